@@ -1,0 +1,75 @@
+"""A tone detector that speech and telegrams do not trigger.
+
+Speech can put most of its power near a tone's frequency, but not for long and not steadily. So a
+tone qualifies quickly when it is alone on the channel, and slowly, by holding its level and its
+frequency, when it shares the channel.
+"""
+
+import math
+
+from lineside_hal.dsp.levels import BLOCK_NS, Samples, to_power
+from lineside_hal.dsp.spectrum import BIN_HZ, tone_band
+from lineside_hal.ports import Tone, from_ms
+
+ALONE_SHARE = 0.85
+SHARED_SHARE = 0.25
+SHARED_BLOCKS = 10
+RELEASE_BLOCKS = 2
+HYSTERESIS = to_power(-3)
+
+_STEADY_RATIO = to_power(3)
+_STEADY_HZ = 8
+
+
+def alone_blocks(tone: Tone) -> int:
+    return math.ceil(from_ms(tone.qualify_ms) / BLOCK_NS)
+
+
+class ToneDetector:
+    def __init__(self, tone: Tone) -> None:
+        weights = tone_band(tone.hz)
+        self.weights: tuple[Samples, Samples] = (weights, weights * BIN_HZ)
+        """What `update` needs from a `Spectrum`: the tone's power and its first moment."""
+        self.heard = False
+        self.lag_blocks = 0
+        """How many blocks it took to notice the last change of `heard`."""
+        self._threshold = to_power(tone.threshold_db)
+        self._alone_blocks = alone_blocks(tone)
+        self._alone = self._steady = self._missing = 0
+        self._power = self._hz = 0.0
+
+    def update(self, total: float, power: float, moment: float) -> bool:
+        """Take one block's measurements, and return whether the tone is heard."""
+        if self.heard:
+            self._hold(total, power)
+        elif power >= self._threshold and power >= SHARED_SHARE * total:
+            self._qualify(total, power, moment / power)
+        else:
+            self._alone = self._steady = 0
+        return self.heard
+
+    def _qualify(self, total: float, power: float, hz: float) -> None:
+        self._alone = self._alone + 1 if power >= ALONE_SHARE * total else 0
+        if self._steady and self._same_level(power) and abs(hz - self._hz) <= _STEADY_HZ:
+            self._steady += 1
+        else:
+            self._steady, self._power, self._hz = 1, power, hz
+        if self._alone >= self._alone_blocks or self._steady >= SHARED_BLOCKS:
+            self.heard, self.lag_blocks = True, max(self._alone, self._steady)
+            self._power, self._missing = power, 0
+
+    def _hold(self, total: float, power: float) -> None:
+        # A loud syllable takes the tone's share of the channel away, but leaves its level alone.
+        stands_out = power >= SHARED_SHARE * total
+        if power >= self._threshold * HYSTERESIS and (stands_out or self._same_level(power)):
+            self._missing = 0
+            if power >= ALONE_SHARE * total:
+                self._power = power
+            return
+        self._missing += 1
+        if self._missing >= RELEASE_BLOCKS:
+            self.heard, self.lag_blocks = False, RELEASE_BLOCKS
+            self._alone = self._steady = 0
+
+    def _same_level(self, power: float) -> bool:
+        return self._power / _STEADY_RATIO <= power <= self._power * _STEADY_RATIO

@@ -1,0 +1,232 @@
+"""The process image: the one implementation of the ports, shared by every back end.
+
+A back end posts readings to inputs whenever it has them, and gives each output a `drive` function.
+Neither may block, so that slow I/O never holds up the loop.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from lineside_hal.ports import Nanos
+from lineside_hal.spec import Kind, PortSpec
+
+QUEUE_LIMIT = 1024
+
+Wake = Callable[[], None]
+
+
+def _unconnected(_: object) -> None:
+    """Stands in for `drive` until a back end connects the port."""
+
+
+class Level:
+    """A digital, word, analogue or state input. It is invalid until its first reading."""
+
+    __slots__ = ("_invalid", "_wake", "reading", "sampled", "spec", "valid", "value")
+
+    def __init__(self, spec: PortSpec, wake: Wake) -> None:
+        self.spec = spec
+        self._invalid = False if spec.kind is Kind.DIGITAL_IN else None
+        self._wake = wake
+        # One tuple, replaced whole, so that a driver's thread needs no lock.
+        self.reading: tuple[Any, Nanos] = (None, 0)
+        self.sampled = spec.kind is Kind.ANALOG_IN
+        """Whether readings age. One that an edge reported holds until the next edge."""
+        self.value: Any = self._invalid
+        self.valid = False
+
+    def post(self, value: object, at: Nanos) -> None:
+        """Give the port a reading, or None for a failed one."""
+        if isinstance(value, float) and not math.isfinite(value):
+            value = None
+        previous = self.reading[0]
+        self.reading = (value, at)
+        # A measurement changes all the time, so it waits for the board's period.
+        if value != previous and self.spec.kind is not Kind.ANALOG_IN:
+            self._wake()
+
+    def latch(self, now: Nanos) -> None:
+        value, at = self.reading
+        self.valid = value is not None and not (self.sampled and now - at > self.spec.max_age_ns)
+        self.value = value if self.valid else self._invalid
+
+
+class Inbox:
+    """A pulse or modem input. It keeps the newest `QUEUE_LIMIT` items between two cycles."""
+
+    def __init__(self, spec: PortSpec, wake: Wake) -> None:
+        self.spec = spec
+        self._wake = wake
+        self._waiting: deque[Any] = deque(maxlen=QUEUE_LIMIT)
+        self._items: Sequence[Any] = ()
+
+    def post(self, item: object) -> None:
+        self._waiting.append(item)
+        self._wake()
+
+    def latch(self, now: Nanos) -> None:
+        waiting = self._waiting
+        self._items = [waiting.popleft() for _ in range(len(waiting))] if waiting else ()
+
+    @property
+    def times(self) -> Sequence[Any]:
+        return self._items
+
+    frames = times
+
+
+class Output:
+    """A digital, word or state output. Other controllers on the board read it as an input."""
+
+    __slots__ = ("committed", "drive", "spec", "value")
+    valid = True
+
+    def __init__(self, spec: PortSpec) -> None:
+        self.spec = spec
+        self.value = self.committed = spec.safe
+        self.drive: Callable[[Any], None] = _unconnected
+
+    def set(self, value: object) -> None:
+        self.value = value
+
+    def commit(self) -> None:
+        if self.value != self.committed:
+            self.committed = self.value
+            self.drive(self.value)
+
+    def make_safe(self) -> None:
+        self.value = self.spec.safe
+        self.commit()
+
+
+class Toggler:
+    """A heartbeat. Only a cycle that renewed it makes an edge."""
+
+    def __init__(self, spec: PortSpec) -> None:
+        self.spec = spec
+        self.drive: Callable[[bool], None] = _unconnected
+        self._renewed = False
+        self._level = False
+        self._due: Nanos | None = None
+
+    def renew(self) -> None:
+        self._renewed = True
+
+    def commit(self, now: Nanos) -> Nanos | None:
+        if not self._renewed:
+            self._due = None
+        elif self._due is None or now >= self._due:
+            self._level = not self._level
+            self._due = now + self.spec.toggle_ns
+            self.drive(self._level)
+        self._renewed = False
+        return self._due
+
+    def make_safe(self) -> None:
+        # The pin stays where it is: moving it would be one more edge.
+        self._renewed = False
+        self._due = None
+
+
+class Outbox:
+    """A modem output. `drive` gets each frame, or None to fall silent."""
+
+    def __init__(self, spec: PortSpec) -> None:
+        self.spec = spec
+        self.drive: Callable[[bytes | None], None] = _unconnected
+        self._pending: list[bytes | None] = []
+        self._used = False
+
+    def send(self, frame: bytes) -> None:
+        self._pending.append(frame)
+
+    def cancel(self) -> None:
+        self._pending = [None] if self._used else []
+
+    def commit(self) -> None:
+        while self._pending:
+            frame = self._pending.pop(0)
+            self._used = frame is not None
+            self.drive(frame)
+
+    def make_safe(self) -> None:
+        self.cancel()
+        self.commit()
+
+
+class Stream(Inbox):
+    """A serial port."""
+
+    def __init__(self, spec: PortSpec, wake: Wake) -> None:
+        super().__init__(spec, wake)
+        self.drive: Callable[[bytes], None] = _unconnected
+        self._pending = b""
+
+    def read(self) -> bytes:
+        return b"".join(self._items)
+
+    def write(self, data: bytes) -> None:
+        self._pending += data
+
+    def commit(self) -> None:
+        if self._pending:
+            data, self._pending = self._pending, b""
+            self.drive(data)
+
+    def make_safe(self) -> None:
+        self._pending = b""
+
+
+Port = Level | Inbox | Output | Toggler | Outbox
+
+
+def _open(spec: PortSpec, wake: Wake) -> Port:
+    match spec.kind:
+        case Kind.DIGITAL_IN | Kind.WORD_IN | Kind.ANALOG_IN | Kind.STATE_IN:
+            return Level(spec, wake)
+        case Kind.PULSE_IN | Kind.MODEM_IN:
+            return Inbox(spec, wake)
+        case Kind.DIGITAL_OUT | Kind.WORD_OUT | Kind.STATE_OUT:
+            return Output(spec)
+        case Kind.HEARTBEAT:
+            return Toggler(spec)
+        case Kind.MODEM_OUT:
+            return Outbox(spec)
+        case Kind.SERIAL:
+            return Stream(spec, wake)
+
+
+class Image:
+    """All the ports of one board. `wake` is called when an input deserves a cycle at once."""
+
+    def __init__(self, specs: Iterable[PortSpec], wake: Wake) -> None:
+        self.ports = {spec.name: _open(spec, wake) for spec in specs}
+        ports = self.ports.values()
+        self._inputs = [port for port in ports if isinstance(port, Level | Inbox)]
+        self._vital = [port for port in ports if isinstance(port, Level) and port.spec.vital]
+        self._outputs = [port for port in ports if isinstance(port, Output | Outbox | Stream)]
+        self._heartbeats = [port for port in ports if isinstance(port, Toggler)]
+
+    def latch(self, now: Nanos) -> Sequence[str]:
+        for port in self._inputs:
+            port.latch(now)
+        return [port.spec.name for port in self._vital if not port.valid]
+
+    def commit(self, now: Nanos) -> Nanos | None:
+        for port in self._outputs:
+            port.commit()
+        # Heartbeats go last, so that a permission never enables the previous cycle's outputs.
+        earliest = None
+        for heartbeat in self._heartbeats:
+            due = heartbeat.commit(now)
+            if due is not None and (earliest is None or due < earliest):
+                earliest = due
+        return earliest
+
+    def make_safe(self) -> None:
+        for heartbeat in self._heartbeats:
+            heartbeat.make_safe()
+        for port in self._outputs:
+            port.make_safe()

@@ -1,0 +1,115 @@
+"""The ports. Inputs hold still for a whole cycle, and outputs take effect when it ends."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+from lineside_hal.ports.time import Nanos
+
+T_co = TypeVar("T_co", covariant=True)
+T_contra = TypeVar("T_contra", contravariant=True)
+
+
+class DigitalIn(Protocol):
+    """A contact, a logic level or a detector."""
+
+    @property
+    def value(self) -> bool:
+        """False while the input is invalid."""
+
+    @property
+    def valid(self) -> bool: ...
+
+
+class WordIn(Protocol):
+    """Several pins read as one number, such as a rotary switch."""
+
+    @property
+    def value(self) -> int | None:
+        """None while the input is invalid."""
+
+
+class AnalogIn(Protocol):
+    """A measurement, in the unit that ends the port's name."""
+
+    @property
+    def value(self) -> float | None:
+        """None if the reading failed or is stale; never the last good value."""
+
+
+class StateIn(Protocol[T_co]):
+    """The `StateOut` of the same name, from another controller on the board."""
+
+    @property
+    def value(self) -> T_co: ...
+
+
+class PulseIn(Protocol):
+    """Edges that must not be missed between cycles."""
+
+    @property
+    def times(self) -> Sequence[Nanos]:
+        """When each pulse since the last cycle happened, oldest first."""
+
+
+class DigitalOut(Protocol):
+    def set(self, value: bool) -> None: ...
+
+
+class WordOut(Protocol):
+    def set(self, value: int) -> None: ...
+
+
+class StateOut(Protocol[T_contra]):
+    """A value with no pin, for other controllers and for traces. It must be immutable."""
+
+    def set(self, value: T_contra) -> None: ...
+
+
+class Heartbeat(Protocol):
+    """A permission that lapses by itself, because a pin's level would outlive a dead process."""
+
+    def renew(self) -> None:
+        """Grant the permission for this cycle only."""
+
+
+class Serial(Protocol):
+    def read(self) -> bytes:
+        """The bytes that arrived since the last cycle."""
+
+    def write(self, data: bytes) -> None: ...
+
+
+class Frame(NamedTuple):
+    data: bytes
+    ended_at: Nanos
+
+
+class ModemIn(Protocol):
+    @property
+    def frames(self) -> Sequence[Frame]:
+        """The frames heard since the last cycle. Checking their CRC is the reader's job."""
+
+
+class ModemOut(Protocol):
+    def send(self, frame: bytes) -> None:
+        """Send a frame after any that are still waiting."""
+
+    def cancel(self) -> None:
+        """Fall silent, even in the middle of a frame."""
+
+
+class Watchdog(Protocol):
+    def feed(self) -> None: ...
+
+
+class ProcessImage(Protocol):
+    """The runtime's view of all of a board's ports."""
+
+    def latch(self, now: Nanos) -> Sequence[str]:
+        """Fix the inputs for one cycle. Returns the names of the vital ones that are invalid."""
+
+    def commit(self, now: Nanos) -> Nanos | None:
+        """Apply the outputs. Returns when a heartbeat next needs a cycle."""
+
+    def make_safe(self) -> None:
+        """Drop whatever was not committed, and apply every safe value."""

@@ -1,0 +1,63 @@
+"""Marks that say what a port means when it is wired to an audio channel.
+
+Levels are in dB from the nominal level: a sine 12 dB below full scale.
+"""
+
+from dataclasses import dataclass
+
+from lineside_hal.ports.time import SECOND, Nanos
+
+
+@dataclass(frozen=True)
+class Tone:
+    """On a digital input, true while the tone is heard. On a digital output, keys the tone."""
+
+    hz: float
+    qualify_ms: float = 60
+    """How long the tone must last, alone on its channel, before it counts."""
+    threshold_db: float = -14
+
+
+@dataclass(frozen=True)
+class Presence:
+    """On a digital input, true while the channel carries anything above the threshold."""
+
+    threshold_db: float = -14
+
+
+@dataclass(frozen=True)
+class ToneLevel:
+    """On an analogue input, the level of one tone."""
+
+    hz: float
+
+
+@dataclass(frozen=True)
+class NoiseLevel:
+    """On an analogue input, the level of all the voice band but one tone."""
+
+    except_hz: float
+
+
+@dataclass(frozen=True)
+class Fsk:
+    """On a modem port: fixed-length frames in continuous-phase FSK, most significant bit first."""
+
+    bit_rate: float
+    one_hz: float
+    zero_hz: float
+    sync: bytes
+    sync_bits: int
+    """How many of the last sync bits a receiver needs."""
+    frame_bytes: int
+    """The length of a frame, sync included."""
+    ignored_bits: int = 0
+    """How many of the last bits a receiver does without. It reports them as 0."""
+    threshold_db: float = -14
+
+    @property
+    def frame_ns(self) -> Nanos:
+        return round(self.frame_bytes * 8 * SECOND / self.bit_rate)
+
+
+Signal = Tone | Presence | ToneLevel | NoiseLevel | Fsk
