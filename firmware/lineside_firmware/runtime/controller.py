@@ -1,0 +1,61 @@
+"""The base of every controller."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from lineside_hal.ports import Nanos
+
+
+class Event(NamedTuple):
+    """One line of a board's log. `name` is for programs, and `text` for people."""
+
+    at: Nanos
+    source: str
+    name: str
+    text: str
+
+
+class Params(BaseModel):
+    """A controller's settings. Bound each field with `pydantic.Field`."""
+
+    model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def needs(self) -> Iterable[str]:
+        """The optional ports that these settings cannot work without."""
+        return ()
+
+
+class Context(NamedTuple):
+    """The two things that a controller may ask of the runtime."""
+
+    wake_at: Callable[[Nanos], None]
+    log: Callable[[str, str], None]
+
+
+class Controller(ABC):
+    """Plain logic: it never sleeps, blocks, reads a clock or knows its back end.
+
+    A subclass annotates `ports` with a dataclass of ports, and `params` with a `Params` class.
+    After any trip the runtime makes a new instance, so no old state is trusted.
+    """
+
+    ports: Any
+    params: Params
+
+    def __init__(self, ports: Any, params: Params, context: Context) -> None:
+        self.ports = ports
+        self.params = params
+        self.wake_at = context.wake_at
+        """Ask for a cycle by this time. A request lasts one cycle, so repeat it in each step."""
+        self.log = context.log
+        """Record an event: its name, then a sentence."""
+
+    def start(self, now: Nanos) -> None:  # noqa: B027 - a controller with no state has no need of it
+        """Set up state. The first `step` follows in the same cycle."""
+
+    @abstractmethod
+    def step(self, now: Nanos) -> None:
+        """Read the inputs and set the outputs."""

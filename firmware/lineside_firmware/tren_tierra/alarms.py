@@ -1,0 +1,58 @@
+"""The alarms of a fixed post (TT-20)."""
+
+from enum import IntEnum
+
+
+class Alarm(IntEnum):
+    """A post reports 1 to 9. The centre raises the rest, which have no number on the equipment."""
+
+    RF_POWER = 1
+    ANTENNA = 2
+    RECEIVE_PAIR = 3
+    TRANSMIT_PAIR = 4
+    RECEIVER_LEVEL = 5
+    RECEIVER_NOISE = 6
+    SUPPLY = 7
+    MAINS = 8
+    DOOR = 9
+    NO_ANSWER = 10
+    TEMPERATURE = 11
+    CONFIGURATION = 12
+
+    @property
+    def key(self) -> str:
+        """Its name in files and traces."""
+        return self.name.lower().replace("_", "-")
+
+    @property
+    def label(self) -> str:
+        number = f" {self.value}" if self <= Alarm.NO_ANSWER else ""
+        return f"alarm{number} ({_MEANINGS[self]})"
+
+
+_MEANINGS = {
+    Alarm.RF_POWER: "RF power",
+    Alarm.ANTENNA: "antenna VSWR",
+    Alarm.RECEIVE_PAIR: "receive-pair level",
+    Alarm.TRANSMIT_PAIR: "transmit-pair level",
+    Alarm.RECEIVER_LEVEL: "receiver output level",
+    Alarm.RECEIVER_NOISE: "transceiver noise",
+    Alarm.SUPPLY: "supply or battery voltage",
+    Alarm.MAINS: "mains failure",
+    Alarm.DOOR: "door open",
+    Alarm.NO_ANSWER: "no answer",
+    Alarm.TEMPERATURE: "temperature",
+    Alarm.CONFIGURATION: "configuration",
+}
+
+REPORTED = tuple(alarm for alarm in Alarm if alarm <= Alarm.DOOR)
+FROM_LOOP = frozenset({Alarm.RECEIVE_PAIR, Alarm.TRANSMIT_PAIR, Alarm.RECEIVER_LEVEL, Alarm.RECEIVER_NOISE})
+
+
+def to_bits(alarms: frozenset[Alarm]) -> int:
+    """Alarm 1 is the lowest bit."""
+    return sum(1 << (alarm - 1) for alarm in REPORTED if alarm in alarms)
+
+
+def from_bits(bits: int) -> frozenset[Alarm]:
+    return frozenset(alarm for alarm in REPORTED if bits >> (alarm - 1) & 1)

@@ -1,0 +1,56 @@
+"""What the centre knows about the posts of one band (TT-32, TT-33)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lineside_firmware.blocks import Window
+from lineside_firmware.tren_tierra.alarms import FROM_LOOP, Alarm
+from lineside_firmware.tren_tierra.messages import Levels, Missing, Status
+
+
+class AlarmList(tuple[tuple[int, Alarm], ...]):
+    """Every alarm on a band, as (post, alarm) in order."""
+
+    def __str__(self) -> str:
+        return " ".join(f"{post}:{alarm.key}" for post, alarm in self) or "none"
+
+
+@dataclass
+class Row:
+    temperature: Window
+    alarms: frozenset[Alarm] = frozenset()
+    status: Status | None = None
+    levels: Levels | None = None
+
+
+class Table:
+    def __init__(self, total: int, limits_c: tuple[float, float], log: Callable[[str, str], None]) -> None:
+        self.rows = {post: Row(Window(*limits_c, hysteresis=2)) for post in range(1, total + 1)}
+        self.alarms = AlarmList()
+        self._log = log
+
+    def answered(self, status: Status) -> None:
+        row = self.rows[status.post]
+        row.status = status
+        alarms = set(status.alarms)
+        if not status.looped:
+            # A post that has just restarted has not shown that these have gone.
+            alarms |= row.alarms & FROM_LOOP
+        if status.total != len(self.rows):
+            alarms.add(Alarm.CONFIGURATION)
+        heat = status.temperature_c
+        if heat is not Missing.NOT_FITTED and row.temperature(None if isinstance(heat, Missing) else heat):
+            alarms.add(Alarm.TEMPERATURE)
+        self._set(status.post, frozenset(alarms))
+
+    def silent(self, post: int) -> None:
+        """Silence clears nothing that the post said before."""
+        self._set(post, self.rows[post].alarms | {Alarm.NO_ANSWER})
+
+    def _set(self, post: int, alarms: frozenset[Alarm]) -> None:
+        before, self.rows[post].alarms = self.rows[post].alarms, alarms
+        for alarm in sorted(alarms - before):
+            self._log("alarm", f"post {post} has {alarm.label}")
+        for alarm in sorted(before - alarms):
+            self._log("alarm-cleared", f"post {post} is clear of {alarm.label}")
+        self.alarms = AlarmList((n, alarm) for n, row in self.rows.items() for alarm in sorted(row.alarms))

@@ -1,0 +1,114 @@
+"""The control unit's choice of what to send towards the centre (TT-10 to TT-13)."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated
+
+from pydantic import Field
+
+from lineside_firmware.blocks import Deadline
+from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.tren_tierra.quality import Quality
+from lineside_firmware.tren_tierra.signals import AL, PIL
+from lineside_hal.ports import MS, DigitalIn, Nanos, Presence, Safe, StateOut, Vital
+
+GUARD_NS = 3 * MS
+COMPARE_EVERY_NS = 10 * MS
+
+PilotIn = Annotated[DigitalIn, PIL, Vital()]
+AlarmIn = Annotated[DigitalIn, AL, Vital()]
+PresentIn = Annotated[DigitalIn, Presence(threshold_db=-14), Vital()]
+
+
+class Path(StrEnum):
+    LINE = "line"
+    RADIO = "radio"
+    BRANCH = "branch"
+    BOTH = "both"
+    """The main line and the branch, joined."""
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    radio_pilot: PilotIn
+    radio_alarm: AlarmIn
+    radio_present: PresentIn
+    line_pilot: PilotIn
+    line_alarm: AlarmIn
+    line_present: PresentIn
+
+
+@dataclass(frozen=True)
+class SelectorPorts(_Inputs):
+    path: Annotated[StateOut[Path], Safe(Path.LINE)]
+
+
+@dataclass(frozen=True)
+class BranchSelectorPorts(_Inputs):
+    branch_pilot: PilotIn
+    branch_alarm: AlarmIn
+    branch_present: PresentIn
+    path: Annotated[StateOut[Path], Safe(Path.BOTH)]
+
+
+class SelectorParams(Params):
+    hysteresis: float = Field(default=0.1, ge=0.01, le=0.5)
+    """How much better another path's quality, from 0 to 1, must be before it is selected."""
+
+
+class _Selector(Controller):
+    ports: SelectorPorts | BranchSelectorPorts
+    params: SelectorParams
+    _AT_REST: Path
+
+    def _candidates(self) -> dict[Path, tuple[DigitalIn, DigitalIn, DigitalIn]]:
+        """Each path's pilot, alarm and presence. Of equal rivals, the first listed wins."""
+        ports = self.ports
+        return {
+            Path.LINE: (ports.line_pilot, ports.line_alarm, ports.line_present),
+            Path.RADIO: (ports.radio_pilot, ports.radio_alarm, ports.radio_present),
+        }
+
+    def start(self, now: Nanos) -> None:
+        self._inputs = self._candidates()
+        self._qualities = {path: Quality(self.wake_at, now) for path in self._inputs}
+        self._guard = Deadline(self.wake_at)
+        self._rivals: list[Path] = []
+        self._path = self._AT_REST
+
+    def step(self, now: Nanos) -> None:
+        """Select the path with the most urgent tone; between equals, the one with fewer micro-cuts."""
+        inputs = self._inputs.items()
+        quality = {path: self._qualities[path](present.value, now) for path, (_, _, present) in inputs}
+        rivals = [path for path, (_, alarm, _) in inputs if alarm.value]
+        rivals = rivals or [path for path, (pilot, _, _) in inputs if pilot.value]
+
+        if len(rivals) < 2:
+            self._path = rivals[0] if rivals else self._AT_REST
+        elif len(self._rivals) < 2:
+            self._guard.set(now + GUARD_NS)
+        elif self._guard.passed(now):
+            best = max(rivals, key=quality.__getitem__)
+            if self._path not in rivals or quality[best] > quality[self._path] + self.params.hysteresis:
+                self._path = best
+            self.wake_at(now + COMPARE_EVERY_NS)
+        self._rivals = rivals
+        self.ports.path.set(self._path)
+
+
+class PathSelector(_Selector):
+    """Chooses between a post's radio receiver and the line from the next post."""
+
+    ports: SelectorPorts
+    _AT_REST = Path.LINE
+
+
+class BranchPathSelector(_Selector):
+    """Chooses between the radio, the main line and the branch. At rest it joins the two lines."""
+
+    ports: BranchSelectorPorts
+    _AT_REST = Path.BOTH
+
+    def _candidates(self) -> dict[Path, tuple[DigitalIn, DigitalIn, DigitalIn]]:
+        branch = (self.ports.branch_pilot, self.ports.branch_alarm, self.ports.branch_present)
+        return {**super()._candidates(), Path.BRANCH: branch}

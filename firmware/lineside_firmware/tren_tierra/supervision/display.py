@@ -1,0 +1,59 @@
+"""The ten-segment bar on the front panel (TT-25, TT-26). Bit 0 is the lowest segment."""
+
+from collections.abc import Collection, Mapping
+from enum import IntEnum
+
+from lineside_firmware.blocks import WakeAt
+from lineside_firmware.tren_tierra.alarms import Alarm, to_bits
+from lineside_firmware.tren_tierra.supervision.ports import SEGMENTS
+from lineside_hal.ports import MS, Nanos
+
+FRAME_NS = 100 * MS
+FIRST_SEGMENT_DB = -18
+DB_PER_SEGMENT = 3
+
+RUN = tuple(1 << segment for segment in range(SEGMENTS))
+FILL_THEN_CLEAR = (*((2 << segment) - 1 for segment in range(SEGMENTS)), 0, 0, 0)
+
+
+class Selection(IntEnum):
+    OFF = 0
+    ALARMS = 1
+    RX = 2
+    TRANSMIT_PAIR = 3
+    RECEIVE_PAIR = 4
+    BRANCH_PAIR = 5
+
+
+_LEVEL_PORTS: dict[int | None, str] = {
+    Selection.RX: "receiver_db",
+    Selection.TRANSMIT_PAIR: "transmit_pair_db",
+    Selection.RECEIVE_PAIR: "receive_pair_db",
+    Selection.BRANCH_PAIR: "branch_pair_db",
+}
+
+
+class Display:
+    def __init__(self, wake_at: WakeAt) -> None:
+        self._wake_at = wake_at
+        self._frames: tuple[int, ...] = ()
+        self._since: Nanos = 0
+
+    def play(self, frames: tuple[int, ...], now: Nanos) -> None:
+        """Show an animation in place of whatever is selected."""
+        self._frames, self._since = frames, now
+
+    def segments(
+        self, selection: int | None, alarms: Collection[Alarm], levels: Mapping[str, float | None], now: Nanos
+    ) -> int:
+        frame = (now - self._since) // FRAME_NS
+        if frame < len(self._frames):
+            self._wake_at(self._since + (frame + 1) * FRAME_NS)
+            return self._frames[frame]
+        if selection == Selection.ALARMS:
+            return to_bits(frozenset(alarms)) | (Alarm.TEMPERATURE in alarms) << (SEGMENTS - 1)
+        level_db = levels.get(_LEVEL_PORTS.get(selection, ""))
+        if level_db is None:
+            return 0
+        lit = round((level_db - FIRST_SEGMENT_DB) / DB_PER_SEGMENT) + 1
+        return (1 << min(max(lit, 0), SEGMENTS)) - 1

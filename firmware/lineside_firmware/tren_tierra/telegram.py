@@ -1,0 +1,75 @@
+"""The UIC 751-3 telegram: sync, an address of six digits, a code and a CRC (TT-3 to TT-6)."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+from construct import Array, BitsSwapped, BitStruct, Bytes, Int8ub, Nibble, Struct
+from crcmod import mkCrcFun
+
+from lineside_firmware.tren_tierra.signals import MODEM
+
+GROUND_TO_TRAIN = {
+    0x00: "test",
+    0x02: "run slower",
+    0x03: "telegram extension",
+    0x04: "run faster",
+    0x06: "written order",
+    0x08: "speech",
+    0x09: "emergency stop",
+    0x0C: "loudspeaker announcement",
+    0x55: "idle",
+}
+TRAIN_TO_GROUND = {
+    0x00: "test",
+    0x03: "telegram extension",
+    0x06: "advice",
+    0x08: "wishes to speak",
+    0x09: "train staff wish to speak",
+    0x0A: "order acknowledged",
+    0x0C: "telephone link",
+}
+
+# The 7-bit CRC sits in the top of the check byte, so its polynomial is shifted left by one.
+_check = mkCrcFun(0x1C2, initCrc=0xFE, rev=False, xorOut=0xFE)
+_FRAME = Struct("sync" / Bytes(2), "information" / Bytes(4), "check" / Int8ub)
+# Mirroring a byte turns each digit the right way round, and also swaps the two.
+_INFORMATION = Struct(
+    "pairs" / Array(3, BitsSwapped(BitStruct("second" / Nibble, "first" / Nibble))), "code" / Int8ub
+)
+
+
+@dataclass(frozen=True)
+class Telegram:
+    address: str
+    """Six characters from 0 to F. A train's number is all decimal."""
+    code: int
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch("[0-9A-F]{6}", self.address):
+            raise ValueError(f"an address is six characters from 0 to F, not {self.address!r}")
+        if not 0 <= self.code <= 0xFF:
+            raise ValueError(f"a code is one byte, not {self.code}")
+
+    def to_frame(self) -> bytes:
+        digits = [int(digit, 16) for digit in self.address]
+        pairs = [{"first": digits[i], "second": digits[i + 1]} for i in (0, 2, 4)]
+        information = _INFORMATION.build({"pairs": pairs, "code": self.code})
+        fields = {"sync": MODEM.sync, "information": information, "check": _check(information)}
+        return bytes(_FRAME.build(fields))
+
+    @classmethod
+    def from_frame(cls, frame: bytes) -> Self | None:
+        """Return None unless the frame is whole and its CRC is good."""
+        if len(frame) != MODEM.frame_bytes:
+            return None
+        telegram, crc_ok = cls.inspect(frame)
+        return telegram if crc_ok else None
+
+    @classmethod
+    def inspect(cls, frame: bytes) -> tuple[Self, bool]:
+        """Return what a frame says and whether its CRC is good. For display: never act on it."""
+        fields = _FRAME.parse(frame)
+        information = _INFORMATION.parse(fields.information)
+        address = "".join(f"{pair.first:X}{pair.second:X}" for pair in information.pairs)
+        return cls(address, information.code), fields.check & 0xFE == _check(fields.information)
