@@ -1,0 +1,1 @@
+"""Board files: reading them, checking them, and assembling the boards that they describe."""

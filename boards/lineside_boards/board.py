@@ -1,0 +1,86 @@
+"""A board, ready to run on any back end."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Self
+
+from lineside_boards.declared import LEVEL_OUTPUTS, Configured
+from lineside_boards.devices import Device
+from lineside_boards.reading import InputError, validate
+from lineside_boards.wiring import Wire, needs_pin
+from lineside_firmware.runtime import Controller, Event, Runtime
+from lineside_hal.image import Image
+from lineside_hal.ports import Nanos, Watchdog
+from lineside_hal.spec import Kind, PortSpec
+
+_READ_AS = {Kind.DIGITAL_OUT: Kind.DIGITAL_IN, Kind.WORD_OUT: Kind.WORD_IN, Kind.STATE_OUT: Kind.STATE_IN}
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    description: str
+    period_ns: Nanos
+    overrun_ns: Nanos
+    watchdog_ns: Nanos
+    controllers: Mapping[str, Configured]
+    """In the order in which they step."""
+    fitted: Collection[str]
+    """The optional ports that this board has."""
+    wires: Mapping[str, Wire] = field(default_factory=dict)
+    devices: Mapping[str, Device] = field(default_factory=dict)
+
+    def specs(self) -> dict[str, PortSpec]:
+        return {
+            name: self.wires[name].tune(spec) if name in self.wires else spec
+            for name, spec in declared_ports(self.controllers.values()).items()
+            if not spec.optional or name in self.fitted or not needs_pin(spec)
+        }
+
+    def runtime(
+        self, image: Image, clock: Callable[[], Nanos], watchdog: Watchdog, log: Callable[[Event], None]
+    ) -> Runtime:
+        makers = {
+            name: partial(configured.make, image.ports) for name, configured in self.controllers.items()
+        }
+        timing = {"period_ns": self.period_ns, "overrun_ns": self.overrun_ns}
+        return Runtime(image, makers, **timing, clock=clock, watchdog=watchdog, log=log)
+
+    def find(self, controller: type[Controller]) -> str:
+        """Return the board's name for its controller of that class."""
+        for name, configured in self.controllers.items():
+            if issubclass(configured.controller, controller):
+                return name
+        raise InputError(f"the board {self.name} has no {controller.__name__} controller")
+
+    def with_settings(self, name: str, settings: Mapping[str, object]) -> Self:
+        """For the simulator, which needs no pins: ports that the new settings call for are fitted."""
+        old = self.controllers[name]
+        params = validate(type(old.params), old.params.model_dump(exclude_unset=True) | dict(settings))
+        controllers = {**self.controllers, name: replace(old, params=params)}
+        added = declared_ports(controllers.values()).keys() - declared_ports(self.controllers.values())
+        return replace(self, controllers=controllers, fitted={*self.fitted, *added, *params.needs()})
+
+
+def declared_ports(controllers: Iterable[Configured]) -> dict[str, PortSpec]:
+    """Ports with one name are one port: controllers share an input, or one reads another's output."""
+    specs: dict[str, PortSpec] = {}
+    for spec in (spec for configured in controllers for spec in configured.specs()):
+        specs[spec.name] = _merge(specs[spec.name], spec) if spec.name in specs else spec
+    return specs
+
+
+def _merge(first: PortSpec, second: PortSpec) -> PortSpec:
+    output, other = (second, first) if second.kind in LEVEL_OUTPUTS else (first, second)
+    if _READ_AS.get(output.kind) is other.kind:
+        return replace(output, optional=False)
+    if first.kind.is_input and (first.kind, first.signal, first.bits) == (
+        second.kind,
+        second.signal,
+        second.bits,
+    ):
+        return replace(first, vital=first.vital or second.vital, optional=first.optional and second.optional)
+    raise InputError(
+        f"two controllers have a port named {first.name}: {first.kind.value} and {second.kind.value}"
+    )

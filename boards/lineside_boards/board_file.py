@@ -1,0 +1,90 @@
+"""Board files, format 1. docs/board-files.md describes it."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from lineside_boards import catalogue, wiring
+from lineside_boards.board import Board, declared_ports
+from lineside_boards.declared import Configured, params_model
+from lineside_boards.devices import DEVICES
+from lineside_boards.reading import InputError, read_toml, unknown, validate
+from lineside_boards.reading.errors import located
+from lineside_boards.reading.validation import split_type, typed
+from lineside_firmware.runtime import Params
+from lineside_hal.ports import from_ms, from_s
+from lineside_hal.spec import Kind
+
+FORMAT = 1
+
+
+class _BoardFile(Params):
+    description: str = ""
+    period_ms: float = Field(default=100, ge=1, le=1000)
+    overrun_ms: float = Field(default=80, ge=1, le=1000)
+    watchdog_s: float = Field(default=3, ge=1, le=15)
+    controllers: dict[str, dict[str, Any]] = Field(min_length=1)
+    devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    ports: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _watchdog_outlasts_a_cycle(self) -> Self:
+        if 1000 * self.watchdog_s <= self.period_ms + self.overrun_ms:
+            raise ValueError(f"watchdog_s is {self.watchdog_s:g}; allowed: more than period_ms + overrun_ms")
+        return self
+
+
+def load_board(name: str | Path, folder: Path = Path()) -> Board:
+    """Load a shipped board by name, or a file."""
+    path = catalogue.locate("board", name, catalogue.shipped_boards(), folder)
+    with located(name):
+        file = validate(_BoardFile, read_toml(path, FORMAT))
+        board = Board(
+            name=path.stem,
+            description=file.description,
+            period_ns=from_ms(file.period_ms),
+            overrun_ns=from_ms(file.overrun_ms),
+            watchdog_ns=from_s(file.watchdog_s),
+            controllers={key: _controller(key, table) for key, table in file.controllers.items()},
+            fitted=set(file.ports),
+            wires={key: _wire(key, value) for key, value in file.ports.items()},
+            devices={key: typed(DEVICES, table, f"devices.{key}") for key, table in file.devices.items()},
+        )
+        problems = list(_port_problems(board)) or list(
+            wiring.problems(board.specs(), board.wires, board.devices)
+        )
+        if problems:
+            raise InputError("\n".join(problems))
+    return board
+
+
+def _controller(name: str, table: Mapping[str, Any]) -> Configured:
+    key = f"controllers.{name}"
+    kind, settings = split_type(catalogue.controllers(), table, key)
+    controller = catalogue.controller(kind)
+    return Configured(controller, validate(params_model(controller), settings, key))
+
+
+def _wire(name: str, value: object) -> wiring.Wire:
+    table = (
+        {"pin": value} if isinstance(value, str) else {"pins": value} if isinstance(value, list) else value
+    )
+    return validate(wiring.Wire, table, f"ports.{name}")
+
+
+def _port_problems(board: Board) -> Iterator[str]:
+    declared = declared_ports(board.controllers.values())
+    wirable = [name for name, spec in declared.items() if wiring.needs_pin(spec)]
+    if misspelt := [name for name in board.wires if name not in wirable]:
+        yield from (f"ports: {unknown('port', name, wirable)}" for name in misspelt)
+        return
+    needed = {port: name for name, each in board.controllers.items() for port in each.params.needs()}
+    for name, spec in declared.items():
+        if spec.kind is Kind.STATE_IN:
+            yield f"controllers: none of them provides {name}, which one of them reads"
+        elif name in wirable and name not in board.wires and not spec.optional:
+            yield f"ports.{name}: is missing; give the pin for this {spec.kind.value}"
+        elif name in needed and name not in board.wires:
+            yield f"ports.{name}: is missing, and the settings of controllers.{needed[name]} need it"

@@ -1,0 +1,112 @@
+"""Reads the ports and parameters that a controller's annotations declare."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cache
+from types import NoneType
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+from lineside_boards.reading.errors import InputError, quoted
+from lineside_firmware.runtime import Context, Controller, Params
+from lineside_hal import ports as hal
+from lineside_hal.spec import Kind, PortSpec
+
+GROUP_NAME = "[a-z][a-z0-9-]{0,31}"
+
+_KINDS: dict[object, Kind] = {
+    hal.DigitalIn: Kind.DIGITAL_IN,
+    hal.WordIn: Kind.WORD_IN,
+    hal.AnalogIn: Kind.ANALOG_IN,
+    hal.PulseIn: Kind.PULSE_IN,
+    hal.StateIn: Kind.STATE_IN,
+    hal.ModemIn: Kind.MODEM_IN,
+    hal.DigitalOut: Kind.DIGITAL_OUT,
+    hal.WordOut: Kind.WORD_OUT,
+    hal.StateOut: Kind.STATE_OUT,
+    hal.Heartbeat: Kind.HEARTBEAT,
+    hal.ModemOut: Kind.MODEM_OUT,
+    hal.Serial: Kind.SERIAL,
+}
+LEVEL_OUTPUTS = (Kind.DIGITAL_OUT, Kind.WORD_OUT, Kind.STATE_OUT)
+
+
+def params_model(controller: type[Controller]) -> type[Params]:
+    model: type[Params] = _hints(controller)["params"]
+    return model
+
+
+@dataclass(frozen=True)
+class Configured:
+    """A controller's class, with its settings.
+
+    A `Mapping` among its ports is a group. The group is repeated for each key of the setting of the
+    same name, and its ports are named `<key>_<port>`.
+    """
+
+    controller: type[Controller]
+    params: Params
+
+    def specs(self) -> Iterator[PortSpec]:
+        for name, declared in _fields(_hints(self.controller)["ports"]).items():
+            if isinstance(declared, PortSpec):
+                yield declared
+                continue
+            for key in getattr(self.params, name):
+                if not re.fullmatch(GROUP_NAME, key):
+                    raise InputError(
+                        f"{name}: found the name {quoted(key)}; allowed: up to 32 lower-case letters, "
+                        "digits and hyphens, a letter first"
+                    )
+                yield from (replace(spec, name=f"{key}_{spec.name}") for spec in _fields(declared).values())
+
+    def make(self, ports: Mapping[str, object], context: Context) -> Controller:
+        return self.controller(self._bind(_hints(self.controller)["ports"], ports, ""), self.params, context)
+
+    def _bind(self, group: type, ports: Mapping[str, object], prefix: str) -> object:
+        return group(
+            **{
+                name: ports.get(prefix + name)
+                if isinstance(declared, PortSpec)
+                else {key: self._bind(declared, ports, f"{key}_") for key in getattr(self.params, name)}
+                for name, declared in _fields(group).items()
+            }
+        )
+
+
+@cache
+def _hints(owner: type) -> dict[str, Any]:
+    return get_type_hints(owner, include_extras=True)
+
+
+@cache
+def _fields(group: type) -> dict[str, Any]:
+    """Each field's `PortSpec`, or its class if it is a group."""
+    return {
+        name: get_args(hint)[1] if get_origin(hint) is Mapping else _spec(name, hint)
+        for name, hint in _hints(group).items()
+    }
+
+
+def _spec(name: str, hint: Any) -> PortSpec:
+    hint, *marks = get_args(hint) if get_origin(hint) is Annotated else [hint]
+    optional = NoneType in get_args(hint) and get_origin(hint) not in _KINDS
+    if optional:
+        hint = get_args(hint)[0]
+    spec = PortSpec(name, _KINDS[get_origin(hint) or hint], optional=optional)
+    if (held := get_args(hint)) and isinstance(held[0], type) and issubclass(held[0], Enum):
+        spec = replace(spec, choices=tuple(held[0]))
+    for mark in marks:
+        match mark:
+            case hal.Safe(value):
+                spec = replace(spec, safe=value)
+            case hal.Vital():
+                spec = replace(spec, vital=True)
+            case hal.Bits(count):
+                spec = replace(spec, bits=count)
+            case _:
+                spec = replace(spec, signal=mark)
+    if spec.kind in LEVEL_OUTPUTS and not any(isinstance(mark, hal.Safe) for mark in marks):
+        raise TypeError(f"the output {name} declares no Safe value")
+    return spec

@@ -1,0 +1,91 @@
+"""CSV as spreadsheets save it: any separator, a title above the header, decimal commas."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+from lineside_boards.reading.errors import InputError, quoted, unknown
+from lineside_boards.reading.text import MIB, read_text
+
+MAX_BYTES = 32 * MIB
+
+_SEPARATORS = ",;\t|"
+_HEADER_WITHIN = 50
+_NUMBER = re.compile(r"[+-]?(\d{1,30}([.,]\d{0,30})?|[.,]\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: dict[str, str]
+    separator: str
+
+    def number(self, column: str) -> Decimal:
+        """The cell's exact value. Errors do not name the file or the line."""
+        text = self.cells[column].replace("\u2212", "-")
+        if not _NUMBER.fullmatch(text):
+            raise InputError(
+                f"{column} is {quoted(text)}; allowed: a finite number, with no unit or thousands separator"
+            )
+        # Commas between cells go with decimal points, and semicolons with decimal commas. The other
+        # mark before exactly three digits could as well be a thousands separator.
+        decimal_mark = {",": ".", ";": ","}.get(self.separator)
+        if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != decimal_mark:
+            whole = text.replace(grouped[1], "")
+            raise InputError(
+                f"{column} {quoted(text)} is ambiguous: write {whole} for thousands, or {text}0 for decimals"
+            )
+        return Decimal(text.replace(",", "."))
+
+
+def read_table(path: Path, columns: Sequence[str]) -> Iterator[Row]:
+    """Yield the rows under a header that has these columns, in any order. Errors do not name the file."""
+    text = read_text(path, MAX_BYTES)
+    separator, header_line, header = _find_header(text, columns)
+    for name in filter(None, header):
+        if name not in columns:
+            raise InputError(f"line {header_line}: {unknown('column', name, columns)}")
+        if header.count(name) > 1:
+            raise InputError(f"line {header_line}: the column {name} appears twice")
+    if missing := [name for name in columns if name not in header]:
+        raise InputError(f"line {header_line}: the header lacks {', '.join(missing)}")
+
+    for line, cells in _records(text, separator):
+        if line <= header_line or not any(cells):
+            continue
+        named = dict.fromkeys(columns, "")
+        for index, cell in enumerate(cells):
+            if index < len(header) and header[index]:
+                named[header[index]] = cell
+            elif cell:
+                hint = "; with decimal commas, separate cells with semicolons" if separator == "," else ""
+                raise InputError(f"line {line}: {quoted(cell)} is under no column{hint}")
+        yield Row(line, named, separator)
+
+
+def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: not valid CSV: {error}") from None
+
+
+def _find_header(text: str, columns: Sequence[str]) -> tuple[str, int, list[str]]:
+    """The header is the early row that has the most of the columns, whichever separator that takes."""
+    top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
+    rows = [
+        (separator, line, [re.sub(r"[\s-]+", "_", cell.lower()) for cell in cells])
+        for separator in _SEPARATORS
+        for line, cells in _records(top, separator)
+    ]
+    best = max(rows, key=lambda row: len(set(row[2]).intersection(columns)), default=("", 0, [""]))
+    if not set(best[2]).intersection(columns):
+        raise InputError(f"has no header in its first {_HEADER_WITHIN} lines; expected {','.join(columns)}")
+    return best

@@ -1,0 +1,48 @@
+"""TOML files that begin with their format's version."""
+
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from lineside_boards.reading.errors import InputError, quoted
+from lineside_boards.reading.text import MIB, read_text
+
+MAX_BYTES = 1 * MIB
+
+_HINTS = (
+    (r"=\s*-?\d+,\d", "write decimals with a point"),
+    ("[\u201c\u201d\u2018\u2019]", 'use straight quotes (")'),
+    ("\u00a0", "it holds a no-break space; type a plain one"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+    (r"=\s*(?!true\b|false\b)[A-Za-z]", "put text in quotes"),
+    (r'"[^"]*\\', "a backslash needs single quotes, or use /"),
+)
+
+
+def read_toml(path: Path, version: int) -> dict[str, Any]:
+    """Return the file's tables without the `format` key. Errors do not name the file."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(_explain(str(error), text.split("\n"))) from None
+    if "format" not in data:
+        typed = difflib.get_close_matches("format", [key.lower() for key in data], n=1, cutoff=0.8)
+        found_key = f" (found {quoted(next(k for k in data if k.lower() == typed[0]))})" if typed else ""
+        raise InputError(f"format is missing{found_key}; begin the file with format = {version}")
+    found = data.pop("format")
+    if type(found) is not int or found != version:
+        newer = "; it needs a newer Lineside" if type(found) is int and found > version else ""
+        raise InputError(f"format is {quoted(found)}, but this release reads format {version}{newer}")
+    return data
+
+
+def _explain(message: str, lines: list[str]) -> str:
+    place = re.search(r" \(at line (\d+), column \d+\)$", message)
+    if place is None:
+        return f"is not valid TOML, or is cut short: {message}"
+    line = lines[int(place[1]) - 1]
+    hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+    return f"line {place[1]}: not valid TOML ({message[: place.start()]}) in {quoted(line.strip())}{hint}"
