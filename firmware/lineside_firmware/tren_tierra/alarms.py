@@ -26,8 +26,8 @@ class Alarm(IntEnum):
 
     @property
     def label(self) -> str:
-        number = f" {self.value}" if self <= Alarm.NO_ANSWER else ""
-        return f"alarm{number} ({_MEANINGS[self]})"
+        meaning = _MEANINGS[self]
+        return f"alarm {self.value} ({meaning})" if self <= Alarm.NO_ANSWER else f"{meaning} alarm"
 
 
 _MEANINGS = {

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from enum import Enum, auto
 
-from lineside_firmware.blocks import Deadline, WakeAt
+from lineside_firmware.blocks import Deadline, Debounce, WakeAt
 from lineside_firmware.tren_tierra import messages
 from lineside_firmware.tren_tierra.centre.scan import LOOP, Scan
 from lineside_firmware.tren_tierra.centre.settings import BandParams, BandPorts
@@ -15,6 +15,8 @@ from lineside_hal.ports import MS, SECOND, Nanos
 FREE_FOR_NS = 16 * SECOND
 GAP_NS = 100 * MS
 REPLY_WITHIN_NS = 1 * SECOND
+HANG_NS = 500 * MS
+"""A call's tone drops out for a moment as it passes between posts. That does not free the channel."""
 
 
 class State(Enum):
@@ -45,6 +47,7 @@ class Band:
         self._log = log
         self._show = show
         self._deadline = Deadline(wake_at)
+        self._taken = Debounce(wake_at, on_ns=0, off_ns=HANG_NS)
         self._cycle = LOOP
         self._status: Status | None = None
         self._fct_since = now
@@ -55,7 +58,7 @@ class Band:
         ports = self._ports
         if cause := self._traffic():
             self._yield_to(cause)
-        else:
+        if not self._taken(bool(cause), now):
             for frame in ports.modem_in.frames:
                 self._hear(frame.data, frame.ended_at, now)
             if self.state is State.TRAFFIC or self._deadline.passed(now):

@@ -50,7 +50,7 @@ class Table:
     def _set(self, post: int, alarms: frozenset[Alarm]) -> None:
         before, self.rows[post].alarms = self.rows[post].alarms, alarms
         for alarm in sorted(alarms - before):
-            self._log("alarm", f"post {post} has {alarm.label}")
+            self._log("alarm", f"post {post}: {alarm.label} raised")
         for alarm in sorted(before - alarms):
-            self._log("alarm-cleared", f"post {post} is clear of {alarm.label}")
+            self._log("alarm-cleared", f"post {post}: {alarm.label} cleared")
         self.alarms = AlarmList((n, alarm) for n, row in self.rows.items() for alarm in sorted(row.alarms))

@@ -1,0 +1,174 @@
+"""Checks that suit any scenario. A system adds its own."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from lineside_boards.reading import InputError, unknown
+from lineside_boards.reading.errors import quoted
+from lineside_firmware.runtime import Params
+from lineside_hal.ports import SECOND, Nanos, from_s
+from lineside_hil.result import Verdict
+from lineside_hil.stimuli import MAX_DURATION_S
+from lineside_hil.trace import Shape, Signal, Value
+from lineside_hil.world import World
+
+Judge: TypeAlias = Callable[[], Verdict]
+
+
+class Check(Params):
+    name: str | None = None
+
+    @abstractmethod
+    def prepare(self, world: World, plant: Any) -> Judge:
+        """Find what is to be judged now, so that a wrong name is refused before the run."""
+
+    def signals(self) -> list[str]:
+        """What a report should draw for this check."""
+        return []
+
+    def verdict(self, default_name: str, passed: bool, detail: str) -> Verdict:
+        return Verdict(self.name or default_name, passed, detail)
+
+
+class _Bounded(Check):
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _bounds_are_in_order(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min is {self.min:g}, which is above max, {self.max:g}")
+        return self
+
+    @property
+    def bounds(self) -> str:
+        limits = (("at least", self.min), ("at most", self.max))
+        return " and ".join(f"{words} {limit:g}" for words, limit in limits if limit is not None)
+
+    def within(self, value: float) -> bool:
+        low = -math.inf if self.min is None else self.min
+        return low <= value <= (math.inf if self.max is None else self.max)
+
+
+class Windowed(_Bounded):
+    from_s: float = Field(default=0, ge=0, le=MAX_DURATION_S)
+    to_s: float | None = Field(default=None, ge=0, le=MAX_DURATION_S)
+
+    @model_validator(mode="after")
+    def _window_is_in_order(self) -> Self:
+        if self.to_s is not None and self.to_s < self.from_s:
+            raise ValueError(f"to_s is {self.to_s:g}, which is before from_s, {self.from_s:g}")
+        return self
+
+    def window(self, end: Nanos) -> tuple[Nanos, Nanos]:
+        """A check on time that was never simulated could not fail, so it is refused."""
+        if from_s(last_s := self.to_s or self.from_s) > end:
+            raise InputError(f"the check looks at {last_s:g} s, but the run ends at {end / SECOND:g} s")
+        return from_s(self.from_s), end if self.to_s is None else from_s(self.to_s)
+
+
+class SignalCheck(Windowed):
+    signal: str
+    when: Literal["end", "always", "ever", "never"] = "end"
+    equals: Any = None
+    contains: str | None = None
+
+    def signals(self) -> list[str]:
+        return [self.signal]
+
+    def prepare(self, world: World, plant: Any) -> Judge:
+        signal = world.trace.signal(self.signal)
+        condition = self._condition(signal)
+
+        def judge() -> Verdict:
+            start, end = self.window(world.scheduler.now)
+            changes = signal.between(start, end)
+            if self.when == "end":
+                changes = [(end, value) for _, value in changes[-1:]]
+            # One example settles it: a match for "ever" and "never", and a miss for the others.
+            seeks_match = self.when in ("ever", "never")
+            found = next(((at, value) for at, value in changes if self._matches(value) == seeks_match), None)
+            passed = bool(found) if self.when == "ever" else not found and (bool(changes) or seeks_match)
+            if found := found or (changes[0] if self.when == "end" and changes else None):
+                detail = f"it was {quoted(found[1])} at {found[0] / SECOND:.3f} s"
+            else:
+                verb = "never was" if seeks_match or not changes else "was"
+                detail = f"it {verb} from {start / SECOND:g} s to {end / SECOND:g} s"
+            when = {"end": "ends", "always": "is always", "ever": "is at some time", "never": "is never"}
+            return self.verdict(f"{self.signal} {when[self.when]} {condition}", passed, detail)
+
+        return judge
+
+    def _condition(self, signal: Signal) -> str:
+        """Refuse a condition that the signal could never meet, since "never" would then always pass."""
+        if sum((self.equals is not None, self.contains is not None, bool(self.bounds))) != 1:
+            raise InputError("give one of: equals; contains; min, max or both")
+        is_text = signal.shape in (Shape.TEXT, Shape.MESSAGE)
+        if is_text != (self.contains is not None or isinstance(self.equals, str)) or not isinstance(
+            self.equals, str | int | float | None
+        ):
+            allowed = "contains, or equals with text" if is_text else "min, max, or equals with a number"
+            raise InputError(f"the condition does not suit {self.signal}; allowed: {allowed}")
+        if self.equals is None:
+            return self.bounds or f"text with {quoted(self.contains)}"
+        if signal.choices and self.equals not in signal.choices:
+            raise unknown(f"{self.signal} value", self.equals, signal.choices)
+        if (signal.shape is Shape.BIT and self.equals not in (0, 1)) or self.equals != self.equals:
+            raise InputError(f"equals is {quoted(self.equals)}, which {self.signal} can never be")
+        return quoted(self.equals)
+
+    def _matches(self, value: Value) -> bool:
+        if self.contains is not None:
+            return self.contains in str(value)
+        if self.equals is not None:
+            return bool(value == self.equals)
+        return isinstance(value, int | float) and self.within(value)
+
+
+class EventCheck(Windowed):
+    """Counts events. With no bounds, there must be at least one."""
+
+    event: str
+    source: str | None = None
+    contains: str = ""
+
+    def prepare(self, world: World, plant: Any) -> Judge:
+        if self.source is not None:
+            world.board(self.source)
+
+        def judge() -> Verdict:
+            start, end = self.window(world.scheduler.now)
+            times = [
+                at
+                for at, source, name, text in world.trace.events
+                if name == self.event and self.source in (None, source) and self.contains in text
+                if start <= at <= end
+            ]
+            passed = self.within(len(times)) if self.bounds else bool(times)
+            detail = f"{len(times)} logged" + (f", the first at {times[0] / SECOND:.3f} s" if times else "")
+            return self.verdict(f"{self.event} events: {self.bounds or 'at least 1'}", passed, detail)
+
+        return judge
+
+
+class MetricCheck(_Bounded):
+    metric: str
+
+    def prepare(self, world: World, plant: Any) -> Judge:
+        if self.metric not in plant.metrics():
+            raise unknown("metric", self.metric, plant.metrics())
+        if not self.bounds:
+            raise InputError("give min, max or both")
+
+        def judge() -> Verdict:
+            value = plant.metrics()[self.metric]
+            return self.verdict(f"{self.metric} is {self.bounds}", self.within(value), f"it is {value:g}")
+
+        return judge
+
+
+CHECKS: dict[str, type[Check]] = {"signal": SignalCheck, "event": EventCheck, "metric": MetricCheck}

@@ -1,0 +1,62 @@
+"""Runs one board on the simulated back end, paced by the wall clock."""
+
+import queue
+import time
+from collections.abc import Callable
+from functools import partial
+
+from lineside_boards.board import Board
+from lineside_boards.reading import InputError, Row
+from lineside_boards.reading.errors import quoted
+from lineside_firmware.runtime import Event
+from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.inputs import find_input
+from lineside_hil.open_loop import OpenLoop, parse_value
+from lineside_hil.trace import Value
+
+
+def run_live(
+    board: Board,
+    typed: "queue.SimpleQueue[str | None]",
+    end: Nanos | None,
+    show: Callable[[Nanos, str, Value], None],
+    log: Callable[[Event], None],
+) -> None:
+    """Run until `end`, or until `typed` gives None. Its other items are lines of NAME=VALUE."""
+    loop = OpenLoop(board)
+    scheduler, began = loop.scheduler, time.monotonic_ns()
+
+    def report() -> None:
+        for change in loop.take_outputs():
+            show(*change)
+        for event in loop.take_events():
+            log(event)
+
+    scheduler.run_until(0)
+    line: str | None = ""
+    while line is not None and scheduler.now != end:
+        # Time always moves on, so that a line cannot rewrite an instant that was already shown.
+        now = max(time.monotonic_ns() - began, scheduler.now + 1)
+        now = now if end is None else min(now, end)
+        if line.strip():
+            scheduler.at(now, partial(_obey, loop, line, log))
+        scheduler.run_until(now)
+        report()
+        due = min(filter(None, (scheduler.next_due, end, now + SECOND)))
+        try:
+            line = typed.get(timeout=max(0, due - (time.monotonic_ns() - began)) / SECOND)
+        except queue.Empty:
+            line = ""
+    loop.stop()
+    report()
+
+
+def _obey(loop: OpenLoop, line: str, log: Callable[[Event], None]) -> None:
+    name, equals, value = (part.strip() for part in line.partition("="))
+    try:
+        if not equals:
+            raise InputError(f"found {quoted(name)}; allowed: NAME=VALUE")
+        spec = find_input(loop.specs, name)
+        loop.give(spec, parse_value(spec, Row(0, {"value": value}, ",")))
+    except InputError as error:
+        log(Event(loop.scheduler.now, "input", "refused", str(error)))

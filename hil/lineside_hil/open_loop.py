@@ -1,0 +1,71 @@
+"""One board with no plant: people supply its inputs, and read its outputs."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+from lineside_boards.board import Board
+from lineside_boards.reading import InputError, Row
+from lineside_firmware.runtime import Event
+from lineside_hal.ports import Nanos
+from lineside_hal.spec import Kind, PortSpec
+from lineside_hil import inputs
+from lineside_hil.trace import Value
+from lineside_hil.world import World
+
+_WORDS = {"true": 1, "verdadero": 1, "false": 0, "falso": 0, "invalid": None}
+
+
+def parse_value(spec: PortSpec, row: Row) -> object:
+    """Return the row's `value` as the port takes it."""
+    text = row.cells["value"]
+    if not text and spec.kind is not Kind.PULSE_IN:
+        raise InputError(f"{spec.name} is given no value")
+    if spec.kind in (Kind.MODEM_IN, Kind.SERIAL, Kind.STATE_IN):
+        return inputs.checked(spec, text)
+    if not text or text.lower() in _WORDS:
+        return inputs.checked(spec, _WORDS.get(text.lower(), 1))
+    number: Decimal = row.number("value")
+    return inputs.checked(spec, int(number) if number == int(number) else float(number))
+
+
+class OpenLoop:
+    """Every input starts at 0, or at the first of its states."""
+
+    def __init__(self, board: Board) -> None:
+        self._world = World()
+        self._name = board.name
+        self._board = self._world.add_board(board.name, board)
+        self.scheduler = self._world.scheduler
+        self.specs = self._board.specs
+        self._read = {name: 0 for name, spec in self.specs.items() if not spec.kind.is_input}
+        for spec in self.specs.values():
+            if spec.kind in inputs.LEVELS:
+                self.give(spec, spec.choices[0] if spec.choices else inputs.checked(spec, 0))
+
+    def give(self, spec: PortSpec, value: object) -> None:
+        inputs.give(self._board, spec, value, self.scheduler.now)
+        self._board.wake()
+
+    def stop(self) -> None:
+        """Shut the board down, and let its permissions lapse."""
+        self.scheduler.run_until(self.scheduler.now + 1)
+        self._board.shut_down()
+        self.scheduler.run_until(self.scheduler.now + max(spec.lapse_ns for spec in self.specs.values()))
+
+    def take_events(self) -> list[Event]:
+        events, self._world.trace.events = self._world.trace.events, []
+        return events
+
+    def take_outputs(self) -> list[tuple[Nanos, str, Value]]:
+        """Return what the outputs have done since the last call, and forget it."""
+        return sorted(self._new_outputs(), key=lambda change: change[0])
+
+    def _new_outputs(self) -> Iterator[tuple[Nanos, str, Value]]:
+        for name, spec in self.specs.items():
+            changes = self._world.trace.signals[f"{self._name}.{name}"].changes
+            if name in self._read:
+                for at, value in changes[self._read[name] :]:
+                    lines = str(value).splitlines() if spec.kind is Kind.SERIAL else [value]
+                    yield from ((at, name, line) for line in lines)
+                self._read[name] = min(len(changes), 1)
+            del changes[:-1]

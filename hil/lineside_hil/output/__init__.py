@@ -1,0 +1,1 @@
+"""Writers for a result. Each has `write(result, file)`."""

@@ -1,0 +1,1 @@
+"""Physics. A plant knows nothing of a controller's insides."""

@@ -1,0 +1,32 @@
+"""An FM radio path: log-distance loss, log-normal fading, and a squelch."""
+
+import math
+
+import numpy as np
+
+LOSS_DB_PER_DECADE = 35
+FADING_DB = 2.5
+FADING_DISTANCE_M = 10
+SNR_AT_SQUELCH_DB = 20
+BEST_SNR_DB = 45
+
+
+class RadioPath:
+    """`range_km` is the distance at which the mean signal just opens the squelch."""
+
+    def __init__(self, range_km: float, rng: np.random.Generator) -> None:
+        self._range_km = range_km
+        self._rng = rng
+        self._fade = rng.standard_normal()
+
+    def margin_db(self, distance_km: float, moved_m: float) -> float:
+        """The signal's level above the squelch. Fading depends on place, so it changes only with movement."""
+        kept = math.exp(-abs(moved_m) / FADING_DISTANCE_M)
+        self._fade = kept * self._fade + math.sqrt(1 - kept**2) * self._rng.standard_normal()
+        mean_db = LOSS_DB_PER_DECADE * math.log10(self._range_km / max(distance_km, 0.01))
+        return mean_db + FADING_DB * self._fade
+
+
+def hiss_db(margin_db: float) -> int:
+    """FM holds the audio level steady: a weak signal shows as noise instead."""
+    return -round(min(SNR_AT_SQUELCH_DB + margin_db, BEST_SNR_DB))

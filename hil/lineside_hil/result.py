@@ -1,0 +1,74 @@
+"""The outcome of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from lineside_firmware.runtime import Event
+from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.trace import Trace
+
+
+class Verdict(NamedTuple):
+    name: str
+    passed: bool
+    detail: str
+
+
+class Table(NamedTuple):
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | int]]
+
+
+class Diagram(NamedTuple):
+    title: str
+    signals: Sequence[str]
+    start: Nanos
+    end: Nanos
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    description: str
+    seed: int
+    fidelity: str
+    simulated_s: float
+    wall_s: float
+    checks: Sequence[Verdict]
+    metrics: Mapping[str, float]
+    tables: Sequence[Table]
+    diagrams: Sequence[Diagram]
+    trace: Trace
+    trace_sha256: str
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.checks)
+
+    @property
+    def timeline(self) -> list[Event]:
+        """The event log, without every board announcing that it started."""
+        return [event for event in self.trace.events if event.at or event.name not in ("start-up", "running")]
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            "scenario": self.name,
+            "seed": self.seed,
+            "fidelity": self.fidelity,
+            "passed": self.passed,
+            "checks": [check._asdict() for check in self.checks],
+            "metrics": dict(self.metrics),
+            "tables": {
+                table.title: [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+                for table in self.tables
+            },
+            "timeline": [
+                {"t": at / SECOND, "source": source, "name": name, "text": text}
+                for at, source, name, text in self.timeline
+            ],
+            "simulated_s": self.simulated_s,
+            "wall_s": round(self.wall_s, 3),
+            "trace_sha256": self.trace_sha256,
+        }

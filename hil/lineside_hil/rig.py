@@ -1,0 +1,160 @@
+"""The rig: one railway in virtual time. A scenario file and a pytest test both drive it."""
+
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from lineside_boards.reading import InputError, validate
+from lineside_boards.reading.errors import located
+from lineside_boards.reading.validation import typed
+from lineside_firmware.runtime import Event, Params
+from lineside_hal.ports import SECOND, from_s
+from lineside_hil import checks, stimuli
+from lineside_hil.result import Diagram, Result, Verdict
+from lineside_hil.system import find_system
+from lineside_hil.trace import Value
+from lineside_hil.world import Fidelity, World
+
+
+class Options(Params):
+    """What every run has, whatever its system."""
+
+    description: str = ""
+    seed: int = Field(default=1, ge=0, le=2**63 - 1)
+    fidelity: Fidelity = "event"
+    duration_s: float | None = Field(default=None, gt=0, le=stimuli.MAX_DURATION_S)
+
+
+class Rig:
+    """Takes the keys of a scenario file as keyword arguments, and raises `InputError` for a wrong one."""
+
+    def __init__(self, system: str, *, name: str = "rig", folder: Path = Path(), **keys: Any) -> None:
+        self.name = name
+        self._system = find_system(system)
+        self._options = validate(Options, {key: keys.pop(key) for key in Options.model_fields if key in keys})
+        self._world = World(self._options.seed, self._options.fidelity, folder)
+        self._plant = self._system.build(self._world, validate(self._system.layout, keys))
+        self._judges: list[checks.Judge] = []
+        self._drawn: list[str] = []
+        self._wall_s = 0.0
+
+    @property
+    def now_s(self) -> float:
+        return self._world.scheduler.now / SECOND
+
+    @property
+    def duration_s(self) -> float | None:
+        return self._options.duration_s
+
+    def inject(self, type: str, target: str, **keys: Any) -> None:
+        """Add a `[[fault]]`. Without `at_s`, it begins now."""
+        self._schedule("fault", {"type": type, "target": target, **keys}, "fault")
+
+    def act(self, type: str, target: str, **keys: Any) -> None:
+        """Add an `[[action]]`. Without `at_s`, it happens now."""
+        self._schedule("action", {"type": type, "target": target, **keys}, "action")
+
+    def check(self, type: str, **keys: Any) -> Verdict:
+        """Judge a `[[check]]` on the run so far, and keep the verdict for the result."""
+        judge = self._prepare_check({"type": type, **keys}, "check")
+        verdict = judge()
+        self._judges.append(lambda: verdict)
+        return verdict
+
+    def run(self, until_s: float | None = None, progress: Callable[[float], None] | None = None) -> None:
+        """Advance to `until_s`, or else to `duration_s`. `progress` gets each simulated second."""
+        until_s = self.duration_s if until_s is None else until_s
+        if until_s is None or not self.now_s <= until_s <= stimuli.MAX_DURATION_S:
+            raise InputError(
+                f"until_s is {until_s}; allowed: from {self.now_s:g} to {stimuli.MAX_DURATION_S}"
+            )
+        scheduler, end, began = self._world.scheduler, from_s(until_s), time.perf_counter()
+        while True:
+            scheduler.run_until(min(end, scheduler.now + SECOND))
+            if progress is not None:
+                progress(self.now_s)
+            if scheduler.now >= end:
+                break
+        self._wall_s += time.perf_counter() - began
+
+    def value(self, signal: str) -> Value:
+        """The signal's latest value."""
+        changes = self._world.trace.signal(signal).changes
+        return changes[-1][1] if changes else None
+
+    def history(self, signal: str) -> list[tuple[float, Value]]:
+        """Each change of the signal, with its time in seconds."""
+        return [(at / SECOND, value) for at, value in self._world.trace.signal(signal).changes]
+
+    def events(self, name: str | None = None) -> list[Event]:
+        return [event for event in self._world.trace.events if name in (None, event.name)]
+
+    def invariants(self) -> list[Verdict]:
+        crashes = [f"{event.source}: {event.text}" for event in self.events("exception")]
+        detail = crashes[0] if crashes else f"none on {len(self._world.boards)} boards"
+        return [*self._plant.invariants(), Verdict("no controller raises an exception", not crashes, detail)]
+
+    def result(self) -> Result:
+        trace, diagrams = self._world.trace, list(self._plant.diagrams())
+        if self._drawn:
+            signals = list(dict.fromkeys(self._drawn))
+            diagrams.append(Diagram("Signals in the checks", signals, 0, self._world.scheduler.now))
+        return Result(
+            name=self.name,
+            description=self._options.description,
+            seed=self._options.seed,
+            fidelity=self._options.fidelity,
+            simulated_s=self.now_s,
+            wall_s=self._wall_s,
+            checks=[*(judge() for judge in self._judges), *self.invariants()],
+            metrics=self._plant.metrics(),
+            tables=self._plant.tables(),
+            diagrams=diagrams,
+            trace=trace,
+            trace_sha256=trace.sha256(),
+        )
+
+    def _plan(self, section: str, table: Mapping[str, Any], key: str) -> None:
+        """Take one table of a scenario file. Its checks are judged when the result is asked for."""
+        if section == "check":
+            self._judges.append(self._prepare_check(table, key))
+        else:
+            self._schedule(section, table, key)
+
+    def _prepare_check(self, table: Mapping[str, Any], key: str) -> checks.Judge:
+        check = typed({**self._system.checks, **checks.CHECKS}, table, key)
+        with located(key):
+            if isinstance(check, checks.Windowed) and self.duration_s is not None:
+                check.window(from_s(max(self.duration_s, self.now_s)))
+            judge = check.prepare(self._world, self._plant)
+        self._drawn += check.signals()
+        return judge
+
+    def _schedule(self, section: str, table: Mapping[str, Any], key: str) -> None:
+        faults, actions = (
+            {**self._system.faults, **stimuli.FAULTS},
+            {**self._system.actions, **stimuli.ACTIONS},
+        )
+        stimulus = typed(faults if section == "fault" else actions, table, key)
+        at_s = self.now_s if stimulus.at_s is None else stimulus.at_s
+        with located(key):
+            if at_s < self.now_s:
+                raise InputError(f"at_s is {at_s:g}, but the time is already {self.now_s:g} s")
+            if self.duration_s is not None and at_s > max(self.duration_s, self.now_s):
+                raise InputError(f"at_s is {at_s:g}, but the run ends at {self.duration_s:g} s")
+            if stimulus.until_s is not None and stimulus.until_s <= at_s:
+                raise InputError(f"until_s is {stimulus.until_s:g}; allowed: after at_s, {at_s:g}")
+            begin = stimulus.prepare(self._world, self._plant)
+        scheduler, log, what = self._world.scheduler, self._world.trace.log, stimulus.describe(table["type"])
+
+        def start() -> None:
+            log("rig", section, what)
+            undo = begin()
+            if undo is not None and stimulus.until_s is not None:
+                scheduler.at(from_s(stimulus.until_s), lambda: log("rig", f"{section}-ended", f"{what} ends"))
+                scheduler.at(from_s(stimulus.until_s), undo)
+
+        scheduler.at(max(from_s(at_s), scheduler.now), start)

@@ -1,0 +1,57 @@
+"""Scenario files, format 1. docs/scenarios.md describes it."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import Field, create_model
+
+from lineside_boards import catalogue
+from lineside_boards.reading import read_toml, validate
+from lineside_boards.reading.errors import located
+from lineside_firmware.runtime import Params
+from lineside_hil.rig import Options, Rig
+from lineside_hil.stimuli import MAX_DURATION_S
+from lineside_hil.system import find_system
+
+FORMAT = 1
+
+AnyRig = TypeVar("AnyRig", bound=Rig)
+
+
+class _Head(Options):
+    system: str
+    duration_s: float = Field(gt=0, le=MAX_DURATION_S)
+    fault: list[dict[str, Any]] = Field(default_factory=list)
+    action: list[dict[str, Any]] = Field(default_factory=list)
+    check: list[dict[str, Any]] = Field(default_factory=list)
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    return catalogue.files_in(Path(__file__).parent / "scenarios")
+
+
+def load_scenario(name: str | Path, *, seed: int | None = None, fidelity: str | None = None) -> Rig:
+    """Return a rig that is ready to `run`, from a shipped scenario's name or a file."""
+    return load_as(Rig, name, seed=seed, fidelity=fidelity)
+
+
+def load_as(rig_class: type[AnyRig], name: str | Path, **overrides: object) -> AnyRig:
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    validate(Options, overrides)
+    path = catalogue.locate("scenario", name, shipped_scenarios())
+    with located(name):
+        keys: dict[str, Any] = read_toml(path, FORMAT) | overrides
+        # All the keys are checked as one, so that a misspelt one is matched against every name.
+        validate(_file_model(keys["system"]) if isinstance(keys.get("system"), str) else _Head, keys)
+        sections = {section: keys.pop(section, []) for section in ("fault", "action", "check")}
+        rig = rig_class(name=path.stem, folder=path.parent, **keys)
+        for section, tables in sections.items():
+            for number, table in enumerate(tables, 1):
+                rig._plan(section, table, f"{section}[{number}]")
+    return rig
+
+
+@cache
+def _file_model(system: str) -> type[Params]:
+    return create_model("Scenario", __base__=(_Head, find_system(system).layout))

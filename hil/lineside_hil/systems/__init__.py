@@ -1,0 +1,1 @@
+"""One package for each railway system: its layout, plant, faults and checks."""

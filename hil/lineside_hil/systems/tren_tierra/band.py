@@ -1,0 +1,118 @@
+"""One regulation band: its line, its posts, its trains, and where their signals really go."""
+
+from collections.abc import Callable
+
+from lineside_boards.board import Board
+from lineside_boards.reading.errors import located
+from lineside_firmware.tren_tierra.path_gates import PathGates
+from lineside_firmware.tren_tierra.supervision.unit import SupervisionUnit
+from lineside_hal.dsp.levels import to_power
+from lineside_hal.ports import MS
+from lineside_hal.sim.board import SimBoard
+from lineside_hal.sim.medium import Source
+from lineside_hal.sim.scheduler import Phase
+from lineside_hal.sim.wiring import wire_audio
+from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, parent_of
+from lineside_hil.systems.tren_tierra.monitor import LOOP_TONE, TELEGRAM, PairMonitor
+from lineside_hil.systems.tren_tierra.post import Post
+from lineside_hil.systems.tren_tierra.train import Train
+from lineside_hil.world import World
+
+RADIO_STEP_NS = 25 * MS
+AUDIBLE = to_power(-12)
+
+
+class Band:
+    def __init__(
+        self, world: World, layout: BandLayout, centre: SimBoard, prefix: str, load: Callable[[str], Board]
+    ) -> None:
+        self.name = name = layout.name
+        self.total = layout.total or layout.posts
+        self.posts: dict[int, Post] = {}
+        self.disturbances = {"centre": Stopwatch()}
+        """How long each place went on with supervision while a train's signal was there."""
+        self._world = world
+        self._follow = world.scheduler.timer(self._follow_traffic, Phase.SIGNALS)
+        self._radio = world.scheduler.timer(self.update_radio)
+        medium = world.medium()
+        transmit, receive = medium.node(f"{name}.transmit"), medium.node(f"{name}.receive")
+        self.test_sets: dict[str, Source] = {}
+        for pair, node in (("transmit", transmit), ("receive", receive)):
+            clip = medium.node(f"{name}.{pair}_test_set")
+            medium.link(clip, node)
+            self.test_sets[pair] = medium.source(clip)
+        self.trains = [Train(world, medium, train, layout) for train in layout.train]
+        self.monitor = PairMonitor(world, centre, name, self._changed)
+
+        ends = dict.fromkeys(("pilot", "alarm", "modem_in"), receive)
+        ends |= dict.fromkeys(("fct", "loop_tone", "modem_out"), transmit)
+        wire_audio(centre, medium, {f"{name}_{port}": node for port, node in ends.items()})
+        if f"{name}_busy" in centre.specs:
+            centre.set(f"{name}_busy", False)
+
+        plan = layout.plan()
+        for number, each in plan.items():
+            onward = sum(parent_of(other) == number for other in plan.values())
+            with located(f"band {name}, post {number}"):
+                boards = _boards(each, ("last", "through", "branch")[onward], load)
+            post = Post(world, medium, f"{prefix}post{number}", number, self.total, boards, self._changed)
+            self.posts[number], self.disturbances[post.name] = post, Stopwatch()
+            for train in self.trains:
+                post.cover(train.name, train.voice)
+            before, side = self.posts.get(parent_of(each)), "branch" if each.branch_from else "line"
+            length_km = (each.km or 0) - ((plan[before.number].km or 0) if before else 0)
+            nodes = (before.nodes["transmit_out"], before.nodes[side]) if before else (transmit, receive)
+            post.connect(before, nodes, length_km * layout.loss_db_per_km, layout.noise_db)
+            if before:
+                before.onward[side] = post
+
+    def update_radio(self) -> None:
+        """The strongest train captures each receiver."""
+        margins = {train.name: train.move() for train in self.trains if train.calling}
+        for number, post in self.posts.items():
+            margin_db, train = max(((each[number], name) for name, each in margins.items()), default=(-1, ""))
+            post.receive(train if margin_db >= 0 else None, margin_db)
+        if margins:
+            self._radio.set(self._world.scheduler.now + RADIO_STEP_NS)
+        self._changed()
+
+    def _changed(self) -> None:
+        if self.trains:
+            self._follow.set(self._world.scheduler.now)
+
+    def _follow_traffic(self) -> None:
+        """Trace each train's signal through the relays as they stand, from the far end to the centre."""
+        now = self._world.scheduler.now
+        arriving: dict[int, list[tuple[float, str | None, int]]] = {}
+        for number, post in reversed(self.posts.items()):
+            offered = {side: arriving[other.number] for side, other in post.onward.items()}
+            offered["radio"] = [(post.receiver_gain, post.receiving, number)]
+            audible = [
+                (side, *signal) for side in offered for signal in offered[side] if signal[0] >= AUDIBLE
+            ]
+            self.disturbances[post.name].update(post.seized and bool(audible), now)
+            arriving[number] = [
+                (gain * post.gates[side].gain * post.receive_pair.gain, train, via)
+                for side, gain, train, via in audible
+            ]
+        heard = {train: via for gain, train, via in sorted(arriving[1]) if gain >= AUDIBLE}
+        self.disturbances["centre"].update(bool(heard) and self.monitor.sound in (TELEGRAM, LOOP_TONE), now)
+        for train in self.trains:
+            train.reaches_centre(heard.get(train.name, 0))
+
+
+def _boards(post: PostLayout, position: str, load: Callable[[str], Board]) -> tuple[Board, Board]:
+    control = load(post.control_board or ("control-unit-branch" if position == "branch" else "control-unit"))
+    control.find(PathGates)
+    supervision = load(post.supervision_board)
+    unit = supervision.find(SupervisionUnit)
+    # A board file that states its position is tested as it is, right or wrong.
+    stated = (
+        post.supervision_board != "supervision-unit"
+        and "position" in supervision.controllers[unit].params.model_fields_set
+    )
+    with located("settings"):
+        return control, supervision.with_settings(
+            unit, ({} if stated else {"position": position}) | post.settings
+        )

@@ -1,0 +1,81 @@
+"""Checks on a Tren-Tierra network."""
+
+from collections.abc import Iterable
+
+from pydantic import Field
+
+from lineside_boards.reading import InputError, unknown
+from lineside_firmware.runtime import Params
+from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_hal.ports import MS
+from lineside_hil.checks import Check, Judge
+from lineside_hil.result import Verdict
+from lineside_hil.systems.tren_tierra.network import Network
+from lineside_hil.world import World
+
+_ALARMS = {alarm.key: alarm for alarm in Alarm}
+
+
+class _Entry(Params):
+    post: int
+    alarm: str
+
+
+def _listed(alarms: Iterable[tuple[int, Alarm]]) -> str:
+    return ", ".join(f"post {post} {alarm.key}" for post, alarm in sorted(alarms))
+
+
+class AlarmTable(Check):
+    band: str | None = None
+    expect: list[_Entry]
+
+    def prepare(self, world: World, plant: Network) -> Judge:
+        if self.band is None and len(plant.bands) > 1:
+            raise InputError(f"band is missing; give one of {', '.join(plant.bands)}")
+        band = plant.band(self.band or next(iter(plant.bands)))
+        for entry in self.expect:
+            if entry.alarm not in _ALARMS:
+                raise unknown("alarm", entry.alarm, _ALARMS)
+            if not 1 <= entry.post <= band.total:
+                raise InputError(f"found post {entry.post}; allowed: from 1 up to {band.total}")
+        expected = {(entry.post, _ALARMS[entry.alarm]) for entry in self.expect}
+
+        def judge() -> Verdict:
+            name, shown = f"the alarm table of {band.name} is as expected", plant.alarms(band.name)
+            if shown is None:
+                return self.verdict(name, False, "the centre is not running")
+            differences = (("missing", expected.difference(shown)), ("unexpected", set(shown) - expected))
+            wrong = "; ".join(f"{what}: {_listed(alarms)}" for what, alarms in differences if alarms)
+            return self.verdict(name, not wrong, wrong or _listed(shown) or "no alarms")
+
+        return judge
+
+
+class Handover(Check):
+    """Fading can pass a signal back and forth, so only each post's first turn is compared."""
+
+    train: str
+    via: list[int] = Field(min_length=1)
+    max_break_ms: float = Field(default=100, ge=0)
+
+    def prepare(self, world: World, plant: Network) -> Judge:
+        if self.train not in plant.trains:
+            raise unknown("train", self.train, plant.trains)
+        _, train = plant.trains[self.train]
+
+        def judge() -> Verdict:
+            order = list(dict.fromkeys(train.heard_via))
+            break_ms = train.silence.longest(world.scheduler.now) / MS
+            passed = (
+                order == self.via and train.heard_via[-1] == self.via[-1] and break_ms <= self.max_break_ms
+            )
+            posts = ", ".join(map(str, train.heard_via))
+            detail = (
+                f"heard through {posts}; the longest break was {break_ms:.0f} ms" if posts else "never heard"
+            )
+            return self.verdict(f"{self.train} passes through posts {self.via}", passed, detail)
+
+        return judge
+
+
+CHECKS: dict[str, type[Check]] = {"alarm-table": AlarmTable, "handover": Handover}

@@ -1,0 +1,59 @@
+"""Chooses the timing diagrams that explain a Tren-Tierra run."""
+
+from collections.abc import Iterator, Sequence
+
+from lineside_hal.ports import MS, Nanos
+from lineside_hil.result import Diagram
+from lineside_hil.systems.tren_tierra.band import Band
+from lineside_hil.systems.tren_tierra.monitor import LOOP_TONE
+from lineside_hil.world import World
+
+MAX_BANDS = 4
+MAX_POSTS = 8
+
+
+def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram]:
+    """The whole run for the first few bands, and a close look at each kind of event on the first."""
+    signals, end = world.trace.signals, world.scheduler.now
+
+    def lanes(band: Band, port: str, start: Nanos = 0, stop: Nanos = end) -> list[str]:
+        """That port of each post at which it changes."""
+        names = (f"{post.name}.{port}" for post in band.posts.values())
+        return [name for name in names if len(signals[name].between(start, stop)) > 1][:MAX_POSTS]
+
+    def close_up(
+        title: str, at: Nanos, before_ms: int, after_ms: int, own: list[str], *ports: str
+    ) -> Diagram:
+        start, stop = max(0, at - before_ms * MS), min(end, at + after_ms * MS)
+        return Diagram(
+            title, own + [lane for port in ports for lane in lanes(bands[0], port, start, stop)], start, stop
+        )
+
+    for band in bands[:MAX_BANDS]:
+        centre = [f"centre.{band.name}_{port}" for port in ("fct", "pilot", "modem_in", "table")]
+        trains = [f"{train.name}.{what}" for train in band.trains for what in ("calling", "heard_via")]
+        faults = lanes(band, "supervision.door_closed") + lanes(band, "supervision.reflected_w")
+        yield Diagram(
+            f"The whole run, {band.name}",
+            [*centre, *faults, *trains, *lanes(band, "control.radio_gate")],
+            0,
+            end,
+        )
+
+    band = bands[0]
+    pair, replies = f"{band.name}.transmit_pair", f"centre.{band.name}_modem_in"
+    if loops := [at for at, sound in signals[pair].changes if sound == LOOP_TONE]:
+        first = [
+            f"{band.posts[1].name}.supervision.{port}" for port in ("fct", "modem_in", "loop_tone", "rf_loop")
+        ]
+        yield close_up("A loop cycle", loops[0], 300, 1100, [pair, *first], "supervision.inject")
+    if signals[replies].changes:
+        at = signals[replies].changes[0][0]
+        ports = ("supervision.seize", "supervision.relays_enable")
+        yield close_up("The first reply", at, 400, 300, [pair, replies], *ports)
+    for train in band.trains[:1]:
+        changes = signals[f"{train.name}.heard_via"].changes
+        if handovers := [at for at, via in changes if via and via != train.heard_via[0]]:
+            own = [f"{train.name}.heard_via", f"centre.{band.name}_pilot"]
+            ports = ("control.radio_present", "control.radio_gate")
+            yield close_up("The first handover", handovers[0], 2000, 1000, own, *ports)

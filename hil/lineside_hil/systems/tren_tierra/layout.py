@@ -1,0 +1,101 @@
+"""How a scenario describes a Tren-Tierra network."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from lineside_boards.declared import GROUP_NAME
+from lineside_firmware.runtime import Params
+from lineside_firmware.tren_tierra.messages import MAX_POSTS
+
+
+def _refuse_repeats(what: str, values: Iterable[object]) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise ValueError(f"{what} {value} appears {count} times")
+
+
+class PostLayout(Params):
+    """What sets one post apart from the band's defaults."""
+
+    number: int = Field(ge=1, le=MAX_POSTS)
+    km: float | None = Field(default=None, ge=0, le=2000)
+    branch_from: int | None = Field(default=None, ge=1, le=MAX_POSTS)
+    range_km: float | None = Field(default=None, ge=0.05, le=50)
+    control_board: str | None = None
+    supervision_board: str = "supervision-unit"
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
+class TrainLayout(Params):
+    name: str = Field(pattern=f"^{GROUP_NAME}$")
+    km: float = Field(ge=0, le=2000)
+    speed_kmh: float = Field(default=0, ge=-400, le=400)
+    depart_s: float = Field(default=0, ge=0, le=86_400)
+    towards: int | None = Field(default=None, ge=1, le=MAX_POSTS)
+
+
+class BandLayout(Params):
+    name: str = Field(default="band1", pattern=f"^{GROUP_NAME}$")
+    posts: int = Field(ge=1, le=MAX_POSTS)
+    total: int | None = Field(default=None, ge=1, le=MAX_POSTS)
+    spacing_km: float = Field(default=8, ge=0.05, le=50)
+    range_km: float = Field(default=6, ge=0.05, le=50)
+    loss_db_per_km: float = Field(default=0.3, ge=0, le=3)
+    noise_db: float = Field(default=-60, ge=-90, le=0)
+    post: list[PostLayout] = Field(default_factory=list)
+    train: list[TrainLayout] = Field(default_factory=list, max_length=20)
+
+    def plan(self) -> dict[int, PostLayout]:
+        """Every post, with its `km` filled in."""
+        given = {post.number: post for post in self.post}
+        posts: dict[int, PostLayout] = {}
+        for number in range(1, self.posts + 1):
+            post = given.get(number, PostLayout(number=number))
+            before = posts.get(parent_of(post))
+            start_km = (before and before.km) or 0
+            km = start_km + self.spacing_km if post.km is None else post.km
+            if km < start_km:
+                raise ValueError(
+                    f"post {number} is at km {km:g}, before post {parent_of(post)} at {start_km:g}"
+                )
+            posts[number] = post.model_copy(update={"km": km})
+        return posts
+
+    @model_validator(mode="after")
+    def _is_a_tree(self) -> Self:
+        _refuse_repeats("post", (post.number for post in self.post))
+        _refuse_repeats("branch_from =", (post.branch_from for post in self.post if post.branch_from))
+        starts = {post.number for post in self.post if post.branch_from}
+        for number in (*(post.number for post in self.post), *(train.towards or 1 for train in self.train)):
+            if number > self.posts:
+                raise ValueError(f"found post {number}, but the band has posts 1 to {self.posts}")
+        for post in self.post:
+            if post.branch_from and (post.branch_from + 1 >= post.number or post.branch_from + 1 in starts):
+                raise ValueError(
+                    f"post {post.number} has branch_from = {post.branch_from}; allowed: an earlier post "
+                    "whose main line goes on to the next number"
+                )
+        self.plan()
+        return self
+
+
+def parent_of(post: PostLayout) -> int:
+    """The post on the centre's side of this one, or 0 for the centre."""
+    return post.branch_from or post.number - 1
+
+
+class Layout(Params):
+    centre_board: str = "central-post"
+    band: list[BandLayout] = Field(min_length=1, max_length=100)
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> Self:
+        names = [band.name for band in self.band] + [train.name for band in self.band for train in band.train]
+        _refuse_repeats("the name", names)
+        for name in names:
+            if name in ("centre", "rig") or name.removeprefix("post").isdecimal():
+                raise ValueError(f"the name {name} is kept for the rig's own use")
+        return self

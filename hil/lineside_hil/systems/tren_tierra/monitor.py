@@ -1,0 +1,64 @@
+"""An oscilloscope on the centre's transmit pair. It times each supervision cycle (TT-30, TT-31)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from lineside_firmware.tren_tierra.signals import MODEM
+from lineside_hal.ports import Nanos
+from lineside_hal.sim.board import SimBoard
+from lineside_hil.trace import Shape
+from lineside_hil.world import World
+
+SILENCE, FCT, TELEGRAM, LOOP_TONE = SOUNDS = ("silence", "FCT", "telegram", "loop tone")
+
+
+class Cycle(NamedTuple):
+    at: Nanos
+    fct_before_ns: Nanos
+    gap_ns: Nanos
+
+
+class PairMonitor:
+    def __init__(self, world: World, centre: SimBoard, band: str, changed: Callable[[], None]) -> None:
+        self.cycles: list[Cycle] = []
+        self.sound = SILENCE
+        self._scheduler = world.scheduler
+        self._centre = centre
+        self._band = band
+        self._changed = changed
+        self._fct_from = self._fct_to = 0
+        self._frame_end = world.scheduler.timer(self._update)
+        self._record = world.trace.probe(f"{band}.transmit_pair", Shape.TEXT, SILENCE, SOUNDS)
+        centre.watch(f"{band}_fct", self._fct)
+        centre.watch(f"{band}_loop_tone", lambda _: self._update())
+        centre.watch(f"{band}_modem_out", self._frame)
+
+    def _fct(self, on: bool) -> None:
+        if on:
+            self._fct_from = self._scheduler.now
+        else:
+            self._fct_to = self._scheduler.now
+        self._update()
+
+    def _frame(self, frame: bytes | None) -> None:
+        now = self._scheduler.now
+        if frame is None:
+            self._frame_end.cancel()
+        else:
+            self._frame_end.set((self._frame_end.due or now) + MODEM.frame_ns)
+            # A telegram under FCT is an acknowledgement, not a cycle.
+            if not self._centre.outputs[f"{self._band}_fct"]:
+                self.cycles.append(Cycle(now, self._fct_to - self._fct_from, now - self._fct_to))
+                self._fct_from = self._fct_to = now
+        self._update()
+
+    def _update(self) -> None:
+        outputs = self._centre.outputs
+        if self._frame_end.due is not None:
+            self.sound = TELEGRAM
+        elif outputs[f"{self._band}_loop_tone"]:
+            self.sound = LOOP_TONE
+        else:
+            self.sound = FCT if outputs[f"{self._band}_fct"] else SILENCE
+        self._record(self.sound)
+        self._changed()

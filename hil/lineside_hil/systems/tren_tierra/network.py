@@ -1,0 +1,105 @@
+"""A central post and its bands, and what they show at the end of a run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
+
+from lineside_boards.board_file import load_board
+from lineside_boards.reading import unknown
+from lineside_boards.reading.errors import located
+from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_firmware.tren_tierra.centre.post import CentralPost
+from lineside_hal.ports import MS, SECOND
+from lineside_hil.result import Diagram, Table, Verdict
+from lineside_hil.systems.tren_tierra import diagrams
+from lineside_hil.systems.tren_tierra.band import Band
+from lineside_hil.systems.tren_tierra.layout import Layout
+from lineside_hil.systems.tren_tierra.post import Post
+from lineside_hil.world import World
+
+# The rig keeps its own figures, so that a change to the firmware's cannot pass unseen.
+MIN_FCT_NS = 16 * SECOND
+MIN_GAP_NS = 100 * MS
+MAX_DISTURBANCE_NS = 300 * MS
+
+
+class Network:
+    def __init__(self, world: World, layout: Layout) -> None:
+        self._world = world
+        load = cache(partial(load_board, folder=world.folder))
+        with located("centre_board"):
+            board = load(layout.centre_board)
+            unit = board.find(CentralPost)
+            in_file = board.controllers[unit].params.model_dump()["bands"]
+            bands = {b.name: in_file.get(b.name, {}) | {"total": b.total or b.posts} for b in layout.band}
+            self.centre = world.add_board("centre", board.with_settings(unit, {"bands": bands}))
+        self.bands = {
+            band.name: Band(world, band, self.centre, f"{band.name}." if len(bands) > 1 else "", load)
+            for band in layout.band
+        }
+        self.posts = {post.name: post for band in self.bands.values() for post in band.posts.values()}
+        self.trains = {train.name: (band, train) for band in self.bands.values() for train in band.trains}
+
+    def post(self, name: str) -> Post:
+        if name not in self.posts:
+            raise unknown("post", name, self.posts)
+        return self.posts[name]
+
+    def band(self, name: str) -> Band:
+        if name not in self.bands:
+            raise unknown("band", name, self.bands)
+        return self.bands[name]
+
+    def alarms(self, band: str) -> Sequence[tuple[int, Alarm]] | None:
+        """What the operator sees. None while the centre is not running."""
+        alarms: Sequence[tuple[int, Alarm]] | None = self.centre.outputs[f"{band}_table"]
+        return alarms
+
+    def invariants(self) -> Iterator[Verdict]:
+        cycles = [cycle for band in self.bands.values() for cycle in band.monitor.cycles]
+        if cycles:
+            early = next((c for c in cycles if c.fct_before_ns < MIN_FCT_NS or c.gap_ns < MIN_GAP_NS), None)
+            detail = f"{len(cycles)} cycles timed on the line"
+            if early:
+                detail = (
+                    f"the telegram at {early.at / SECOND:.3f} s followed "
+                    f"{early.fct_before_ns / SECOND:.3f} s of FCT and {early.gap_ns / MS:.0f} ms of silence"
+                )
+            yield Verdict("each cycle follows 16 s of FCT and a 100 ms gap", not early, detail)
+        if self.trains:
+            longest, place = self._worst_disturbance()
+            detail = (
+                f"{longest / MS:.0f} ms at the longest, at {place}" if longest else "they never overlapped"
+            )
+            name = f"supervision gives way to a train within {MAX_DISTURBANCE_NS // MS} ms"
+            yield Verdict(name, longest <= MAX_DISTURBANCE_NS, detail)
+
+    def metrics(self) -> Mapping[str, float]:
+        now, trains = self._world.scheduler.now, [train for _, train in self.trains.values()]
+        return {
+            "posts": len(self.posts),
+            "supervision_cycles": sum(len(band.monitor.cycles) for band in self.bands.values()),
+            "scans": sum(event.name == "scan" for event in self._world.trace.events),
+            "alarms": sum(len(self.alarms(band) or ()) for band in self.bands),
+            "handovers": sum(len(train.heard_via[1:]) for train in trains),
+            "longest_break_ms": round(
+                max((train.silence.longest(now) for train in trains), default=0) / MS, 1
+            ),
+            "longest_disturbance_ms": round(self._worst_disturbance()[0] / MS, 1),
+        }
+
+    def tables(self) -> Sequence[Table]:
+        rows: list[Sequence[str | int]] = []
+        for band in self.bands:
+            if (alarms := self.alarms(band)) is None:
+                rows.append((band, "", "", "the centre is not running"))
+            rows += ((band, post, alarm.key, alarm.label) for post, alarm in alarms or ())
+        return [Table("Alarm table", ("band", "post", "alarm", "meaning"), rows)]
+
+    def diagrams(self) -> Iterator[Diagram]:
+        return diagrams.for_bands(list(self.bands.values()), self._world)
+
+    def _worst_disturbance(self) -> tuple[int, str]:
+        now = self._world.scheduler.now
+        return max(
+            (w.longest(now), place) for b in self.bands.values() for place, w in b.disturbances.items()
+        )

@@ -1,0 +1,183 @@
+"""What can go wrong on a band, and what people and trains can do on it."""
+
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from lineside_boards.reading import InputError, unknown
+from lineside_firmware.tren_tierra.signals import MODEM
+from lineside_hil.inputs import frame_from_hex
+from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.systems.tren_tierra.network import Network
+from lineside_hil.world import World
+
+
+class _PostFault(Stimulus):
+    """Lays `fixed`, and the fault's own keys, over the post's `Conditions`."""
+
+    fixed: ClassVar[dict[str, Any]] = {}
+
+    def conditions(self) -> dict[str, Any]:
+        return self.fixed | self.model_dump(exclude=set(Stimulus.model_fields), exclude_none=True)
+
+    def prepare(self, world: World, plant: Network) -> Begin:
+        return partial(plant.post(self.target).impose, **self.conditions())
+
+
+class DoorOpen(_PostFault):
+    fixed: ClassVar = {"door_open": True}
+
+
+class MainsFailure(_PostFault):
+    fixed: ClassVar = {"mains": False}
+
+
+class Antenna(_PostFault):
+    vswr: float = Field(default=6, ge=1, le=100)
+
+
+class RfPower(_PostFault):
+    forward_w: float = Field(default=1, ge=0, le=100)
+
+
+class Supply(_PostFault):
+    supply_v: float = Field(default=12, ge=0, le=30)
+
+
+class Battery(_PostFault):
+    battery_v: float = Field(default=10.5, ge=0, le=30)
+
+
+class Temperature(_PostFault):
+    temperature_c: float = Field(default=70, ge=-60, le=150)
+
+
+class Amplifier(_PostFault):
+    loss_db: float = Field(default=10, ge=-12, le=90)
+
+    def conditions(self) -> dict[str, Any]:
+        return {"amplifier_loss_db": self.loss_db}
+
+
+class ReceiverLevel(_PostFault):
+    loss_db: float = Field(default=10, ge=-12, le=90)
+
+    def conditions(self) -> dict[str, Any]:
+        return {"receiver_loss_db": self.loss_db}
+
+
+class ReceiverNoise(_PostFault):
+    noise_db: float = Field(default=-18, ge=-45, le=6)
+
+    def conditions(self) -> dict[str, Any]:
+        return {"receiver_noise_db": self.noise_db}
+
+
+class LineNoise(_PostFault):
+    noise_db: float = Field(default=-20, ge=-90, le=6)
+
+    def conditions(self) -> dict[str, Any]:
+        return {"line_noise_db": self.noise_db}
+
+
+class LineCut(_PostFault):
+    pair: Literal["transmit", "receive", "both"] = "both"
+
+    def conditions(self) -> dict[str, Any]:
+        return self._on_pairs("cut", True)
+
+    def _on_pairs(self, condition: str, value: object) -> dict[str, Any]:
+        return {
+            f"{pair}_{condition}": value for pair in ("transmit", "receive") if self.pair in (pair, "both")
+        }
+
+
+class LineLoss(LineCut):
+    loss_db: float = Field(default=10, ge=-12, le=90)
+
+    def conditions(self) -> dict[str, Any]:
+        return self._on_pairs("loss_db", self.loss_db)
+
+
+class CorruptReplies(_PostFault):
+    flipped_bit: int = Field(default=40, ge=0, le=55)
+
+
+class WrongTotal(_PostFault):
+    total: int = Field(ge=0, le=79)
+
+    def prepare(self, world: World, plant: Network) -> Begin:
+        if "total_units" not in plant.post(self.target).supervision.specs:
+            raise InputError(f"{self.target} has no switches for the total; change its settings instead")
+        return super().prepare(world, plant)
+
+
+class PostDead(Stimulus):
+    def prepare(self, world: World, plant: Network) -> Begin:
+        post = plant.post(self.target)
+
+        def begin() -> Undo:
+            undos = [post.control.cut_power(), post.supervision.cut_power(), post.impose(powered=False)]
+
+            def restore() -> None:
+                for undo in undos:
+                    undo()
+
+            return restore
+
+        return begin
+
+
+class Call(Stimulus):
+    emergency: bool = False
+
+    def prepare(self, world: World, plant: Network) -> Begin:
+        if self.target not in plant.trains:
+            raise unknown("train", self.target, plant.trains)
+        band, train = plant.trains[self.target]
+
+        def begin() -> Undo:
+            hang_up = train.call(self.emergency)
+            band.update_radio()
+
+            def end() -> None:
+                hang_up()
+                band.update_radio()
+
+            return end
+
+        return begin
+
+
+class SendFrame(Stimulus):
+    """A test set clipped on to one of the pairs at the centre."""
+
+    lasts = False
+    pair: Literal["transmit", "receive"] = "transmit"
+    frame: str
+
+    def prepare(self, world: World, plant: Network) -> Begin:
+        band = plant.band(self.target)
+        return partial(band.test_sets[self.pair].send, MODEM, frame_from_hex(self.frame, MODEM))
+
+
+FAULTS: dict[str, type[Stimulus]] = {
+    "rf-power": RfPower,
+    "antenna": Antenna,
+    "line-loss": LineLoss,
+    "line-cut": LineCut,
+    "line-noise": LineNoise,
+    "amplifier": Amplifier,
+    "receiver-level": ReceiverLevel,
+    "receiver-noise": ReceiverNoise,
+    "supply": Supply,
+    "battery": Battery,
+    "mains-failure": MainsFailure,
+    "door-open": DoorOpen,
+    "temperature": Temperature,
+    "post-dead": PostDead,
+    "wrong-total": WrongTotal,
+    "corrupt-replies": CorruptReplies,
+}
+ACTIONS: dict[str, type[Stimulus]] = {"call": Call, "send-frame": SendFrame}

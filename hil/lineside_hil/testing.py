@@ -1,0 +1,60 @@
+"""What the `lineside` fixture gives a test: rigs whose failed checks fail the test."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from lineside_hil.output import report, vcd
+from lineside_hil.result import Verdict
+from lineside_hil.rig import Rig
+from lineside_hil.scenario import load_as, shipped_scenarios
+
+
+def _require(verdicts: Iterable[Verdict]) -> None:
+    __tracebackhide__ = True
+    if failed := [f"{name}: {detail}" for name, passed, detail in verdicts if not passed]:
+        raise AssertionError("\n".join(failed))
+
+
+class StrictRig(Rig):
+    def check(self, type: str, **keys: Any) -> Verdict:
+        __tracebackhide__ = True
+        verdict = super().check(type, **keys)
+        _require([verdict])
+        return verdict
+
+    def run(self, until_s: float | None = None, progress: Callable[[float], None] | None = None) -> None:
+        """Also requires the plant's invariants and, at the end of a scenario, that file's checks."""
+        __tracebackhide__ = True
+        super().run(until_s, progress)
+        _require(self.result().checks if self.now_s == self.duration_s else self.invariants())
+
+
+class Rigs:
+    """Files are looked for beside the test."""
+
+    def __init__(self, name: str, folder: Path) -> None:
+        self._name = name
+        self._folder = folder
+        self._made: list[Rig] = []
+
+    def rig(self, system: str, **keys: Any) -> StrictRig:
+        rig = StrictRig(system, name=self._name, folder=self._folder, **keys)
+        self._made.append(rig)
+        return rig
+
+    def scenario(
+        self, name: str | Path, *, seed: int | None = None, fidelity: str | None = None
+    ) -> StrictRig:
+        place = name if name in shipped_scenarios() else self._folder / name
+        rig = load_as(StrictRig, place, seed=seed, fidelity=fidelity)
+        self._made.append(rig)
+        return rig
+
+    def write_reports(self, folder: Path, stem: str) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        for number, rig in enumerate(self._made, 1):
+            result = rig.result()
+            for suffix, writer in (("html", report), ("vcd", vcd)):
+                with (folder / f"{stem}-{number}.{suffix}").open("w", encoding="utf-8") as file:
+                    writer.write(result, file)

@@ -1,0 +1,89 @@
+"""Everything that happened in a run: each signal's changes, and the event log."""
+
+import hashlib
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import TypeAlias
+
+from lineside_boards.reading import unknown
+from lineside_firmware.runtime import Event
+from lineside_hal.ports import Frame, Nanos
+
+Value: TypeAlias = bool | int | float | str | None
+
+
+class Shape(Enum):
+    BIT = auto()
+    COUNT = auto()
+    REAL = auto()
+    TEXT = auto()
+    MESSAGE = auto()
+    """Things that pass rather than hold: frames in hex, serial text and pulses."""
+
+
+@dataclass
+class Signal:
+    shape: Shape
+    choices: tuple[str, ...] = ()
+    changes: list[tuple[Nanos, Value]] = field(default_factory=list)
+
+    def between(self, start: Nanos, end: Nanos) -> list[tuple[Nanos, Value]]:
+        """The value that holds at `start`, and each change up to `end`."""
+        if self.shape is Shape.MESSAGE:
+            return [change for change in self.changes if start <= change[0] <= end]
+        first, last = (bisect_right(self.changes, at, key=lambda change: change[0]) for at in (start, end))
+        return [(start, self.changes[first - 1][1]), *self.changes[first:last]]
+
+
+def plain(value: object) -> Value:
+    if isinstance(value, Frame):
+        value = value.data
+    if isinstance(value, bytes):
+        return value.hex().upper()
+    return value if value is None or isinstance(value, bool | int | float) else str(value)
+
+
+class Trace:
+    def __init__(self, clock: Callable[[], Nanos]) -> None:
+        self.signals: dict[str, Signal] = {}
+        self.events: list[Event] = []
+        self._clock = clock
+
+    def probe(
+        self, name: str, shape: Shape, initial: object = None, choices: tuple[str, ...] = ()
+    ) -> Callable[[object], None]:
+        """Declare a signal, and return the function that records it."""
+        changes = self.signals.setdefault(name, Signal(shape, choices)).changes
+        if shape is Shape.MESSAGE:
+            return lambda value: changes.append((self._clock(), plain(value)))
+        changes.append((0, plain(initial)))
+
+        def record(raw: object) -> None:
+            now, value = self._clock(), plain(raw)
+            # Of several values at one instant, the world sees only the last.
+            if changes[-1][0] == now:
+                changes.pop()
+            if not changes or changes[-1][1] != value:
+                changes.append((now, value))
+
+        return record
+
+    def log(self, source: str, name: str, text: str) -> None:
+        self.events.append(Event(self._clock(), source, name, text))
+
+    def signal(self, name: str) -> Signal:
+        if name not in self.signals:
+            # The likeliest are those of the same board, so they go first in the list.
+            board = name.rpartition(".")[0] + "."
+            raise unknown("signal", name, sorted(self.signals, key=lambda other: not other.startswith(board)))
+        return self.signals[name]
+
+    def sha256(self) -> str:
+        digest = hashlib.sha256()
+        for name in sorted(self.signals):
+            digest.update(f"{name} {self.signals[name].changes!r}\n".encode())
+        for event in self.events:
+            digest.update(f"{tuple(event)!r}\n".encode())
+        return digest.hexdigest()

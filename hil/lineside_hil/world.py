@@ -1,0 +1,87 @@
+"""What plants are built in: virtual time, seeded chance, boards and the trace."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from lineside_boards.board import Board
+from lineside_boards.reading import unknown
+from lineside_firmware.runtime import Event
+from lineside_hal.sim.audio import AudioMedium
+from lineside_hal.sim.board import SimBoard
+from lineside_hal.sim.events import EventMedium
+from lineside_hal.sim.medium import Medium
+from lineside_hal.sim.scheduler import Scheduler
+from lineside_hal.spec import Kind, PortSpec
+from lineside_hil.trace import Shape, Trace
+
+Fidelity: TypeAlias = Literal["event", "audio"]
+
+_SHAPES = {
+    Kind.DIGITAL_IN: Shape.BIT,
+    Kind.DIGITAL_OUT: Shape.BIT,
+    Kind.HEARTBEAT: Shape.BIT,
+    Kind.WORD_IN: Shape.COUNT,
+    Kind.WORD_OUT: Shape.COUNT,
+    Kind.ANALOG_IN: Shape.REAL,
+    Kind.STATE_IN: Shape.TEXT,
+    Kind.STATE_OUT: Shape.TEXT,
+}
+
+
+class World:
+    def __init__(self, seed: int = 1, fidelity: Fidelity = "event", folder: Path = Path()) -> None:
+        self.seed = seed
+        self.fidelity = fidelity
+        self.folder = folder
+        """Where the scenario's own board files are."""
+        self.scheduler = Scheduler()
+        self.trace = Trace(lambda: self.scheduler.now)
+        self.boards: dict[str, SimBoard] = {}
+
+    def rng(self, name: str) -> np.random.Generator:
+        """Each name has its own stream, so adding a plant does not change another's luck."""
+        return np.random.default_rng([self.seed, *hashlib.sha256(name.encode()).digest()[:8]])
+
+    def medium(self) -> Medium:
+        return (
+            AudioMedium(self.scheduler, self.rng) if self.fidelity == "audio" else EventMedium(self.scheduler)
+        )
+
+    def add_board(self, name: str, board: Board) -> SimBoard:
+        """Its ports are traced as `<name>.<port>`, and its events come from `<name>`."""
+
+        def log(event: Event) -> None:
+            self.trace.events.append(event._replace(source=name))
+
+        sim = self.boards[name] = SimBoard(
+            self.scheduler,
+            board.specs().values(),
+            boot=lambda sim: board.runtime(sim.image, lambda: self.scheduler.now, sim, log),
+            watchdog_ns=board.watchdog_ns,
+            on_reset=lambda: self.trace.log(name, "watchdog", "the watchdog reset the board"),
+        )
+        for spec in sim.specs.values():
+            # A level from the DSP changes with every block, and would swamp the trace.
+            if not (spec.kind is Kind.ANALOG_IN and spec.signal):
+                sim.watch(spec.name, self._probe(f"{name}.{spec.name}", spec, sim.outputs.get(spec.name)))
+        return sim
+
+    def board(self, name: str) -> SimBoard:
+        if name not in self.boards:
+            raise unknown("board", name, self.boards)
+        return self.boards[name]
+
+    def _probe(self, name: str, spec: PortSpec, initial: object) -> Callable[[Any], None]:
+        shape = _SHAPES.get(spec.kind, Shape.MESSAGE)
+        record = self.trace.probe(name, shape, initial, tuple(map(str, spec.choices)))
+        if spec.kind is Kind.SERIAL:
+            return lambda data: record(data.decode("ascii", "replace"))
+        if spec.kind is Kind.PULSE_IN:
+            return lambda _: record("pulse")
+        if spec.kind is Kind.MODEM_OUT:
+            return lambda frame: record(frame or "cancel")
+        return record
