@@ -1,0 +1,3 @@
+from lineside_tools.cli import main
+
+main()

@@ -1,0 +1,64 @@
+"""The entry point. Exit status: 0 done, 1 a check failed, 2 bad input.
+
+A command imports what it needs inside its function, so that `--help` starts at once.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from lineside_tools.commands import boards, check, decode, drive, encode, init, run, sim
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    sim.sim,
+    run.run,
+    boards.boards,
+    init.init,
+    check.check,
+    drive.drive,
+    decode.decode,
+    encode.encode,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"lineside {version('lineside')}")
+        raise typer.Exit
+
+
+@app.callback()
+def lineside(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Railway controller firmware, and a simulated railway to prove it on. Start with: lineside sim"""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="lineside")
+    except (ValueError, OSError) as error:
+        from lineside_boards.reading import InputError
+        from lineside_tools.terminal import note
+
+        if not isinstance(error, InputError | OSError):
+            raise
+        for line in str(error).split("\n"):
+            note(f"error: {line}")
+        sys.exit(2)

@@ -1,0 +1,74 @@
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from lineside_boards.board import Board
+
+
+def check(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A board file or a scenario, or a shipped name.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the pin map as JSON.")] = False,
+) -> None:
+    """Validate a board file and print its pin map, or validate a scenario."""
+    import json
+
+    from lineside_boards import board_file, catalogue
+    from lineside_boards.reading import read_toml
+    from lineside_boards.reading.errors import located
+    from lineside_hil.scenario import load_scenario, shipped_scenarios
+    from lineside_tools.terminal import aligned, say
+
+    path = catalogue.locate("name", file, catalogue.shipped_boards() | shipped_scenarios())
+    with located(file):
+        keys = read_toml(path, board_file.FORMAT)
+    if keys.keys() & {"system", "duration_s"} and "controllers" not in keys:
+        load_scenario(file)
+        say(json.dumps({"scenario": path.stem}) if as_json else f"{file}: a valid scenario")
+        return
+
+    board = board_file.load_board(file)
+    ports = _pin_map(board)
+    devices = {name: device.place() for name, device in board.devices.items()}
+    if as_json:
+        print(json.dumps({"board": board.name, "devices": devices, "ports": ports}, indent=2))
+        return
+    say(f"{file}: a valid board, with the controllers {', '.join(board.controllers)}", "bold")
+    for header, rows in (
+        (("device", "at"), list(devices.items())),
+        (("port", "kind", "pins", "safe", "notes"), [list(port.values()) for port in ports]),
+    ):
+        for line in ["", *aligned([header, *rows])] if rows else ():
+            say(line)
+
+
+def _pin_map(board: "Board") -> list[dict[str, str]]:
+    from lineside_boards.declared import LEVEL_OUTPUTS
+    from lineside_hal.spec import Kind
+
+    rows = []
+    for name, spec in board.specs().items():
+        wire = board.wires.get(name)
+        options = wire.model_dump(exclude={"pin", "pins"}, exclude_defaults=True) if wire else {}
+        notes = ["vital"] * spec.vital + [
+            key if value is True else f"{key}={value}" for key, value in options.items()
+        ]
+        if spec.kind in LEVEL_OUTPUTS:
+            safe = str(int(spec.safe) if isinstance(spec.safe, bool) else spec.safe).lower()
+        else:
+            safe = {Kind.HEARTBEAT: "still", Kind.MODEM_OUT: "silent"}.get(spec.kind, "")
+        pins = _brief(wire.all_pins) if wire else "(no pin)"
+        rows.append(
+            {"port": name, "kind": spec.kind.value, "pins": pins, "safe": safe, "notes": " ".join(notes)}
+        )
+    return rows
+
+
+def _brief(pins: list[str]) -> str:
+    """Name a word's device once, if all its pins are on it."""
+    device = pins[0].rpartition(".")[0] + "."
+    if len(pins) > 1 and all(pin.startswith(device) for pin in pins):
+        return device + ",".join(pin.removeprefix(device) for pin in pins)
+    return ",".join(pins)

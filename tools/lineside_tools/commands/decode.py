@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from lineside_tools.uic import Found
+
+
+def decode(
+    audio: Annotated[
+        str, typer.Argument(metavar="AUDIO", help="WAV, FLAC, OGG or MP3; or - for raw 16-bit mono on stdin.")
+    ],
+    signal: Annotated[str, typer.Option(metavar="uic", help="What to look for.")] = "uic",
+    rate: Annotated[int | None, typer.Option(metavar="HZ", help="The sample rate of stdin.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
+) -> None:
+    """Find the telegrams and tones in a recording."""
+    import json
+    import sys
+    from io import BufferedReader
+    from typing import cast
+
+    from lineside_boards.reading import InputError, unknown
+    from lineside_boards.reading.errors import located
+    from lineside_hal.dsp.levels import RATE
+    from lineside_tools import recording, terminal
+    from lineside_tools.uic import UicDecoder
+
+    decoders = {"uic": UicDecoder}
+    if signal not in decoders:
+        raise unknown("signal", signal, decoders)
+    if (audio == "-") != (rate is not None):
+        raise InputError("raw samples on stdin (-) need --rate, and a file states its own")
+    count = samples = 0
+
+    def show(findings: "list[Found]") -> None:
+        nonlocal count
+        count += len(findings)
+        for found in findings:
+            line = json.dumps({"t": round(found.t, 3), "type": found.type, **found.fields})
+            print(line if as_json else _in_words(found), flush=True)
+
+    with located(audio if rate is None else "stdin"):
+        if rate is None:
+            source = recording.open_file(Path(audio))
+        else:
+            source = recording.open_stream(cast(BufferedReader, sys.stdin.buffer), rate)
+        decoder = decoders[signal](source.channels, live=rate is not None)
+        with terminal.progress(audio, source.duration_s) as done:
+            try:
+                for chunk in source.chunks:
+                    show(decoder.feed(chunk))
+                    samples += len(chunk)
+                    done(samples / RATE)
+            finally:
+                # Damage or Ctrl-C must not cost what was read before it.
+                show(decoder.finish())
+    if not count:
+        terminal.note(f"No telegram or tone in {samples / RATE:.2f} s of audio.")
+
+
+def _in_words(found: "Found") -> str:
+    fields = found.fields
+    if found.type == "tone":
+        return f"{found.t:9.3f} s  tone      {fields['name']} for {fields['duration_s']:.2f} s"
+    crc = f"CRC good  {fields['meaning']}" if fields["crc_ok"] else "CRC BAD"
+    return f"{found.t:9.3f} s  telegram  train {fields['train']}  code {fields['code']}  {crc}"

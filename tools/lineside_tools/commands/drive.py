@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def drive(
+    controller: Annotated[str, typer.Argument(metavar="CONTROLLER", help="Such as path-selector.")],
+    stimulus: Annotated[Path, typer.Argument(metavar="STIMULUS.csv", help="Rows of t_ms,signal,value.")],
+    until: Annotated[
+        float | None, typer.Option(metavar="MS", help="When to stop. [default: 5 s after the last row]")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter. May be repeated.")
+    ] = None,
+) -> None:
+    """Run one controller open-loop in virtual time.
+
+    Inputs start at 0 and hold. Each output is printed, as CSV, at time 0 and at each change.
+    """
+    from lineside_boards.reading import InputError
+    from lineside_firmware.runtime import Event
+    from lineside_hal.ports import from_ms
+    from lineside_hil.drive import MAX_MS, Drive
+    from lineside_tools import changes, terminal
+
+    if until is not None and not 0 <= until <= MAX_MS:
+        raise InputError(f"--until is {until:g}; allowed: from 0 up to {MAX_MS}")
+    run = Drive(controller, stimulus, _parse(settings or []))
+    end = run.natural_end if until is None else from_ms(until)
+    events: set[str] = set()
+
+    def log(event: Event) -> None:
+        events.add(event.name)
+        if event.at or event.name not in ("start-up", "running"):
+            changes.print_event(event)
+
+    with terminal.progress(controller, end) as done:
+        print_row = changes.csv_printer()
+        for at, signal, value in run.run(end, log, done):
+            print_row(at, signal, value)
+    raise typer.Exit(1 if "exception" in events else 0)
+
+
+def _parse(settings: list[str]) -> dict[str, Any]:
+    """A value is read as in a board file, but text needs no quotes. Dots in a name reach into tables."""
+    import tomllib
+
+    from lineside_boards.reading.errors import InputError, quoted
+
+    tables: dict[str, Any] = {}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not name or not equals:
+            raise InputError(f"--set: found {quoted(setting)}; allowed: NAME=VALUE")
+        *parents, key = name.split(".")
+        table = tables
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                raise InputError(f"--set: {parent} is given both a value and keys of its own")
+        try:
+            table[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            table[key] = text
+    return tables

@@ -1,0 +1,98 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from lineside_hil.result import Result
+
+
+def sim(
+    scenario: Annotated[
+        str, typer.Argument(metavar="[SCENARIO]", help="A shipped scenario's name, or a TOML file.")
+    ] = "fixed-post-band",
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed, not the scenario's.")] = None,
+    fidelity: Annotated[
+        str | None, typer.Option(metavar="audio|event", help="Use this fidelity, not the scenario's.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="F.html", help="Write a report with diagrams.")
+    ] = None,
+    vcd: Annotated[Path | None, typer.Option(metavar="F", help="Write every signal as a VCD.")] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="F", help="Write the checks as JUnit XML.")] = None,
+    list_only: Annotated[bool, typer.Option("--list", help="Name the shipped scenarios.")] = False,
+) -> None:
+    """Run a scenario on the simulated railway, and judge it."""
+    import importlib
+    import json
+
+    from lineside_boards.reading import InputError
+    from lineside_hil.scenario import load_scenario
+    from lineside_tools import files, terminal
+
+    if list_only:
+        _list(as_json)
+        return
+    outputs = {name: path for name, path in {"report": report, "vcd": vcd, "junit": junit}.items() if path}
+    taken = {Path(scenario).resolve(): "the scenario"} if Path(scenario).is_file() else {}
+    for name, path in outputs.items():
+        files.check_writable(path)
+        if (other := taken.setdefault(path.resolve(), f"--{name}")) != f"--{name}":
+            raise InputError(f"{path}: --{name} would overwrite {other}")
+
+    rig = load_scenario(scenario, seed=seed, fidelity=fidelity)
+    with terminal.progress(rig.name, rig.duration_s) as done:
+        rig.run(progress=done)
+    result = rig.result()
+    for name, path in outputs.items():
+        with files.replacing(path) as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
+            importlib.import_module(f"lineside_hil.output.{name}").write(result, file)
+    if as_json:
+        print(json.dumps(result.to_json(), indent=2))
+    else:
+        _show(result)
+        for path in outputs.values():
+            terminal.note(f"Wrote {path}")
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _list(as_json: bool) -> None:
+    from lineside_hil.scenario import FORMAT, shipped_scenarios
+    from lineside_tools.commands.boards import list_files
+
+    list_files(shipped_scenarios(), FORMAT, as_json)
+
+
+def _show(result: "Result") -> None:
+    from lineside_hal.ports import SECOND
+    from lineside_tools.terminal import aligned, say
+
+    styles = {"fault": "yellow", "alarm": "red", "heard": "cyan", "exception": "bold red", "watchdog": "red"}
+    say(f"{result.name}: {result.description}" if result.description else result.name, "bold")
+    say()
+    say("Timeline", "bold")
+    lines = aligned(
+        (f"{at / SECOND:8.2f} s", name if source == "rig" else source, text)
+        for at, source, name, text in result.timeline
+    )
+    for event, line in zip(result.timeline, lines, strict=True):
+        say(line, styles.get(event.name, ""))
+    for table in result.tables:
+        say()
+        say(table.title, "bold")
+        for line in aligned([table.columns, *table.rows]) if table.rows else ["empty"]:
+            say(f"  {line}")
+    say()
+    say("Checks", "bold")
+    for name, passed, detail in result.checks:
+        say(f"  {'pass' if passed else 'FAIL'}  {name}", "green" if passed else "bold red")
+        say(f"        {detail}", "dim" if passed else "")
+    say()
+    say(
+        f"{'PASSED' if result.passed else 'FAILED'}: {sum(check.passed for check in result.checks)} of "
+        f"{len(result.checks)} checks. {result.simulated_s:g} s simulated in {result.wall_s:.1f} s "
+        f"({result.fidelity} fidelity, seed {result.seed}).",
+        "bold green" if result.passed else "bold red",
+    )
+    say(f"trace_sha256 {result.trace_sha256}")

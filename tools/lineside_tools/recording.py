@@ -1,0 +1,133 @@
+"""Audio files and raw streams, read in constant memory at the DSP's sample rate."""
+
+import re
+from collections.abc import Iterator
+from io import BufferedReader
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import soundfile
+import soxr
+
+from lineside_boards.reading import InputError
+from lineside_hal.dsp.levels import RATE, Samples
+
+RATES_HZ = range(8000, 192_001)
+MAX_CHANNELS = 8
+
+_CHUNK_FRAMES = 1 << 16
+# A recorder that writes to a pipe cannot know the length, and declares the most that it dares.
+_UNKNOWN_LENGTH = 0x7FFF_0000
+
+
+class Recording(NamedTuple):
+    channels: int
+    duration_s: float | None
+    chunks: Iterator[Samples]
+    """A row for each sample, and a column for each channel. Damage raises after what could be read."""
+
+
+def check_rate(rate_hz: int) -> None:
+    if rate_hz not in RATES_HZ:
+        raise InputError(f"the sample rate is {rate_hz} Hz; allowed: {RATES_HZ[0]} to {RATES_HZ[-1]}")
+
+
+def open_file(path: Path) -> Recording:
+    """Errors do not name the file."""
+    try:
+        with path.open("rb") as raw:
+            head = raw.read(4)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if not head:
+        raise InputError("is empty")
+    if path.suffix.lower() == ".raw":
+        raise InputError("raw samples go on stdin: lineside decode - --rate HZ")
+    try:
+        file = soundfile.SoundFile(bytes(path))
+    except soundfile.LibsndfileError as error:
+        if head in (b"RIFF", b"fLaC", b"OggS") or head.startswith(b"ID3"):
+            raise InputError(f"is truncated or damaged: {error.error_string}") from None
+        raise InputError("is not audio in a known format; allowed: WAV, FLAC, OGG or MP3") from None
+    try:
+        check_rate(file.samplerate)
+        if file.channels > MAX_CHANNELS:
+            raise InputError(f"has {file.channels} channels; allowed: up to {MAX_CHANNELS}")
+    except InputError:
+        file.close()
+        raise
+    duration_s = file.frames / file.samplerate if file.frames < 1 << 62 else None
+    return Recording(
+        file.channels, duration_s, _resampled(_file_chunks(file), file.samplerate, file.channels)
+    )
+
+
+def open_stream(stream: BufferedReader, rate_hz: int) -> Recording:
+    """Signed 16-bit little-endian samples, mono."""
+    check_rate(rate_hz)
+    return Recording(1, None, _resampled(_stream_chunks(stream), rate_hz, 1))
+
+
+def _file_chunks(file: soundfile.SoundFile) -> Iterator[Samples]:
+    frames = 0
+    with file:
+        while True:
+            try:
+                chunk = file.read(_CHUNK_FRAMES, always_2d=True)
+            except soundfile.LibsndfileError as error:
+                place = f"after {frames / file.samplerate:.2f} s"
+                raise InputError(f"is truncated or damaged {place}: {error.error_string}") from None
+            if not len(chunk):
+                break
+            if not np.all(np.abs(chunk) < 1e12):
+                raise InputError(f"holds NaN or infinite samples after {frames / file.samplerate:.2f} s")
+            frames += len(chunk)
+            yield chunk
+        if _cut_short(file, frames):
+            raise InputError(
+                f"is truncated: its audio stops at {frames / file.samplerate:.2f} s, before its stated end"
+            )
+    if not frames:
+        raise InputError("is empty: it has a header but no samples")
+
+
+def _cut_short(file: soundfile.SoundFile, frames: int) -> bool:
+    """libsndfile reads a cut file without complaint, and notes the damage only in its log."""
+    log = file.extra_info
+    if sizes := re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", log):
+        return int(sizes[2]) < int(sizes[1]) < _UNKNOWN_LENGTH
+    if file.format == "OGG":
+        return (
+            bool(re.search("lacks an end-of-stream|ended unexpectedly|Junk after", log))
+            or frames < file.frames
+        )
+    return file.format in ("FLAC", "MP3") and frames < file.frames < 1 << 62
+
+
+def _stream_chunks(stream: BufferedReader) -> Iterator[Samples]:
+    odd, total = b"", 0
+    while data := stream.read1(2 * _CHUNK_FRAMES):
+        data, total = odd + data, total + len(data)
+        whole = len(data) // 2
+        odd = data[2 * whole :]
+        yield np.frombuffer(data, "<i2", whole).reshape(-1, 1) / 32768
+    if not total:
+        raise InputError("is empty")
+    if odd:
+        raise InputError("is truncated: it ends in the middle of a 16-bit sample")
+
+
+def _resampled(chunks: Iterator[Samples], rate_hz: int, channels: int) -> Iterator[Samples]:
+    if rate_hz == RATE:
+        yield from chunks
+        return
+    resampler = soxr.ResampleStream(rate_hz, RATE, channels, dtype="float64")
+    damage = None
+    try:
+        yield from map(resampler.resample_chunk, chunks)
+    except InputError as error:
+        damage = error
+    yield resampler.resample_chunk(np.zeros((0, channels)), last=True)
+    if damage is not None:
+        raise damage
