@@ -96,8 +96,8 @@ class SignalCheck(Windowed):
             if found := found or (changes[0] if self.when == "end" and changes else None):
                 detail = f"it was {quoted(found[1])} at {found[0] / SECOND:.3f} s"
             else:
-                verb = "never was" if seeks_match or not changes else "was"
-                detail = f"it {verb} from {start / SECOND:g} s to {end / SECOND:g} s"
+                verdict = "it never was" if seeks_match or not changes else "it held"
+                detail = f"{verdict}, from {start / SECOND:g} s to {end / SECOND:g} s"
             when = {"end": "ends", "always": "is always", "ever": "is at some time", "never": "is never"}
             return self.verdict(f"{self.signal} {when[self.when]} {condition}", passed, detail)
 

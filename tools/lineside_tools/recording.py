@@ -1,5 +1,6 @@
 """Audio files and raw streams, read in constant memory at the DSP's sample rate."""
 
+import os
 import re
 from collections.abc import Iterator
 from io import BufferedReader
@@ -28,6 +29,12 @@ class Recording(NamedTuple):
     """A row for each sample, and a column for each channel. Damage raises after what could be read."""
 
 
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Otherwise soundfile seeks after every read, which fails at the end of a streamed FLAC."""
+        return False
+
+
 def check_rate(rate_hz: int) -> None:
     if rate_hz not in RATES_HZ:
         raise InputError(f"the sample rate is {rate_hz} Hz; allowed: {RATES_HZ[0]} to {RATES_HZ[-1]}")
@@ -37,7 +44,13 @@ def open_file(path: Path) -> Recording:
     """Errors do not name the file."""
     try:
         with path.open("rb") as raw:
-            head = raw.read(4)
+            if not raw.seekable():
+                raise InputError("is a pipe; send raw samples instead: lineside decode - --rate HZ")
+            head = raw.read(10)
+            if head.startswith(b"ID3"):
+                # A tag's length has seven bits to a byte.
+                raw.seek(sum(byte << 7 * place for place, byte in enumerate(head[:5:-1])), os.SEEK_CUR)
+            has_length_frame = bool(re.search(b"Xing|Info", raw.read(64)))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if not head:
@@ -45,9 +58,9 @@ def open_file(path: Path) -> Recording:
     if path.suffix.lower() == ".raw":
         raise InputError("raw samples go on stdin: lineside decode - --rate HZ")
     try:
-        file = soundfile.SoundFile(bytes(path))
+        file = _Sequential(bytes(path))
     except soundfile.LibsndfileError as error:
-        if head in (b"RIFF", b"fLaC", b"OggS") or head.startswith(b"ID3"):
+        if head.startswith((b"RIFF", b"fLaC", b"OggS", b"ID3", b"\xff\xfb", b"\xff\xf3")):
             raise InputError(f"is truncated or damaged: {error.error_string}") from None
         raise InputError("is not audio in a known format; allowed: WAV, FLAC, OGG or MP3") from None
     try:
@@ -57,10 +70,10 @@ def open_file(path: Path) -> Recording:
     except InputError:
         file.close()
         raise
-    duration_s = file.frames / file.samplerate if file.frames < 1 << 62 else None
-    return Recording(
-        file.channels, duration_s, _resampled(_file_chunks(file), file.samplerate, file.channels)
-    )
+    # An MP3's length is a guess from its size, unless its first frame states it.
+    stated = file.frames < 1 << 62 and (file.format != "MP3" or has_length_frame)
+    chunks = _resampled(_file_chunks(file, file.frames if stated else 0), file.samplerate, file.channels)
+    return Recording(file.channels, file.frames / file.samplerate if stated else None, chunks)
 
 
 def open_stream(stream: BufferedReader, rate_hz: int) -> Recording:
@@ -69,7 +82,7 @@ def open_stream(stream: BufferedReader, rate_hz: int) -> Recording:
     return Recording(1, None, _resampled(_stream_chunks(stream), rate_hz, 1))
 
 
-def _file_chunks(file: soundfile.SoundFile) -> Iterator[Samples]:
+def _file_chunks(file: soundfile.SoundFile, stated_frames: int) -> Iterator[Samples]:
     frames = 0
     with file:
         while True:
@@ -84,7 +97,7 @@ def _file_chunks(file: soundfile.SoundFile) -> Iterator[Samples]:
                 raise InputError(f"holds NaN or infinite samples after {frames / file.samplerate:.2f} s")
             frames += len(chunk)
             yield chunk
-        if _cut_short(file, frames):
+        if frames < stated_frames or _cut_short(file.extra_info):
             raise InputError(
                 f"is truncated: its audio stops at {frames / file.samplerate:.2f} s, before its stated end"
             )
@@ -92,17 +105,11 @@ def _file_chunks(file: soundfile.SoundFile) -> Iterator[Samples]:
         raise InputError("is empty: it has a header but no samples")
 
 
-def _cut_short(file: soundfile.SoundFile, frames: int) -> bool:
-    """libsndfile reads a cut file without complaint, and notes the damage only in its log."""
-    log = file.extra_info
+def _cut_short(log: str) -> bool:
+    """libsndfile reads a cut WAV or OGG without complaint, and notes the damage only in its log."""
     if sizes := re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", log):
         return int(sizes[2]) < int(sizes[1]) < _UNKNOWN_LENGTH
-    if file.format == "OGG":
-        return (
-            bool(re.search("lacks an end-of-stream|ended unexpectedly|Junk after", log))
-            or frames < file.frames
-        )
-    return file.format in ("FLAC", "MP3") and frames < file.frames < 1 << 62
+    return bool(re.search("lacks an end-of-stream|ended unexpectedly|Junk after the last page", log))
 
 
 def _stream_chunks(stream: BufferedReader) -> Iterator[Samples]:

@@ -2,10 +2,12 @@
 
 Speech can put most of its power near a tone's frequency, but not for long and not steadily. So a
 tone qualifies quickly when it is alone on the channel, and slowly, by holding its level and its
-frequency, when it shares the channel.
+frequency, when it shares the channel. One that comes back as it was, after a fade, qualifies quickly
+either way.
 """
 
 import math
+from typing import NamedTuple
 
 from lineside_hal.dsp.levels import BLOCK_NS, Samples, to_power
 from lineside_hal.dsp.spectrum import BIN_HZ, tone_band
@@ -15,6 +17,7 @@ ALONE_SHARE = 0.85
 SHARED_SHARE = 0.25
 SHARED_BLOCKS = 10
 RELEASE_BLOCKS = 2
+REMEMBER_BLOCKS = 50
 HYSTERESIS = to_power(-3)
 
 _STEADY_RATIO = to_power(3)
@@ -23,6 +26,19 @@ _STEADY_HZ = 8
 
 def alone_blocks(tone: Tone) -> int:
     return math.ceil(from_ms(tone.qualify_ms) / BLOCK_NS)
+
+
+class _Line(NamedTuple):
+    """A line in the spectrum."""
+
+    power: float
+    hz: float
+
+    def has_level(self, power: float) -> bool:
+        return self.power / _STEADY_RATIO <= power <= self.power * _STEADY_RATIO
+
+    def matches(self, other: "_Line") -> bool:
+        return self.has_level(other.power) and abs(other.hz - self.hz) <= _STEADY_HZ
 
 
 class ToneDetector:
@@ -35,41 +51,45 @@ class ToneDetector:
         """How many blocks it took to notice the last change of `heard`."""
         self._threshold = to_power(tone.threshold_db)
         self._alone_blocks = alone_blocks(tone)
-        self._alone = self._steady = self._missing = 0
-        self._power = self._hz = 0.0
+        self._alone = self._steady = self._missing = self._remembered = 0
+        self._candidate = self._tone = _Line(0, 0)
 
     def update(self, total: float, power: float, moment: float) -> bool:
         """Take one block's measurements, and return whether the tone is heard."""
         if self.heard:
-            self._hold(total, power)
-        elif power >= self._threshold and power >= SHARED_SHARE * total:
-            self._qualify(total, power, moment / power)
+            self._hold(total, power, moment)
+            return self.heard
+        self._remembered -= 1
+        if power >= self._threshold and power >= SHARED_SHARE * total:
+            self._qualify(total, _Line(power, moment / power))
         else:
             self._alone = self._steady = 0
         return self.heard
 
-    def _qualify(self, total: float, power: float, hz: float) -> None:
-        self._alone = self._alone + 1 if power >= ALONE_SHARE * total else 0
-        if self._steady and self._same_level(power) and abs(hz - self._hz) <= _STEADY_HZ:
+    def _qualify(self, total: float, line: _Line) -> None:
+        self._alone = self._alone + 1 if line.power >= ALONE_SHARE * total else 0
+        if self._steady and self._candidate.matches(line):
             self._steady += 1
         else:
-            self._steady, self._power, self._hz = 1, power, hz
-        if self._alone >= self._alone_blocks or self._steady >= SHARED_BLOCKS:
+            self._steady, self._candidate = 1, line
+        returned = self._remembered > 0 and self._tone.matches(self._candidate)
+        if self._alone >= self._alone_blocks or self._steady >= (self._alone_blocks if returned else SHARED_BLOCKS):
             self.heard, self.lag_blocks = True, max(self._alone, self._steady)
-            self._power, self._missing = power, 0
+            self._tone, self._missing = line, 0
 
-    def _hold(self, total: float, power: float) -> None:
+    def _hold(self, total: float, power: float, moment: float) -> None:
         # A loud syllable takes the tone's share of the channel away, but leaves its level alone.
         stands_out = power >= SHARED_SHARE * total
-        if power >= self._threshold * HYSTERESIS and (stands_out or self._same_level(power)):
+        if power >= self._threshold * HYSTERESIS and (stands_out or self._tone.has_level(power)):
             self._missing = 0
-            if power >= ALONE_SHARE * total:
-                self._power = power
+            line = _Line(power, moment / power)
+            # Following a real change of level takes two blocks, so that the tone's own end is not one.
+            if power >= ALONE_SHARE * total and self._candidate.matches(line):
+                self._tone = line
+            self._candidate = line
             return
         self._missing += 1
         if self._missing >= RELEASE_BLOCKS:
             self.heard, self.lag_blocks = False, RELEASE_BLOCKS
             self._alone = self._steady = 0
-
-    def _same_level(self, power: float) -> bool:
-        return self._power / _STEADY_RATIO <= power <= self._power * _STEADY_RATIO
+            self._remembered = REMEMBER_BLOCKS

@@ -54,6 +54,7 @@ class _ToneModel:
         self._scheduler = scheduler
         self._post = post
         self._heard = False
+        self._remembered_until: Nanos = 0
         self._timer = scheduler.timer(self._flip)
         self._alone_due: Nanos | None = None
         self._shared_due: Nanos | None = None
@@ -68,8 +69,8 @@ class _ToneModel:
             elif self._timer.due is None:
                 self._timer.set(now + tones.RELEASE_BLOCKS * BLOCK_NS + BLOCK_NS // 2)
         elif power >= self._threshold and power >= tones.SHARED_SHARE * total:
-            alone = power >= tones.ALONE_SHARE * total
-            self._alone_due = (self._alone_due or now + self._alone_ns) if alone else None
+            quick = power >= tones.ALONE_SHARE * total or now < self._remembered_until
+            self._alone_due = (self._alone_due or now + self._alone_ns) if quick else None
             self._shared_due = self._shared_due or now + tones.SHARED_BLOCKS * BLOCK_NS + BLOCK_NS // 2
             self._timer.set(min(self._shared_due, self._alone_due or self._shared_due))
         else:
@@ -78,6 +79,7 @@ class _ToneModel:
 
     def _flip(self) -> None:
         self._heard = not self._heard
+        self._remembered_until = self._scheduler.now + tones.REMEMBER_BLOCKS * BLOCK_NS
         self._alone_due = self._shared_due = None
         self._post(self._heard)
 

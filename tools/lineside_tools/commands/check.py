@@ -12,7 +12,10 @@ def check(
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the pin map as JSON.")] = False,
 ) -> None:
-    """Validate a board file and print its pin map, or validate a scenario."""
+    """Validate a board file or a scenario.
+
+    For a board, print its pin map.
+    """
     import json
 
     from lineside_boards import board_file, catalogue

@@ -73,7 +73,7 @@ def _show(result: "Result") -> None:
     say()
     say("Timeline", "bold")
     lines = aligned(
-        (f"{at / SECOND:8.2f} s", name if source == "rig" else source, text)
+        (f"{at / SECOND:8.2f} s", name.removesuffix("-ended") if source == "rig" else source, text)
         for at, source, name, text in result.timeline
     )
     for event, line in zip(result.timeline, lines, strict=True):
