@@ -11,7 +11,7 @@ from lineside_boards.board import Board, declared_ports
 from lineside_boards.declared import Configured, params_model
 from lineside_boards.devices import DEVICES
 from lineside_boards.reading import InputError, read_toml, unknown, validate
-from lineside_boards.reading.errors import located
+from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.validation import split_type, typed
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import from_ms, from_s
@@ -68,9 +68,11 @@ def _controller(name: str, table: Mapping[str, Any]) -> Configured:
 
 
 def _wire(name: str, value: object) -> wiring.Wire:
-    table = (
-        {"pin": value} if isinstance(value, str) else {"pins": value} if isinstance(value, list) else value
-    )
+    if not isinstance(value, str | list | dict):
+        raise InputError(
+            f"ports.{name}: found {quoted(value)}; allowed: a pin's name in quotes, a list, or a table"
+        )
+    table = value if isinstance(value, dict) else {"pin" if isinstance(value, str) else "pins": value}
     return validate(wiring.Wire, table, f"ports.{name}")
 
 
@@ -82,9 +84,18 @@ def _port_problems(board: Board) -> Iterator[str]:
         return
     needed = {port: name for name, each in board.controllers.items() for port in each.params.needs()}
     for name, spec in declared.items():
-        if spec.kind is Kind.STATE_IN:
-            yield f"controllers: none of them provides {name}, which one of them reads"
-        elif name in wirable and name not in board.wires and not spec.optional:
+        if name in wirable and name not in board.wires and not spec.optional:
             yield f"ports.{name}: is missing; give the pin for this {spec.kind.value}"
         elif name in needed and name not in board.wires:
-            yield f"ports.{name}: is missing, and the settings of controllers.{needed[name]} need it"
+            yield f"ports.{name}: is missing, and controllers.{needed[name]} needs it"
+
+    # Reading an output before it is set would act one cycle late, which may be a whole period.
+    provided: set[str] = set()
+    for key, each in board.controllers.items():
+        for spec in each.specs():
+            is_link = spec.kind is Kind.STATE_IN or (
+                spec.kind.is_input and not declared[spec.name].kind.is_input
+            )
+            if is_link and spec.name not in provided:
+                yield f"controllers.{key}: reads {spec.name}, which no controller before it provides"
+        provided.update(spec.name for spec in each.specs() if not spec.kind.is_input)

@@ -8,12 +8,10 @@ from functools import cache
 from types import NoneType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
-from lineside_boards.reading.errors import InputError, quoted
+from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_firmware.runtime import Context, Controller, Params
 from lineside_hal import ports as hal
 from lineside_hal.spec import Kind, PortSpec
-
-GROUP_NAME = "[a-z][a-z0-9-]{0,31}"
 
 _KINDS: dict[object, Kind] = {
     hal.DigitalIn: Kind.DIGITAL_IN,
@@ -30,6 +28,14 @@ _KINDS: dict[object, Kind] = {
     hal.Serial: Kind.SERIAL,
 }
 LEVEL_OUTPUTS = (Kind.DIGITAL_OUT, Kind.WORD_OUT, Kind.STATE_OUT)
+
+
+def check_name(name: str) -> str:
+    """A name that begins those of ports and signals, and that an operator can type."""
+    if not re.fullmatch("[a-z][a-z0-9-]{0,31}", name):
+        allowed = "up to 32 lower-case letters, digits and hyphens, a letter first"
+        raise InputError(f"found the name {quoted(name)}; allowed: {allowed}")
+    return name
 
 
 def params_model(controller: type[Controller]) -> type[Params]:
@@ -54,11 +60,8 @@ class Configured:
                 yield declared
                 continue
             for key in getattr(self.params, name):
-                if not re.fullmatch(GROUP_NAME, key):
-                    raise InputError(
-                        f"{name}: found the name {quoted(key)}; allowed: up to 32 lower-case letters, "
-                        "digits and hyphens, a letter first"
-                    )
+                with located(name):
+                    check_name(key)
                 yield from (replace(spec, name=f"{key}_{spec.name}") for spec in _fields(declared).values())
 
     def make(self, ports: Mapping[str, object], context: Context) -> Controller:

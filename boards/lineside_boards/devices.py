@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from enum import Enum
+from typing import ClassVar
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from lineside_firmware.runtime import Params
 
@@ -35,8 +36,17 @@ class Device(Params):
 
 
 class _I2c(Device):
+    ADDRESSES: ClassVar[range]
+
     bus: int = Field(default=1, ge=0, le=255)
     address: int
+
+    @field_validator("address")
+    @classmethod
+    def _can_be_strapped(cls, address: int) -> int:
+        if address not in cls.ADDRESSES:
+            raise ValueError(f"found {address:#x}; allowed: {cls.ADDRESSES[0]:#x} to {cls.ADDRESSES[-1]:#x}")
+        return address
 
     def place(self) -> str:
         return f"I2C bus {self.bus} address {self.address:#04x}"
@@ -46,21 +56,24 @@ class _I2c(Device):
 
 
 class Ads1115(_I2c):
-    address: int = Field(default=0x48, ge=0x48, le=0x4B)
+    ADDRESSES = range(0x48, 0x4C)
+    address: int = 0x48
 
     def pins(self, name: str) -> dict[str, PinKind]:
         return {f"{name}.{channel}": PinKind.ANALOG for channel in range(4)}
 
 
 class Mcp23017(_I2c):
-    address: int = Field(default=0x20, ge=0x20, le=0x27)
+    ADDRESSES = range(0x20, 0x28)
+    address: int = 0x20
 
     def pins(self, name: str) -> dict[str, PinKind]:
         return {f"{name}.{bank}{bit}": PinKind.EXPANDER for bank in "AB" for bit in range(8)}
 
 
 class Lm75(_I2c):
-    address: int = Field(default=0x48, ge=0x48, le=0x4F)
+    ADDRESSES = range(0x48, 0x50)
+    address: int = 0x48
 
     def pins(self, name: str) -> dict[str, PinKind]:
         return {name: PinKind.ANALOG}

@@ -18,6 +18,8 @@ from lineside_hil.world import World
 
 Judge: TypeAlias = Callable[[], Verdict]
 
+BOARD_EVENTS = ("start-up", "running", "invalid-input", "overrun", "exception", "watchdog", "shutdown")
+
 
 class Check(Params):
     name: str | None = None
@@ -137,6 +139,8 @@ class EventCheck(Windowed):
     contains: str = ""
 
     def prepare(self, world: World, plant: Any) -> Judge:
+        if self.event not in (names := [*plant.EVENTS, *BOARD_EVENTS]):
+            raise unknown("event", self.event, names)
         if self.source is not None:
             world.board(self.source)
 

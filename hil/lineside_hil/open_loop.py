@@ -33,11 +33,10 @@ class OpenLoop:
 
     def __init__(self, board: Board) -> None:
         self._world = World()
-        self._name = board.name
         self._board = self._world.add_board(board.name, board)
         self.scheduler = self._world.scheduler
         self.specs = self._board.specs
-        self._read = {name: 0 for name, spec in self.specs.items() if not spec.kind.is_input}
+        self._shown = {name: 0 for name, spec in self.specs.items() if not spec.kind.is_input}
         for spec in self.specs.values():
             if spec.kind in inputs.LEVELS:
                 self.give(spec, spec.choices[0] if spec.choices else inputs.checked(spec, 0))
@@ -61,11 +60,11 @@ class OpenLoop:
         return sorted(self._new_outputs(), key=lambda change: change[0])
 
     def _new_outputs(self) -> Iterator[tuple[Nanos, str, Value]]:
-        for name, spec in self.specs.items():
-            changes = self._world.trace.signals[f"{self._name}.{name}"].changes
-            if name in self._read:
-                for at, value in changes[self._read[name] :]:
-                    lines = str(value).splitlines() if spec.kind is Kind.SERIAL else [value]
+        for traced, signal in self._world.trace.signals.items():
+            name = traced.rpartition(".")[2]
+            if name in self._shown:
+                for at, value in signal.changes[self._shown[name] :]:
+                    lines = str(value).splitlines() if self.specs[name].kind is Kind.SERIAL else [value]
                     yield from ((at, name, line) for line in lines)
-                self._read[name] = min(len(changes), 1)
-            del changes[:-1]
+                self._shown[name] = min(len(signal.changes), 1)
+            del signal.changes[:-1]

@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from lineside_boards.reading import unknown
 from lineside_firmware.runtime import Params
@@ -17,6 +17,9 @@ from lineside_hil.world import World
 
 class Plant(Protocol):
     """A built railway. Each method speaks of the run so far."""
+
+    EVENTS: ClassVar[Sequence[str]]
+    """The names that its controllers and plants may log, so that a check cannot misspell one."""
 
     def invariants(self) -> Iterable[Verdict]:
         """What must hold in every scenario, judged on the plant alone."""

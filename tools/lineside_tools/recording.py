@@ -1,5 +1,6 @@
 """Audio files and raw streams, read in constant memory at the DSP's sample rate."""
 
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ RATES_HZ = range(8000, 192_001)
 MAX_CHANNELS = 8
 
 _CHUNK_FRAMES = 1 << 16
+_MAX_OGG_PAGE = 65_307
 # A recorder that writes to a pipe cannot know the length, and declares the most that it dares.
 _UNKNOWN_LENGTH = 0x7FFF_0000
 
@@ -51,6 +53,7 @@ def open_file(path: Path) -> Recording:
                 # A tag's length has seven bits to a byte.
                 raw.seek(sum(byte << 7 * place for place, byte in enumerate(head[:5:-1])), os.SEEK_CUR)
             has_length_frame = bool(re.search(b"Xing|Info", raw.read(64)))
+            is_cut = head.startswith(b"OggS") and not _has_last_ogg_page(raw)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if not head:
@@ -72,7 +75,8 @@ def open_file(path: Path) -> Recording:
         raise
     # An MP3's length is a guess from its size, unless its first frame states it.
     stated = file.frames < 1 << 62 and (file.format != "MP3" or has_length_frame)
-    chunks = _resampled(_file_chunks(file, file.frames if stated else 0), file.samplerate, file.channels)
+    least_frames = math.inf if is_cut or _has_short_data_chunk(file.extra_info) else file.frames * stated
+    chunks = _resampled(_file_chunks(file, least_frames), file.samplerate, file.channels)
     return Recording(file.channels, file.frames / file.samplerate if stated else None, chunks)
 
 
@@ -82,7 +86,7 @@ def open_stream(stream: BufferedReader, rate_hz: int) -> Recording:
     return Recording(1, None, _resampled(_stream_chunks(stream), rate_hz, 1))
 
 
-def _file_chunks(file: soundfile.SoundFile, stated_frames: int) -> Iterator[Samples]:
+def _file_chunks(file: soundfile.SoundFile, least_frames: float) -> Iterator[Samples]:
     frames = 0
     with file:
         while True:
@@ -97,7 +101,7 @@ def _file_chunks(file: soundfile.SoundFile, stated_frames: int) -> Iterator[Samp
                 raise InputError(f"holds NaN or infinite samples after {frames / file.samplerate:.2f} s")
             frames += len(chunk)
             yield chunk
-        if frames < stated_frames or _cut_short(file.extra_info):
+        if frames < least_frames:
             raise InputError(
                 f"is truncated: its audio stops at {frames / file.samplerate:.2f} s, before its stated end"
             )
@@ -105,11 +109,21 @@ def _file_chunks(file: soundfile.SoundFile, stated_frames: int) -> Iterator[Samp
         raise InputError("is empty: it has a header but no samples")
 
 
-def _cut_short(log: str) -> bool:
-    """libsndfile reads a cut WAV or OGG without complaint, and notes the damage only in its log."""
-    if sizes := re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", log):
-        return int(sizes[2]) < int(sizes[1]) < _UNKNOWN_LENGTH
-    return bool(re.search("lacks an end-of-stream|ended unexpectedly|Junk after the last page", log))
+def _has_short_data_chunk(log: str) -> bool:
+    """libsndfile reads a cut WAV without complaint, and notes the damage only in its log."""
+    sizes = re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", log)
+    return sizes is not None and int(sizes[2]) < int(sizes[1]) < _UNKNOWN_LENGTH
+
+
+def _has_last_ogg_page(raw: BufferedReader) -> bool:
+    """A whole stream ends with a whole page that is marked as its last (RFC 3533)."""
+    raw.seek(max(0, raw.seek(0, os.SEEK_END) - _MAX_OGG_PAGE))
+    tail = raw.read()
+    for page in re.finditer(b"OggS\0[\x04-\x07].{20}(.)", tail, re.DOTALL):
+        body = page.end() + page[1][0]
+        if body + sum(tail[page.end() : body]) <= len(tail):
+            return True
+    return False
 
 
 def _stream_chunks(stream: BufferedReader) -> Iterator[Samples]:

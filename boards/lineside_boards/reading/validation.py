@@ -56,10 +56,12 @@ def _explain(model: type[BaseModel], problem: ErrorDetails, key: str) -> str:
         text = "is missing" + (f"; give {allowed}" if (allowed := _allowed(field)) else "")
     elif kind == "literal_error" and (choices := _choices(field)):
         text = str(unknown("value", problem["input"], choices))
+    elif kind == "list_type" and isinstance(problem["input"], dict):
+        text = f"found one table; allowed: a list of them, each headed with double brackets, [[{path[-1]}]]"
     elif kind in ("model_type", "dict_type", "list_type"):
         text = f"found {quoted(problem['input'])}; allowed: a {'list' if kind == 'list_type' else 'table'}"
     else:
-        plain = kind not in ("string_pattern_mismatch", "string_too_long") and _allowed(field)
+        plain = kind not in ("string_too_short", "string_too_long") and _allowed(field)
         reason = f"allowed: {plain}" if plain else problem["msg"].lower()
         text = f"found {quoted(problem['input'])}; {reason}"
     for part in path:

@@ -24,7 +24,7 @@ class Params(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def needs(self) -> Iterable[str]:
-        """The optional ports that these settings cannot work without."""
+        """The board's optional ports that these settings cannot work without."""
         return ()
 
 

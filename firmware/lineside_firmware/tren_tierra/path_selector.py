@@ -1,5 +1,6 @@
 """The control unit's choice of what to send towards the centre (TT-10 to TT-13)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
@@ -56,6 +57,11 @@ class SelectorParams(Params):
     """How much better another path's quality, from 0 to 1, must be before it is selected."""
 
 
+class BranchSelectorParams(SelectorParams):
+    def needs(self) -> Iterable[str]:
+        return ("branch_cut",)
+
+
 class _Selector(Controller):
     ports: SelectorPorts | BranchSelectorPorts
     params: SelectorParams
@@ -107,6 +113,7 @@ class BranchPathSelector(_Selector):
     """Chooses between the radio, the main line and the branch. At rest it joins the two lines."""
 
     ports: BranchSelectorPorts
+    params: BranchSelectorParams
     _AT_REST = Path.BOTH
 
     def _candidates(self) -> dict[Path, tuple[DigitalIn, DigitalIn, DigitalIn]]:

@@ -10,7 +10,7 @@ from lineside_hal.dsp.levels import NOMINAL_PEAK, RATE, Samples, to_power
 from lineside_hal.ports import Fsk
 
 _CLOCK_ERRORS = np.linspace(-0.015, 0.015, 13)
-_BAND_TAPS = 25
+_BAND_TAPS = 49
 
 # Twelve sync bits and a short CRC turn up in noise and speech every few minutes. So a frame must
 # also look like FSK: one tone at a time, clear decisions, and a level that holds to the last bit.
@@ -74,7 +74,7 @@ class FskReceiver:
         """A band-pass that keeps control tones out, alone and followed by each tone's matched filter."""
         fsk = self._fsk
         taps = np.arange(_BAND_TAPS) - _BAND_TAPS // 2
-        low_pass = np.sinc(2.2 * fsk.bit_rate / RATE * taps) * np.hamming(_BAND_TAPS)
+        low_pass = np.sinc(1.75 * fsk.bit_rate / RATE * taps) * np.hamming(_BAND_TAPS)
         low_pass *= 2 / NOMINAL_PEAK / low_pass.sum()
         band = low_pass * np.exp(1j * np.pi * (fsk.one_hz + fsk.zero_hz) / RATE * taps)
         turn = 2j * np.pi / RATE * np.arange(self._length)

@@ -73,7 +73,9 @@ class ToneDetector:
         else:
             self._steady, self._candidate = 1, line
         returned = self._remembered > 0 and self._tone.matches(self._candidate)
-        if self._alone >= self._alone_blocks or self._steady >= (self._alone_blocks if returned else SHARED_BLOCKS):
+        if self._alone >= self._alone_blocks or self._steady >= (
+            self._alone_blocks if returned else SHARED_BLOCKS
+        ):
             self.heard, self.lag_blocks = True, max(self._alone, self._steady)
             self._tone, self._missing = line, 0
 

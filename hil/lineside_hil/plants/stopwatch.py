@@ -5,16 +5,20 @@ from lineside_hal.ports import Nanos
 
 class Stopwatch:
     def __init__(self) -> None:
-        self._since: Nanos | None = None
+        self._holds = False
+        self._since: Nanos = 0
+        self._ended: Nanos | None = None
         self._longest: Nanos = 0
 
     def update(self, holds: bool, now: Nanos) -> None:
         self._longest = self.longest(now)
-        if not holds:
-            self._since = None
-        elif self._since is None:
+        # A gap of no length is only the order in which one instant was worked out.
+        if holds and not self._holds and now != self._ended:
             self._since = now
+        elif self._holds and not holds:
+            self._ended = now
+        self._holds = holds
 
     def longest(self, now: Nanos) -> Nanos:
         """The longest unbroken spell, counting one that is still going on."""
-        return self._longest if self._since is None else max(self._longest, now - self._since)
+        return max(self._longest, now - self._since) if self._holds else self._longest

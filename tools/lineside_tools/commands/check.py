@@ -1,4 +1,4 @@
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -39,15 +39,16 @@ def check(
         print(json.dumps({"board": board.name, "devices": devices, "ports": ports}, indent=2))
         return
     say(f"{file}: a valid board, with the controllers {', '.join(board.controllers)}", "bold")
+    wiring = [(p["port"], p["kind"], _brief(p["pins"]), p["safe"], " ".join(p["notes"])) for p in ports]
     for header, rows in (
         (("device", "at"), list(devices.items())),
-        (("port", "kind", "pins", "safe", "notes"), [list(port.values()) for port in ports]),
+        (("port", "kind", "pins", "safe", "notes"), wiring),
     ):
         for line in ["", *aligned([header, *rows])] if rows else ():
             say(line)
 
 
-def _pin_map(board: "Board") -> list[dict[str, str]]:
+def _pin_map(board: "Board") -> list[dict[str, Any]]:
     from lineside_boards.declared import LEVEL_OUTPUTS
     from lineside_hal.spec import Kind
 
@@ -62,15 +63,15 @@ def _pin_map(board: "Board") -> list[dict[str, str]]:
             safe = str(int(spec.safe) if isinstance(spec.safe, bool) else spec.safe).lower()
         else:
             safe = {Kind.HEARTBEAT: "still", Kind.MODEM_OUT: "silent"}.get(spec.kind, "")
-        pins = _brief(wire.all_pins) if wire else "(no pin)"
-        rows.append(
-            {"port": name, "kind": spec.kind.value, "pins": pins, "safe": safe, "notes": " ".join(notes)}
-        )
+        pins = wire.all_pins if wire else []
+        rows.append({"port": name, "kind": spec.kind.value, "pins": pins, "safe": safe, "notes": notes})
     return rows
 
 
 def _brief(pins: list[str]) -> str:
     """Name a word's device once, if all its pins are on it."""
+    if not pins:
+        return "(no pin)"
     device = pins[0].rpartition(".")[0] + "."
     if len(pins) > 1 and all(pin.startswith(device) for pin in pins):
         return device + ",".join(pin.removeprefix(device) for pin in pins)

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from lineside_boards.declared import GROUP_NAME
+from lineside_boards.declared import check_name
 from lineside_firmware.runtime import Params
 from lineside_firmware.tren_tierra.messages import MAX_POSTS
+
+_Name = Annotated[str, AfterValidator(check_name)]
 
 
 def _refuse_repeats(what: str, values: Iterable[object]) -> None:
@@ -30,7 +32,7 @@ class PostLayout(Params):
 
 
 class TrainLayout(Params):
-    name: str = Field(pattern=f"^{GROUP_NAME}$")
+    name: _Name
     km: float = Field(ge=0, le=2000)
     speed_kmh: float = Field(default=0, ge=-400, le=400)
     depart_s: float = Field(default=0, ge=0, le=86_400)
@@ -38,7 +40,7 @@ class TrainLayout(Params):
 
 
 class BandLayout(Params):
-    name: str = Field(default="band1", pattern=f"^{GROUP_NAME}$")
+    name: _Name = "band1"
     posts: int = Field(ge=1, le=MAX_POSTS)
     total: int | None = Field(default=None, ge=1, le=MAX_POSTS)
     spacing_km: float = Field(default=8, ge=0.05, le=50)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, partial
+from typing import ClassVar
 
 from lineside_boards.board_file import load_board
 from lineside_boards.reading import unknown
@@ -23,6 +24,11 @@ MAX_DISTURBANCE_NS = 300 * MS
 
 
 class Network:
+    EVENTS: ClassVar[Sequence[str]] = (
+        *("alarm", "alarm-cleared", "no-number", "test-request", "heard"),
+        *("traffic", "channel-free", "loop", "reply", "levels", "no-reply", "scan"),
+    )
+
     def __init__(self, world: World, layout: Layout) -> None:
         self._world = world
         load = cache(partial(load_board, folder=world.folder))
