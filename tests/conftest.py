@@ -1,0 +1,54 @@
+import os
+import shutil
+import sys
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from lineside_tools.cli import main
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("needs"):
+        if missing := ", ".join(tool for tool in mark.args if not shutil.which(tool)):
+            if os.environ.get("LINESIDE_REQUIRE_TOOLS"):
+                pytest.fail(f"{missing} is missing, and CI may not skip")
+            pytest.skip(f"needs {missing}")
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        monkeypatch.setattr(sys, "argv", ["lineside", *map(str, args)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Ran(stopped.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def refuses(cli):
+    """Requires exit status 2 and each cause on stderr."""
+
+    def run(args, *causes):
+        ran = cli(*args)
+        assert ran.status == 2, ran
+        for cause in causes:
+            assert cause in ran.err
+        return ran
+
+    return run

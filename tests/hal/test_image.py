@@ -1,0 +1,97 @@
+import math
+from unittest.mock import Mock
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lineside_hal.image import QUEUE_LIMIT, Image
+from lineside_hal.ports import MS
+from lineside_hal.sim.scheduler import Phase, Scheduler
+from lineside_hal.spec import Kind, PortSpec
+
+
+def one_port(kind, **marks):
+    wake = Mock()
+    image = Image([PortSpec("p", kind, **marks)], wake)
+    return image, image.ports["p"], wake
+
+
+def test_an_input_is_invalid_until_read_and_holds_still_for_the_cycle():
+    image, port, wake = one_port(Kind.DIGITAL_IN, vital=True)
+    assert image.latch(0) == ["p"]
+    port.post(True, 0)
+    assert (port.value, port.valid, wake.call_count) == (False, False, 1)
+    assert image.latch(1) == []
+    assert (port.value, port.valid) == (True, True)
+
+
+@pytest.mark.parametrize("bad", [None, math.nan, math.inf])
+def test_a_failed_reading_is_never_the_last_good_value(bad):
+    image, port, _ = one_port(Kind.ANALOG_IN)
+    port.post(3.3, 0)
+    port.post(bad, 1)
+    image.latch(2)
+    assert port.value is None
+
+
+def test_a_reading_goes_stale():
+    image, port, _ = one_port(Kind.ANALOG_IN, max_age_ns=50 * MS)
+    port.post(3.3, 0)
+    image.latch(50 * MS)
+    assert port.value == 3.3
+    image.latch(50 * MS + 1)
+    assert port.value is None
+
+
+def test_pulses_keep_their_times_are_given_once_and_are_bounded():
+    image, port, _ = one_port(Kind.PULSE_IN)
+    for at in range(QUEUE_LIMIT + 5):
+        port.post(at)
+    image.latch(10_000)
+    assert list(port.times) == list(range(5, QUEUE_LIMIT + 5))
+    image.latch(10_001)
+    assert not port.times
+
+
+def test_an_output_waits_for_the_commit_and_is_dropped_by_a_trip():
+    image, port, _ = one_port(Kind.DIGITAL_OUT, safe=False)
+    port.drive = Mock()
+    port.set(True)
+    image.make_safe()
+    port.drive.assert_not_called()
+    port.set(True)
+    image.commit(0)
+    image.make_safe()
+    assert [call.args for call in port.drive.call_args_list] == [(True,), (False,)]
+
+
+def test_a_heartbeat_toggles_only_in_cycles_that_renew_it():
+    image, port, _ = one_port(Kind.HEARTBEAT)
+    edges = []
+    for ms in range(0, 200, 10):
+        port.drive = lambda level, ms=ms: edges.append((ms, level))
+        if ms < 50:
+            port.renew()
+        image.commit(ms * MS)
+    assert edges == [(0, True), (20, False), (40, True)]
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.sampled_from(Phase))))
+def test_the_scheduler_goes_by_time_then_phase_then_arrival(appointments):
+    scheduler, order = Scheduler(), []
+    for index, (due, phase) in enumerate(appointments):
+        scheduler.at(due, lambda index=index, phase=phase: order.append((scheduler.now, phase, index)), phase)
+    scheduler.run_until(5)
+    assert order == sorted((*each, index) for index, each in enumerate(appointments))
+
+
+def test_a_timer_that_is_moved_or_cancelled_fires_once_or_never():
+    scheduler, fired = Scheduler(), []
+    moved, cancelled = (scheduler.timer(lambda: fired.append(scheduler.now)) for _ in range(2))
+    for due in (5, 9, 5, 9):
+        moved.set(due)
+    cancelled.set(3)
+    cancelled.cancel()
+    scheduler.run_until(20)
+    assert fired == [9]

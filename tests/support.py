@@ -1,0 +1,93 @@
+"""Helpers that several test files share."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from lineside_boards import catalogue
+from lineside_boards.board import Board
+from lineside_boards.declared import Configured, params_model
+from lineside_firmware.tren_tierra import messages
+from lineside_hal.dsp.levels import NOMINAL_MEAN_SQUARE, NOMINAL_PEAK, RATE
+from lineside_hal.ports import MS, SECOND, from_ms
+from lineside_hil import inputs
+from lineside_hil.world import World
+
+ROOT = Path(__file__).parent.parent
+LINESIDE = [sys.executable, "-m", "lineside_tools"]
+
+
+def sine(hz, seconds, db=0):
+    return NOMINAL_PEAK * 10 ** (db / 20) * np.sin(2 * np.pi * hz * np.arange(round(seconds * RATE)) / RATE)
+
+
+def silence(seconds):
+    return np.zeros(round(seconds * RATE))
+
+
+def noise(count, db, seed=0):
+    """White, with that level in the voice band."""
+    return np.random.default_rng(seed).normal(
+        0, (NOMINAL_MEAN_SQUARE * 4000 / 3100 * 10 ** (db / 10)) ** 0.5, count
+    )
+
+
+class Bench:
+    """One controller with every port fitted, on the real runtime. Times are in milliseconds."""
+
+    def __init__(self, kind, settings=None, period_ms=1000, **levels):
+        controller = catalogue.controller(kind)
+        configured = Configured(controller, params_model(controller)(**settings or {}))
+        fitted = {spec.name for spec in configured.specs()}
+        self.world = World()
+        self.board = self.world.add_board(
+            "b", Board("b", "", period_ms * MS, 80 * MS, 3 * SECOND, {"c": configured}, fitted)
+        )
+        zeros = {name: 0 for name, spec in self.board.specs.items() if spec.kind in inputs.LEVELS}
+        self.set(**zeros | levels)
+
+    @property
+    def now(self):
+        return self.world.scheduler.now / MS
+
+    def set(self, **values):
+        for name, value in values.items():
+            spec = self.board.specs[name]
+            inputs.give(self.board, spec, inputs.checked(spec, value), self.world.scheduler.now)
+        return self
+
+    def at(self, ms, **values):
+        """Run up to that time, apply the values, and let the controller see them."""
+        self.world.scheduler.run_until(from_ms(ms))
+        self.set(**values)
+        self.world.scheduler.run_until(from_ms(ms))
+        assert "exception" not in [event.name for event in self.world.trace.events], self.world.trace.events
+        return self
+
+    def hear(self, ms, message, port="modem_in"):
+        return self.at(ms, **{port: messages.to_frame(message).hex()})
+
+    def __getitem__(self, output):
+        return self.board.outputs[output]
+
+    def history(self, port):
+        return [(at / MS, value) for at, value in self.world.trace.signals[f"b.{port}"].changes]
+
+    def sent(self, port="modem_out"):
+        return [(at, messages.from_frame(bytes.fromhex(f))) for at, f in self.history(port) if f != "cancel"]
+
+    def type(self, port, line):
+        before = len(self.history(port))
+        self.at(self.now + 1, **{port: line})
+        return "".join(text for _, text in self.history(port)[before:]).splitlines()
+
+
+def alarms(rig, band="band1"):
+    """The centre's table, as a set such as {"2:door"}."""
+    return set(rig.value(f"centre.{band}_table").split()) - {"none"}
+
+
+def scan_s(posts, retries=0):
+    """Long enough for one scan from start-up."""
+    return 16.6 * 2 + 16.2 * (posts + retries) + 2
