@@ -64,9 +64,13 @@ def test_columns_may_be_in_any_order_with_empty_ones_beside_them(saved):
         ("t_ms".encode("utf-16")[:-1], "cut short"),
         ("0,x,1\n", "has no header"),
         ("t_ms,signal\n", "line 1: the header lacks value"),
-        ("\nt_ms,signal,valeu\n", "line 2: unknown column 'valeu'; did you mean 'value'?"),
+        (
+            "\nt_ms,signal,valeu\n",
+            "line 2: the header lacks value: unknown column 'valeu'; did you mean 'value'?",
+        ),
         ("t_ms,signal,value,value\n", "appears twice"),
-        ("t_ms,signal,value\n1,x,2,5\n", "line 2: '5' is under no column; with decimal commas"),
+        ("t_ms,signal,value\n1,x,2,5\n", "line 2: '5' is under none of t_ms, signal, value; with decimal"),
+        ("t_ms,signal,value,notes\n1,x,2,5\n", "with decimal commas"),
         ("t_ms,signal,value\n1,x\n", "value is ''"),
         ("t_ms,signal,value\n1,x,nan\n", "a finite number"),
         ("t_ms,signal,value\ninf,x,1\n", "a finite number"),
@@ -85,6 +89,15 @@ def test_three_decimals_are_plain_with_the_files_own_mark(saved):
     assert rows(saved("t_ms,signal,value\n1.500,x,0.125\n")) == rows(
         saved("t_ms;signal;value\n1,500;x;0.125\n")
     )
+
+
+@pytest.mark.parametrize("text", ["1.234,5", "1,234.5", "1 234,5", "1\u00a0234.5", "1234,5", "1,2345e3"])
+def test_thousands_separators_are_read_where_they_can_mean_nothing_else(saved, text):
+    assert rows(saved(f"t_ms;signal;value\n1.000.000;x;{text}\n")) == [(10**6, "x", Decimal("1234.5"))]
+
+
+def test_a_column_of_remarks_is_passed_over(saved):
+    assert rows(saved("t_ms,signal,value,Remarks\n,,,Start\n1,x,2,first try\n")) == [(1, "x", 2)]
 
 
 def test_a_file_over_the_limit_is_refused(saved):

@@ -40,7 +40,7 @@ def telegrams(found):
 
 @pytest.fixture(params=["recorded", "synthetic"])
 def on_air(request):
-    """The recording's licence keeps it out of the repository, so a like signal runs everywhere."""
+    """The recording is third-party data and is not in the repository, so a like signal runs everywhere."""
     if request.param == "synthetic":
         return 3.5 * np.pad(modulate(MODEM, Telegram("B00F01", 0x55).to_frame(), 37_500), 2000), 37_500
     if not RECORDING.exists():

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import zip_longest
 from pathlib import Path
 
 from lineside_boards.reading.errors import InputError, quoted, unknown
@@ -16,7 +17,7 @@ MAX_BYTES = 32 * MIB
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN = 50
 _NUMBER = re.compile(r"[+-]?(\d{1,30}([.,]\d{0,30})?|[.,]\d{1,30})([eE][+-]?\d{1,2})?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,\s])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -28,44 +29,47 @@ class Row:
     def number(self, column: str) -> Decimal:
         """The cell's exact value. Errors do not name the file or the line."""
         text = self.cells[column].replace("\u2212", "-")
+        if grouped := _GROUPED.fullmatch(text):
+            mark, plain = grouped[1], text.replace(grouped[1], "")
+            # Commas between cells go with decimal points, and semicolons with decimal commas. Any
+            # other lone mark before three digits could be either.
+            if mark.isspace() or grouped[2] or text.count(mark) > 1:
+                text = plain
+            elif mark != {",": ".", ";": ","}.get(self.separator):
+                fix = f"write {plain} for thousands, or {text}0 for decimals"
+                raise InputError(f"{column} {quoted(text)} is ambiguous: {fix}")
         if not _NUMBER.fullmatch(text):
-            raise InputError(
-                f"{column} is {quoted(text)}; allowed: a finite number, with no unit or thousands separator"
-            )
-        # Commas between cells go with decimal points, and semicolons with decimal commas. The other
-        # mark before exactly three digits could as well be a thousands separator.
-        decimal_mark = {",": ".", ";": ","}.get(self.separator)
-        if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != decimal_mark:
-            whole = text.replace(grouped[1], "")
-            raise InputError(
-                f"{column} {quoted(text)} is ambiguous: write {whole} for thousands, or {text}0 for decimals"
-            )
+            raise InputError(f"{column} is {quoted(text)}; allowed: a finite number, with no unit")
         return Decimal(text.replace(",", "."))
 
 
 def read_table(path: Path, columns: Sequence[str]) -> Iterator[Row]:
-    """Yield the rows under a header that has these columns, in any order. Errors do not name the file."""
+    """Yield the rows under a header that has these columns, in any order, and perhaps others for remarks.
+
+    Errors do not name the file.
+    """
     text = read_text(path, MAX_BYTES)
     separator, header_line, header = _find_header(text, columns)
-    for name in filter(None, header):
-        if name not in columns:
-            raise InputError(f"line {header_line}: {unknown('column', name, columns)}")
-        if header.count(name) > 1:
-            raise InputError(f"line {header_line}: the column {name} appears twice")
+    others = [name for name in header if name and name not in columns]
     if missing := [name for name in columns if name not in header]:
-        raise InputError(f"line {header_line}: the header lacks {', '.join(missing)}")
+        guess = f": {unknown('column', others[0], missing)}" if others else ""
+        raise InputError(f"line {header_line}: the header lacks {', '.join(missing)}{guess}")
+    if twice := [name for name in columns if header.count(name) > 1]:
+        raise InputError(f"line {header_line}: the column {twice[0]} appears twice")
 
     for line, cells in _records(text, separator):
-        if line <= header_line or not any(cells):
+        if line <= header_line:
             continue
         named = dict.fromkeys(columns, "")
-        for index, cell in enumerate(cells):
-            if index < len(header) and header[index]:
-                named[header[index]] = cell
-            elif cell:
+        for name, cell in zip_longest(header, cells, fillvalue=""):
+            if name in columns:
+                named[name] = cell
+            # Bare digits among remarks may be the far side of a decimal comma.
+            elif cell and (not name or (separator == "," and cell.isdecimal())):
                 hint = "; with decimal commas, separate cells with semicolons" if separator == "," else ""
-                raise InputError(f"line {line}: {quoted(cell)} is under no column{hint}")
-        yield Row(line, named, separator)
+                raise InputError(f"line {line}: {quoted(cell)} is under none of {', '.join(columns)}{hint}")
+        if any(named.values()):
+            yield Row(line, named, separator)
 
 
 def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

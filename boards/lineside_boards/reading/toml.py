@@ -33,8 +33,10 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
         found_key = f" (found {quoted(next(k for k in data if k.lower() == typed[0]))})" if typed else ""
         raise InputError(f"format is missing{found_key}; begin the file with format = {version}")
     found = data.pop("format")
-    if type(found) is not int or found != version:
-        newer = "; it needs a newer Lineside" if type(found) is int and found > version else ""
+    if type(found) is not int:
+        raise InputError(f"format is {quoted(found)}; allowed: the number {version}, with no quotes")
+    if found != version:
+        newer = "; it needs a newer Lineside" if found > version else ""
         raise InputError(f"format is {quoted(found)}, but this release reads format {version}{newer}")
     return data
 

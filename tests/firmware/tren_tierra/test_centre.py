@@ -103,6 +103,12 @@ def test_a_reply_lost_to_traffic_is_no_failure():
     assert not bench["a_table"]
 
 
+def test_an_aborted_interrogation_goes_before_a_loop_that_would_erase_the_posts_memory():
+    bench = looped().at(49_500, a_pilot=1).at(50_000, a_pilot=0)
+    bench.hear(52_000, Short(Op.TEST_REQUEST, 2), "a_modem_in")
+    assert [cycle(bench, status(1)), cycle(bench), cycle(bench).post] == [Short(Op.INTERROGATE, 1), LOOP, 2]
+
+
 @pytest.mark.proves("TT-20", "TT-33")
 @pytest.mark.parametrize(
     ("reply", "table"),

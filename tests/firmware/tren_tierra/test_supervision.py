@@ -80,6 +80,23 @@ def test_a_glitch_is_debounced_and_a_real_opening_is_kept_until_the_centre_has_h
     assert ask(bench)[0].alarms == set()
 
 
+@pytest.mark.proves("TT-20")
+@pytest.mark.parametrize(
+    ("port", "failing", "marginal", "mended"),
+    [
+        ("forward_w", 2, 3.25, 3.35),
+        ("reflected_w", 2, 0.6, 0.55),
+        ("supply_v", 17, 16.35, 16.25),
+        ("battery_v", 10, 11.15, 11.25),
+        ("temperature_c", 60, 53.5, 52.5),
+    ],
+)
+def test_an_alarm_clears_only_past_its_hysteresis(port, failing, marginal, mended):
+    bench = unit(**{port: failing})
+    assert bench.set(**{port: marginal}).at(6000)["bar"] != 0
+    assert bench.set(**{port: mended}).at(9000)["bar"] == 0
+
+
 def test_it_is_silent_until_its_measurements_have_settled():
     assert ask(Bench("supervision-unit", **HEALTHY | {"door_closed": 0})) == []
 

@@ -10,13 +10,11 @@ from lineside_firmware.tren_tierra.centre.settings import BandParams, BandPorts
 from lineside_firmware.tren_tierra.centre.table import Table
 from lineside_firmware.tren_tierra.messages import Levels, Op, Short, Status
 from lineside_firmware.tren_tierra.signals import LOOP_TONE_NS, MODEM
-from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.ports import MS, SECOND, Nanos, from_ms
 
 FREE_FOR_NS = 16 * SECOND
 GAP_NS = 100 * MS
 REPLY_WITHIN_NS = 1 * SECOND
-HANG_NS = 500 * MS
-"""A call's tone drops out for a moment as it passes between posts. That does not free the channel."""
 
 
 class State(Enum):
@@ -41,13 +39,13 @@ class Band:
         show: Callable[[Status, Levels], None],
         now: Nanos,
     ) -> None:
-        self.table = Table(params.total, (params.min_temperature_c, params.max_temperature_c), log)
+        self.table = Table(params.total, params.temperature_window, log)
         self.scan = Scan(params.total)
         self._ports = ports
         self._log = log
         self._show = show
         self._deadline = Deadline(wake_at)
-        self._taken = Debounce(wake_at, on_ns=0, off_ns=HANG_NS)
+        self._taken = Debounce(wake_at, on_ns=0, off_ns=from_ms(params.hang_ms))
         self._cycle = LOOP
         self._status: Status | None = None
         self._fct_since = now
@@ -91,7 +89,7 @@ class Band:
                 self._fct_since = now
                 self._rest()
             case State.FREE:
-                self._cycle, self._status = self.scan.next, None
+                self._cycle, self._status = self.scan.begin(), None
                 self._enter(State.GAP, now + GAP_NS)
             case State.GAP:
                 self._ports.modem_out.send(messages.to_frame(self._cycle))
@@ -135,8 +133,8 @@ class Band:
     def _finish(self, answered: bool) -> None:
         post, scans = self._cycle.post, self.scan.completed
         if answered:
-            self.scan.done(self._cycle)
-        elif not self.scan.failed(self._cycle):
+            self.scan.done()
+        elif not self.scan.failed():
             self._log("no-reply", f"no reply from post {post}: it will be asked again")
         else:
             self._log("no-reply", f"no reply from post {post} for the second time")

@@ -37,6 +37,8 @@ class CentrePorts:
 
 class BandParams(TemperatureParams):
     total: int = Field(ge=1, le=MAX_POSTS)
+    hang_ms: float = Field(default=500, ge=0, le=5000)
+    """A call's tone drops out for a moment as it passes between posts. That does not free the channel."""
 
 
 class CentreParams(Params):

@@ -24,8 +24,10 @@ class Row:
 
 
 class Table:
-    def __init__(self, total: int, limits_c: tuple[float, float], log: Callable[[str, str], None]) -> None:
-        self.rows = {post: Row(Window(*limits_c, hysteresis=2)) for post in range(1, total + 1)}
+    def __init__(
+        self, total: int, temperature: Callable[[], Window], log: Callable[[str, str], None]
+    ) -> None:
+        self.rows = {post: Row(temperature()) for post in range(1, total + 1)}
         self.alarms = AlarmList()
         self._log = log
 

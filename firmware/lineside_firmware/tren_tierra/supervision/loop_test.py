@@ -47,9 +47,9 @@ class LoopTest:
             "branch": ["receive_pair_db", "branch_pair_db"],
             "last": [],
         }[params.position]
-        tolerance_db = params.level_tolerance_db
-        self._windows = {name: Window(-tolerance_db, tolerance_db, hysteresis=1) for name in _ALARMS}
-        self._windows["receiver_noise_db"] = Window(high=params.max_noise_db, hysteresis=2)
+        tolerance_db, margin_db = params.level_tolerance_db, params.level_hysteresis_db
+        self._windows = {name: Window(-tolerance_db, tolerance_db, hysteresis=margin_db) for name in _ALARMS}
+        self._windows["receiver_noise_db"] = Window(high=params.max_noise_db, hysteresis=margin_db)
         self._procedure: _Procedure | None = None
         self._tone_was_missing = False
 

@@ -41,14 +41,14 @@ class Monitor:
         for name, extra in ports.transceivers.items():
             self._transceiver(f"{name}_", extra, params.transceivers[name])
             self._squelch(name, extra.squelch_open, params.transceivers[name].max_squelch_open_s)
-        supply = Window(params.min_supply_v, params.max_supply_v, hysteresis=0.2)
+        supply = Window(params.min_supply_v, params.max_supply_v, hysteresis=params.voltage_hysteresis_v)
         self._limit(Alarm.SUPPLY, "supply_v", ports.supply_v, supply)
-        self._limit(Alarm.SUPPLY, "battery_v", ports.battery_v, Window(params.min_battery_v, hysteresis=0.2))
+        battery = Window(params.min_battery_v, hysteresis=params.voltage_hysteresis_v)
+        self._limit(Alarm.SUPPLY, "battery_v", ports.battery_v, battery)
         self._watch(Alarm.MAINS, "mains_ok", lambda: not ports.mains_ok.value)
         self._watch(Alarm.DOOR, "door_closed", lambda: not ports.door_closed.value)
         if ports.temperature_c is not None:
-            temperature = Window(params.min_temperature_c, params.max_temperature_c, hysteresis=2)
-            self._limit(Alarm.TEMPERATURE, "temperature_c", ports.temperature_c, temperature)
+            self._limit(Alarm.TEMPERATURE, "temperature_c", ports.temperature_c, params.temperature_window())
 
     def step(self, now: Nanos) -> dict[Alarm, str]:
         """Return each alarm that is up, with a port that caused it."""
@@ -58,9 +58,9 @@ class Monitor:
         self, prefix: str, ports: SupervisionPorts | TransceiverPorts, params: TransceiverParams
     ) -> None:
         forward, reflected = ports.forward_w, ports.reflected_w
-        power = Window(params.min_forward_w, hysteresis=0.1 * params.min_forward_w)
+        power = Window(params.min_forward_w, hysteresis=params.power_hysteresis_w)
         self._limit(Alarm.RF_POWER, f"{prefix}forward_w", forward, power)
-        match = Window(high=params.max_vswr, hysteresis=0.1)
+        match = Window(high=params.max_vswr, hysteresis=params.vswr_hysteresis)
         self._watch(
             Alarm.ANTENNA, f"{prefix}reflected_w", lambda: match(vswr(forward.value, reflected.value))
         )
