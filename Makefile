@@ -19,7 +19,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.run
-	$(BIN)/python bench/run.py
+	$(BIN)/python tools/benchmark.py
 
 # Pins the newest releases that pyproject.toml allows.
 constraints:
