@@ -1,7 +1,9 @@
 import json
+import os
 import re
 import shlex
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +17,9 @@ from lineside_hal.dsp.fsk import modulate
 from lineside_tools.uic import meaning
 from support import LINESIDE, ROOT, noise, silence, sine
 
-RECORDING = ROOT.parent / "shared/recordings/B00F01_55.wav"
+RECORDING = Path(
+    os.environ.get("LINESIDE_RECORDING", ROOT.parent / "shared/recordings/B00F01_55.wav")
+).absolute()
 FRAME = Telegram("123456", 8).to_frame()
 
 
@@ -44,7 +48,7 @@ def on_air(request):
     if request.param == "synthetic":
         return 3.5 * np.pad(modulate(MODEM, Telegram("B00F01", 0x55).to_frame(), 37_500), 2000), 37_500
     if not RECORDING.exists():
-        pytest.skip("the off-air recording is not beside the checkout")
+        pytest.skip("the off-air recording is absent: set LINESIDE_RECORDING to its path")
     return soundfile.read(RECORDING)
 
 

@@ -15,6 +15,7 @@ def run(
     import os
     import queue
     import signal
+    import sys
     import threading
 
     from lineside_boards.board_file import load_board
@@ -41,7 +42,8 @@ def run(
             while line := stdin.readline(4096):
                 typed.put(line.decode(errors="replace"))
 
-    threading.Thread(target=read_stdin, daemon=True).start()
+    if sys.stdin is not None:
+        threading.Thread(target=read_stdin, daemon=True).start()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: typed.put(None))
     end = None if seconds is None else from_s(seconds)

@@ -1,0 +1,103 @@
+"""The manual is run as it is printed, and must cover what the code offers."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from lineside_boards.catalogue import controllers
+from lineside_boards.devices import DEVICES
+from lineside_boards.wiring import Wire
+from lineside_hil import checks, stimuli
+from lineside_hil.rig import Rig
+from lineside_hil.systems.tren_tierra import SYSTEM, layout
+from support import ROOT
+
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text()
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+def calls(folders, method):
+    """The arguments of each call to a method of that name."""
+    for path in (path for folder in folders for path in (ROOT / folder).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and getattr(node.func, "attr", "").lstrip("_") == method:
+                yield [arg.value for arg in node.args if isinstance(arg, ast.Constant)]
+
+
+@pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```console" in text])
+def test_the_commands_print_what_the_page_shows(page, tmp_path):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, name, body in BLOCK.findall(PAGES[page]):
+        if name:
+            (tmp_path / name).write_text(body)
+        for step in body.split("$ ")[1:] if language == "console" else ():
+            command, *shown = step.splitlines()
+            ran = subprocess.run(
+                command, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
+            assert ran.returncode == 0, ran.stdout + ran.stderr
+            pattern = "".join("(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown)
+            assert re.fullmatch(pattern, ran.stdout), f"{command} printed:\n{ran.stdout}"
+
+
+def test_the_example_controller_works(cli, tmp_path, monkeypatch):
+    ((_, name, body),) = BLOCK.findall(PAGES["docs/architecture.md"])
+    (tmp_path / name).write_text(body)
+    (tmp_path / "s.csv").write_text(
+        "t_ms,signal,value\n5,temperature_c,41\n6,temperature_c,38\n7,temperature_c,36\n9,temperature_c,invalid"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(controllers(), "fan", "fan:Fan")
+    assert cli("drive", "fan", "s.csv").out.split()[1:] == ["0,fan,0", "5,fan,1", "7,fan,0", "9,fan,1"]
+
+
+def test_every_documented_requirement_is_named_by_a_test_and_no_other():
+    systems = "".join(text for page, text in PAGES.items() if page.startswith("docs/systems"))
+    documented = set(re.findall(r"^\| ([A-Z]+-\d+) \|", systems, re.MULTILINE))
+    assert documented
+    assert {name for names in calls(["tests"], "proves") for name in names} == documented
+
+
+def test_checks_know_every_event_that_firmware_logs():
+    logged = {args[0] for method in ("log", "trip") for args in calls(["firmware"], method) if args}
+    assert "no-reply" in logged
+    assert logged <= {*SYSTEM.build.EVENTS, *checks.BOARD_EVENTS}
+
+
+def test_every_word_that_a_file_may_use_is_in_the_manual():
+    kinds = (
+        SYSTEM.faults
+        | SYSTEM.actions
+        | SYSTEM.checks
+        | stimuli.FAULTS
+        | stimuli.ACTIONS
+        | checks.CHECKS
+        | DEVICES
+    )
+    models = [*kinds.values(), Wire, layout.Layout, layout.BandLayout, layout.PostLayout, layout.TrainLayout]
+    metrics = Rig("tren-tierra", band=[{"posts": 1}]).result().metrics
+    words = {
+        *kinds,
+        *controllers(),
+        *metrics,
+        *SYSTEM.build.EVENTS,
+        *(key for m in models for key in m.model_fields),
+    }
+    manual = "".join(PAGES.values())
+    assert [word for word in sorted(words) if f"`{word}`" not in manual] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        text = ((ROOT / page).parent / target).read_text() if target else PAGES[page]
+        headings = [title.lower().replace(" ", "-") for title in re.findall("^#+ (.*)", text, re.MULTILINE)]
+        assert anchor in ["", *headings]
