@@ -118,7 +118,7 @@ def test_a_frozen_board_keeps_its_pins_loses_its_permission_and_trips_on_waking(
     thaw()
     assert bed.until(1000) == (False, False)
     assert bed.log() == [("overrun", "the cycle began 480 ms late")]
-    assert bed.until(1100) == (True, True)
+    assert bed.until(1080) == (True, True)
 
 
 def test_an_output_with_no_safe_value_is_refused():

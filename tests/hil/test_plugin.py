@@ -39,6 +39,10 @@ def test_a_users_tests_fail_with_the_cause_and_leave_reports(tmp_path):
     command = [sys.executable, "-m", "pytest", "suite", "--lineside-reports", "out"]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     assert "3 failed, 1 passed" in output
-    for cause in ("missing: post 1 door", "493 ms at the longest, at centre", "scans is at least 1: it is 0"):
+    for cause in (
+        "missing: post 1 door (the first scan is not complete)",
+        "493 ms at the longest, at centre",
+        "scans is at least 1: it is 0",
+    ):
         assert cause in output
     assert sorted(path.suffix for path in (tmp_path / "out").iterdir()) == [".html"] * 4 + [".vcd"] * 4

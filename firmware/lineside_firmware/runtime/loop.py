@@ -49,7 +49,7 @@ class Runtime:
             return self._due
         invalid = self._image.latch(now)
         if late_ns > self._overrun_ns:
-            self._trip("overrun", f"the cycle began {late_ns // MS} ms late")
+            self._overran(f"the cycle began {late_ns // MS} ms late")
         elif invalid:
             self._trip("invalid-input", f"no valid reading from {', '.join(invalid)}")
             # The loop itself is healthy, and a reset would not mend a sensor.
@@ -82,7 +82,7 @@ class Runtime:
     def _commit(self) -> None:
         took_ns = self._clock() - self._now
         if took_ns > self._overrun_ns:
-            self._trip("overrun", f"the cycle took {took_ns // MS} ms")
+            self._overran(f"the cycle took {took_ns // MS} ms")
             return
         if (heartbeat_due := self._image.commit(self._now)) is not None:
             self._wake_at(heartbeat_due)
@@ -90,6 +90,11 @@ class Runtime:
         if self._cause is not None:
             self._cause = None
             self._log(SOURCE, "running", "controllers are running")
+
+    def _overran(self, text: str) -> None:
+        self._trip("overrun", text)
+        # Try again soon, since a board that inputs wake may have a long period.
+        self._due = self._clock() + min(self._period_ns, self._overrun_ns)
 
     def _trip(self, name: str, text: str) -> None:
         self._image.make_safe()

@@ -66,6 +66,7 @@ def _list(as_json: bool) -> None:
 
 def _show(result: "Result") -> None:
     from lineside_hal.ports import SECOND
+    from lineside_hil.checks import BOARD_EVENTS
     from lineside_tools.terminal import aligned, say
 
     styles = {"fault": "yellow", "alarm": "red", "heard": "cyan", "exception": "bold red", "watchdog": "red"}
@@ -73,7 +74,11 @@ def _show(result: "Result") -> None:
     say()
     say("Timeline", "bold")
     lines = aligned(
-        (f"{at / SECOND:8.2f} s", name.removesuffix("-ended") if source == "rig" else source, text)
+        (
+            f"{at / SECOND:8.2f} s",
+            name.removesuffix("-ended") if source == "rig" else source,
+            f"{name}: {text}" if name in BOARD_EVENTS else text,
+        )
         for at, source, name, text in result.timeline
     )
     for event, line in zip(result.timeline, lines, strict=True):
@@ -89,9 +94,10 @@ def _show(result: "Result") -> None:
         say(f"  {'pass' if passed else 'FAIL'}  {name}", "green" if passed else "bold red")
         say(f"        {detail}", "dim" if passed else "")
     say()
+    failures, count = sum(not check.passed for check in result.checks), len(result.checks)
+    verdict = f"FAILED: {failures} of {count} checks failed" if failures else f"PASSED: all {count} checks"
     say(
-        f"{'PASSED' if result.passed else 'FAILED'}: {sum(check.passed for check in result.checks)} of "
-        f"{len(result.checks)} checks. {result.simulated_s:g} s simulated in {result.wall_s:.1f} s "
+        f"{verdict}. {result.simulated_s:g} s simulated in {result.wall_s:.1f} s "
         f"({result.fidelity} fidelity, seed {result.seed}).",
         "bold green" if result.passed else "bold red",
     )

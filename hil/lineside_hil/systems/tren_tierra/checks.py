@@ -7,6 +7,7 @@ from pydantic import Field
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Params
 from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_firmware.tren_tierra.centre.scan import LOOPS_PER_SCAN
 from lineside_hal.ports import MS
 from lineside_hil.checks import Check, Judge
 from lineside_hil.result import Verdict
@@ -46,7 +47,10 @@ class AlarmTable(Check):
                 return self.verdict(name, False, "the centre is not running")
             differences = (("missing", expected.difference(shown)), ("unexpected", set(shown) - expected))
             wrong = "; ".join(f"{what}: {_listed(alarms)}" for what, alarms in differences if alarms)
-            return self.verdict(name, not wrong, wrong or _listed(shown) or "no alarms")
+            detail = wrong or _listed(shown) or "no alarms"
+            if len(band.monitor.cycles) < LOOPS_PER_SCAN + band.total:
+                detail += " (the first scan is not complete)"
+            return self.verdict(name, not wrong, detail)
 
         return judge
 
