@@ -159,6 +159,18 @@ def test_a_users_board_file_is_tested_as_it_stands(tmp_path, old, new, expected)
     assert alarms(rig) == expected
 
 
+def test_a_users_centre_keeps_its_limits_and_must_know_the_band(tmp_path):
+    text = shipped_boards()["central-post"].read_text()
+    (tmp_path / "mine.toml").write_text(text.replace("max_temperature_c = 55.0", "max_temperature_c = 30"))
+    centre = {"folder": tmp_path, "centre_board": "mine.toml"}
+    rig = Rig("tren-tierra", **centre, band=[{"posts": 1}])
+    rig.inject("temperature", "post1", temperature_c=35)
+    rig.run(scan_s(1))
+    assert alarms(rig) == {"1:temperature"}
+    with pytest.raises(InputError, match="unknown band 'north'"):
+        Rig("tren-tierra", **centre, band=[{"name": "north", "posts": 1}])
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -5,7 +5,8 @@ from functools import cache, partial
 from typing import ClassVar
 
 from lineside_boards.board_file import load_board
-from lineside_boards.reading import unknown
+from lineside_boards.catalogue import shipped_boards
+from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import located
 from lineside_firmware.tren_tierra.alarms import Alarm
 from lineside_firmware.tren_tierra.centre.post import CentralPost
@@ -36,6 +37,10 @@ class Network:
             board = load(layout.centre_board)
             unit = board.find(CentralPost)
             in_file = board.controllers[unit].params.model_dump()["bands"]
+            # The shipped board fits any bands. A user's limits must not give way to defaults unseen.
+            for band in layout.band if layout.centre_board not in shipped_boards() else ():
+                if band.name not in in_file:
+                    raise InputError(f"{layout.centre_board}: {unknown('band', band.name, in_file)}")
             bands = {b.name: in_file.get(b.name, {}) | {"total": b.total or b.posts} for b in layout.band}
             self.centre = world.add_board("centre", board.with_settings(unit, {"bands": bands}))
         self.bands = {

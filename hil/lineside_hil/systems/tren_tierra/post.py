@@ -41,7 +41,8 @@ class Conditions:
 
 
 class Post:
-    """
+    """A post's audio paths and relays, and the sensors behind its supervision unit.
+
     transmit_in --amplifier--> transmit_out         line_in ---+
          |                                        branch_in ---+--gates--+--> receive_out
          +--RF loop--> radio_in <-- trains         radio_in ---+   own --+
