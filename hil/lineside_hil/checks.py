@@ -86,24 +86,25 @@ class SignalCheck(Windowed):
         signal = world.trace.signal(self.signal)
         condition = self._condition(signal)
 
-        def judge() -> Verdict:
-            start, end = self.window(world.scheduler.now)
-            changes = signal.between(start, end)
-            if self.when == "end":
-                changes = [(end, value) for _, value in changes[-1:]]
-            # One example settles it: a match for "ever" and "never", and a miss for the others.
-            seeks_match = self.when in ("ever", "never")
-            found = next(((at, value) for at, value in changes if self._matches(value) == seeks_match), None)
-            passed = bool(found) if self.when == "ever" else not found and (bool(changes) or seeks_match)
-            if found := found or (changes[0] if self.when == "end" and changes else None):
-                detail = f"it was {quoted(found[1])} at {found[0] / SECOND:.3f} s"
-            else:
-                verdict = "it never was" if seeks_match or not changes else "it held"
-                detail = f"{verdict}, from {start / SECOND:g} s to {end / SECOND:g} s"
-            when = {"end": "ends", "always": "is always", "ever": "is at some time", "never": "is never"}
-            return self.verdict(f"{self.signal} {when[self.when]} {condition}", passed, detail)
+        when = {"end": "ends", "always": "is always", "ever": "is at some time", "never": "is never"}
+        name = f"{self.signal} {when[self.when]} {condition}"
+        return lambda: self.verdict(name, *self._judge(signal, *self.window(world.scheduler.now)))
 
-        return judge
+    def _judge(self, signal: Signal, start: Nanos, end: Nanos) -> tuple[bool, str]:
+        def was(at: Nanos, value: Value) -> str:
+            return f"it was {quoted(value)} at {at / SECOND:.3f} s"
+
+        changes = signal.between(start, end)
+        span = f"from {start / SECOND:g} s to {end / SECOND:g} s"
+        if changes and self.when == "end":
+            last = changes[-1][1]
+            return self._matches(last), was(end, last)
+        if changes and self.when == "always":
+            miss = next((change for change in changes if not self._matches(change[1])), None)
+            return (False, was(*miss)) if miss else (True, f"it held, {span}")
+        if hit := next((change for change in changes if self._matches(change[1])), None):
+            return self.when == "ever", was(*hit)
+        return self.when == "never", f"it never was, {span}"
 
     def _condition(self, signal: Signal) -> str:
         """Refuse a condition that the signal could never meet, since "never" would then always pass."""

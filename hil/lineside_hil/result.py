@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.trace import Trace
+from lineside_hil.trace import Trace, is_routine
 
 
 class Verdict(NamedTuple):
@@ -49,8 +49,7 @@ class Result:
 
     @property
     def timeline(self) -> list[Event]:
-        """The event log, without every board announcing that it started."""
-        return [event for event in self.trace.events if event.at or event.name not in ("start-up", "running")]
+        return [event for event in self.trace.events if not is_routine(event)]
 
     def to_json(self) -> dict[str, object]:
         return {

@@ -45,6 +45,11 @@ def plain(value: object) -> Value:
     return value if value is None or isinstance(value, bool | int | float) else str(value)
 
 
+def is_routine(event: Event) -> bool:
+    """Every board announces that it started, which tells a reader nothing."""
+    return event.at == 0 and event.name in ("start-up", "running")
+
+
 class Trace:
     def __init__(self, clock: Callable[[], Nanos]) -> None:
         self.signals: dict[str, Signal] = {}

@@ -79,7 +79,7 @@ class _Selector(Controller):
         self._inputs = self._candidates()
         self._qualities = {path: Quality(self.wake_at, now) for path in self._inputs}
         self._guard = Deadline(self.wake_at)
-        self._rivals: list[Path] = []
+        self._contested = False
         self._path = self._AT_REST
 
     def step(self, now: Nanos) -> None:
@@ -91,14 +91,14 @@ class _Selector(Controller):
 
         if len(rivals) < 2:
             self._path = rivals[0] if rivals else self._AT_REST
-        elif len(self._rivals) < 2:
+        elif not self._contested:
             self._guard.set(now + GUARD_NS)
         elif self._guard.passed(now):
             best = max(rivals, key=quality.__getitem__)
             if self._path not in rivals or quality[best] > quality[self._path] + self.params.hysteresis:
                 self._path = best
             self.wake_at(now + COMPARE_EVERY_NS)
-        self._rivals = rivals
+        self._contested = len(rivals) > 1
         self.ports.path.set(self._path)
 
 

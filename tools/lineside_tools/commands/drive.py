@@ -22,6 +22,7 @@ def drive(
     from lineside_firmware.runtime import Event
     from lineside_hal.ports import from_ms
     from lineside_hil.drive import MAX_MS, Drive
+    from lineside_hil.trace import is_routine
     from lineside_tools import changes, terminal
 
     if until is not None and not 0 <= until <= MAX_MS:
@@ -32,7 +33,7 @@ def drive(
 
     def log(event: Event) -> None:
         events.add(event.name)
-        if event.at or event.name not in ("start-up", "running"):
+        if not is_routine(event):
             changes.print_event(event)
 
     with terminal.progress(controller, end) as done:

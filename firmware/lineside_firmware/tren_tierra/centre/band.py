@@ -119,7 +119,6 @@ class Band:
                     self._finish(answered=True)
             case Levels(post) if post == asked and in_time and self._status is not None:
                 self._log("levels", str(message))
-                self.table.rows[post].levels = message
                 self._show(self._status, message)
                 self._finish(answered=True)
             case Short(Op.TEST_REQUEST, post) if post in self.table.rows and self.state in _WITH_FCT:

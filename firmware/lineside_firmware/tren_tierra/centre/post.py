@@ -48,7 +48,7 @@ class CentralPost(Controller):
                 yield f"error: no band {name}; the bands are {', '.join(self._bands)}"
             case ["alarms", name]:
                 for post, row in self._bands[name].table.rows.items():
-                    quiet = "no alarms" if row.status else "not heard yet"
+                    quiet = "no alarms" if row.heard else "not heard yet"
                     yield f"post {post}: {', '.join(alarm.label for alarm in sorted(row.alarms)) or quiet}"
             case ["detail", name, number]:
                 band = self._bands[name]

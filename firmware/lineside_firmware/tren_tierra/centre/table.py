@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lineside_firmware.blocks import Window
 from lineside_firmware.tren_tierra.alarms import FROM_LOOP, Alarm
-from lineside_firmware.tren_tierra.messages import Levels, Missing, Status
+from lineside_firmware.tren_tierra.messages import Missing, Status
 
 
 class AlarmList(tuple[tuple[int, Alarm], ...]):
@@ -19,8 +19,7 @@ class AlarmList(tuple[tuple[int, Alarm], ...]):
 class Row:
     temperature: Window
     alarms: frozenset[Alarm] = frozenset()
-    status: Status | None = None
-    levels: Levels | None = None
+    heard: bool = False
 
 
 class Table:
@@ -33,7 +32,7 @@ class Table:
 
     def answered(self, status: Status) -> None:
         row = self.rows[status.post]
-        row.status = status
+        row.heard = True
         alarms = set(status.alarms)
         if not status.looped:
             # A post that has just restarted has not shown that these have gone.

@@ -28,7 +28,7 @@ class Band:
         self, world: World, layout: BandLayout, centre: SimBoard, prefix: str, load: Callable[[str], Board]
     ) -> None:
         self.name = name = layout.name
-        self.total = layout.total or layout.posts
+        self.total = layout.expected_total
         self.posts: dict[int, Post] = {}
         self.disturbances = {"centre": Stopwatch()}
         """How long each place went on with supervision while a train's signal was there."""

@@ -63,9 +63,7 @@ class Handover(Check):
     max_break_ms: float = Field(default=100, ge=0)
 
     def prepare(self, world: World, plant: Network) -> Judge:
-        if self.train not in plant.trains:
-            raise unknown("train", self.train, plant.trains)
-        _, train = plant.trains[self.train]
+        _, train = plant.train(self.train)
 
         def judge() -> Verdict:
             order = list(dict.fromkeys(train.heard_via))

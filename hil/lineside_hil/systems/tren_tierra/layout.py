@@ -50,6 +50,10 @@ class BandLayout(Params):
     post: list[PostLayout] = Field(default_factory=list)
     train: list[TrainLayout] = Field(default_factory=list, max_length=20)
 
+    @property
+    def expected_total(self) -> int:
+        return self.total or self.posts
+
     def plan(self) -> dict[int, PostLayout]:
         """Every post, with its `km` filled in."""
         given = {post.number: post for post in self.post}

@@ -16,6 +16,7 @@ from lineside_hil.systems.tren_tierra import diagrams
 from lineside_hil.systems.tren_tierra.band import Band
 from lineside_hil.systems.tren_tierra.layout import Layout
 from lineside_hil.systems.tren_tierra.post import Post
+from lineside_hil.systems.tren_tierra.train import Train
 from lineside_hil.world import World
 
 # The rig keeps its own figures, so that a change to the firmware's cannot pass unseen.
@@ -41,7 +42,7 @@ class Network:
             for band in layout.band if layout.centre_board not in shipped_boards() else ():
                 if band.name not in in_file:
                     raise InputError(f"{layout.centre_board}: {unknown('band', band.name, in_file)}")
-            bands = {b.name: in_file.get(b.name, {}) | {"total": b.total or b.posts} for b in layout.band}
+            bands = {b.name: in_file.get(b.name, {}) | {"total": b.expected_total} for b in layout.band}
             self.centre = world.add_board("centre", board.with_settings(unit, {"bands": bands}))
         self.bands = {
             band.name: Band(world, band, self.centre, f"{band.name}." if len(bands) > 1 else "", load)
@@ -59,6 +60,11 @@ class Network:
         if name not in self.bands:
             raise unknown("band", name, self.bands)
         return self.bands[name]
+
+    def train(self, name: str) -> tuple[Band, Train]:
+        if name not in self.trains:
+            raise unknown("train", name, self.trains)
+        return self.trains[name]
 
     def alarms(self, band: str) -> Sequence[tuple[int, Alarm]] | None:
         """What the operator sees. None while the centre is not running."""

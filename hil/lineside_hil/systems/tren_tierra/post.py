@@ -43,9 +43,9 @@ class Conditions:
 class Post:
     """A post's audio paths and relays, and the sensors behind its supervision unit.
 
-    transmit_in --amplifier--> transmit_out         line_in ---+
-         |                                        branch_in ---+--gates--+--> receive_out
-         +--RF loop--> radio_in <-- trains         radio_in ---+   own --+
+    transmit_in --amplifier--> transmit_out          line ---+
+         |                                         branch ---+--gates--+--> receive_out
+         +--RF loop--> radio <-- trains             radio ---+   own --+
     """
 
     def __init__(

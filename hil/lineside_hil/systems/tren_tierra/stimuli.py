@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
-from lineside_boards.reading import InputError, unknown
+from lineside_boards.reading import InputError
 from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_hil.inputs import frame_from_hex
 from lineside_hil.stimuli import Begin, Stimulus, Undo
@@ -133,9 +133,7 @@ class Call(Stimulus):
     emergency: bool = False
 
     def prepare(self, world: World, plant: Network) -> Begin:
-        if self.target not in plant.trains:
-            raise unknown("train", self.target, plant.trains)
-        band, train = plant.trains[self.target]
+        band, train = plant.train(self.target)
 
         def begin() -> Undo:
             hang_up = train.call(self.emergency)

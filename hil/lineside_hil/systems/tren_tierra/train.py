@@ -31,8 +31,8 @@ class Train:
         self._layout = layout
         self._source = medium.source(self.voice)
         self._calls: list[float] = []
-        self._connected = False
         self._via = 0
+        """The post that the centre last heard this call through. It is 0 until the call first arrives."""
         self._last_km = layout.km
         self._speak = world.scheduler.timer(partial(self._source.background, "speech", SPEECH_DB))
         self._record_km = world.trace.probe(f"{self.name}.km", Shape.REAL, float(layout.km))
@@ -83,8 +83,7 @@ class Train:
 
     def reaches_centre(self, via: int) -> None:
         """`via` is the post whose receiver the centre hears this train through, or 0."""
-        self._connected = self.calling and (self._connected or bool(via))
-        self.silence.update(self._connected and not via, self._world.scheduler.now)
+        self.silence.update(self.calling and bool(self._via) and not via, self._world.scheduler.now)
         self._record_via(via)
         if via and via != self._via:
             self._world.trace.log(
