@@ -142,8 +142,9 @@ class EventCheck(Windowed):
     def prepare(self, world: World, plant: Any) -> Judge:
         if self.event not in (names := [*plant.EVENTS, *BOARD_EVENTS]):
             raise unknown("event", self.event, names)
-        if self.source is not None:
-            world.board(self.source)
+        sources = [*world.boards, *plant.event_sources()]
+        if self.source is not None and self.source not in sources:
+            raise unknown("source", self.source, sources)
 
         def judge() -> Verdict:
             start, end = self.window(world.scheduler.now)

@@ -21,6 +21,9 @@ class Plant(Protocol):
     EVENTS: ClassVar[Sequence[str]]
     """The names that its controllers and plants may log, so that a check cannot misspell one."""
 
+    def event_sources(self) -> Iterable[str]:
+        """The things, other than boards, that log events."""
+
     def invariants(self) -> Iterable[Verdict]:
         """What must hold in every scenario, judged on the plant alone."""
 

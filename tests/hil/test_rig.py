@@ -75,6 +75,8 @@ DOOR = {"type": "signal", "signal": "post1.supervision.door_closed"}
         ({"type": "signal", "signal": "centre.console", "contains": "a", "when": "always"}, False),
         ({"type": "event", "event": "alarm", "source": "centre", "contains": "door"}, True),
         ({"type": "event", "event": "alarm", "source": "centre", "to_s": 40}, False),
+        ({"type": "event", "event": "heard", "source": "t"}, True),
+        ({"type": "event", "event": "heard", "source": "centre"}, False),
         ({"type": "event", "event": "loop", "min": 2, "max": 2}, True),
         ({"type": "event", "event": "loop", "max": 1}, False),
         ({"type": "metric", "metric": "alarms", "max": 0}, False),
@@ -101,6 +103,8 @@ def test_each_check_can_pass_and_fail(door_run, check, passes):
         (DOOR | {"min": 2, "max": 1}, "above max"),
         ({"type": "signal", "signal": "post1.control.path", "equals": "raido"}, "did you mean 'radio'"),
         ({"type": "event", "event": "alram", "max": 0}, "did you mean 'alarm'"),
+        ({"type": "event", "event": "alarm", "source": "center", "max": 0}, "did you mean 'centre'"),
+        ({"type": "event", "event": "alarm", "source": "band1", "max": 0}, "unknown source"),
         ({"type": "metric", "metric": "alarms"}, "give min, max or both"),
     ],
 )

@@ -71,6 +71,9 @@ class Network:
         alarms: Sequence[tuple[int, Alarm]] | None = self.centre.outputs[f"{band}_table"]
         return alarms
 
+    def event_sources(self) -> Iterator[str]:
+        return iter(self.trains)
+
     def invariants(self) -> Iterator[Verdict]:
         cycles = [cycle for band in self.bands.values() for cycle in band.monitor.cycles]
         if cycles:
