@@ -5,6 +5,7 @@ Neither may block, so that slow I/O never holds up the loop.
 """
 
 import math
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -58,35 +59,55 @@ class Inbox:
 
     def __init__(self, spec: PortSpec, wake: Wake) -> None:
         self.spec = spec
+        self.valid = True
+        self.working = True
+        """A back end clears this while the port's device has failed."""
         self._wake = wake
         self._waiting: deque[Any] = deque(maxlen=QUEUE_LIMIT)
         self._items: Sequence[Any] = ()
+        self._losses = self._losses_seen = 0
 
     def post(self, item: object) -> None:
+        if len(self._waiting) == QUEUE_LIMIT:
+            self._losses += 1
         self._waiting.append(item)
         self._wake()
 
+    def lose(self) -> None:
+        """Something was missed, which makes the port invalid for one cycle."""
+        self._losses += 1
+        self._wake()
+
     def latch(self, now: Nanos) -> None:
-        waiting = self._waiting
-        self._items = [waiting.popleft() for _ in range(len(waiting))] if waiting else ()
+        waiting, losses = self._waiting, self._losses
+        self._items = [waiting.popleft() for _ in range(self._ready(now))] if waiting else ()
+        self.valid, self._losses_seen = self.working and losses == self._losses_seen, losses
+
+    def _ready(self, now: Nanos) -> int:
+        """A driver's thread may have posted a pulse since the cycle read its clock."""
+        if self.spec.kind is Kind.PULSE_IN:
+            return bisect_right(list(self._waiting), now)
+        return len(self._waiting)
 
     @property
-    def times(self) -> Sequence[Any]:
+    def received(self) -> Sequence[Any]:
         return self._items
 
-    frames = times
+    times = frames = received
 
 
 class Output:
-    """A digital, word or state output. Other controllers on the board read it as an input."""
+    """A digital, word, PWM or state output. Other controllers on the board read it as an input."""
 
-    __slots__ = ("committed", "drive", "spec", "value")
+    __slots__ = ("committed", "drive", "spec", "value", "working")
     valid = True
 
     def __init__(self, spec: PortSpec) -> None:
         self.spec = spec
-        self.value = self.committed = spec.safe
+        self.value: Any = spec.safe
+        self.committed: Any = spec.safe
         self.drive: Callable[[Any], None] = _unconnected
+        self.working = True
 
     def set(self, value: object) -> None:
         self.value = value
@@ -101,14 +122,24 @@ class Output:
         self.commit()
 
 
+class Duty(Output):
+    __slots__ = ()
+
+    def set(self, value: object) -> None:
+        if not (isinstance(value, int | float) and 0 <= value <= 1):
+            raise ValueError(f"{self.spec.name} is given {value!r}; a duty cycle is from 0 to 1")
+        self.value = float(value)
+
+
 class Toggler:
     """A heartbeat. Only a cycle that renewed it makes an edge."""
 
     def __init__(self, spec: PortSpec) -> None:
         self.spec = spec
         self.drive: Callable[[bool], None] = _unconnected
+        self.working = True
         self._renewed = False
-        self._level = False
+        self.committed = False
         self._due: Nanos | None = None
 
     def renew(self) -> None:
@@ -118,9 +149,9 @@ class Toggler:
         if not self._renewed:
             self._due = None
         elif self._due is None or now >= self._due:
-            self._level = not self._level
+            self.committed = not self.committed
             self._due = now + self.spec.toggle_ns
-            self.drive(self._level)
+            self.drive(self.committed)
         self._renewed = False
         return self._due
 
@@ -136,6 +167,7 @@ class Outbox:
     def __init__(self, spec: PortSpec) -> None:
         self.spec = spec
         self.drive: Callable[[bytes | None], None] = _unconnected
+        self.working = True
         self._pending: list[bytes | None] = []
         self._used = False
 
@@ -156,27 +188,36 @@ class Outbox:
         self.commit()
 
 
-class Stream(Inbox):
-    """A serial port."""
+class Link(Inbox):
+    """A CAN or datagram port. `drive` gets each thing sent."""
 
     def __init__(self, spec: PortSpec, wake: Wake) -> None:
         super().__init__(spec, wake)
-        self.drive: Callable[[bytes], None] = _unconnected
-        self._pending = b""
+        self.drive: Callable[[Any], None] = _unconnected
+        self._pending: list[Any] = []
+
+    def send(self, item: object) -> None:
+        self._pending.append(item)
+
+    def commit(self) -> None:
+        if self._pending:
+            items, self._pending = self._pending, []
+            for item in items:
+                self.drive(item)
+
+    def make_safe(self) -> None:
+        self._pending = []
+
+
+class Stream(Link):
+    """A serial port. One cycle's writes are sent as one."""
 
     def read(self) -> bytes:
         return b"".join(self._items)
 
     def write(self, data: bytes) -> None:
-        self._pending += data
-
-    def commit(self) -> None:
-        if self._pending:
-            data, self._pending = self._pending, b""
-            self.drive(data)
-
-    def make_safe(self) -> None:
-        self._pending = b""
+        if data:
+            self._pending = [b"".join((*self._pending, data))]
 
 
 Port = Level | Inbox | Output | Toggler | Outbox
@@ -190,29 +231,50 @@ def _open(spec: PortSpec, wake: Wake) -> Port:
             return Inbox(spec, wake)
         case Kind.DIGITAL_OUT | Kind.WORD_OUT | Kind.STATE_OUT:
             return Output(spec)
+        case Kind.PWM_OUT:
+            return Duty(spec)
         case Kind.HEARTBEAT:
             return Toggler(spec)
         case Kind.MODEM_OUT:
             return Outbox(spec)
         case Kind.SERIAL:
             return Stream(spec, wake)
+        case Kind.CAN | Kind.DATAGRAMS:
+            return Link(spec, wake)
+
+
+def _is_sound(port: Port) -> bool:
+    return port.valid if isinstance(port, Level | Inbox) else port.working
 
 
 class Image:
     """All the ports of one board. `wake` is called when an input deserves a cycle at once."""
 
     def __init__(self, specs: Iterable[PortSpec], wake: Wake) -> None:
+        self._wake = wake
         self.ports = {spec.name: _open(spec, wake) for spec in specs}
         ports = self.ports.values()
         self._inputs = [port for port in ports if isinstance(port, Level | Inbox)]
-        self._vital = [port for port in ports if isinstance(port, Level) and port.spec.vital]
-        self._outputs = [port for port in ports if isinstance(port, Output | Outbox | Stream)]
+        self._vital = [port for port in ports if port.spec.vital]
+        self._outputs = [port for port in ports if isinstance(port, Output | Outbox | Link)]
         self._heartbeats = [port for port in ports if isinstance(port, Toggler)]
+
+    def set_working(self, name: str, working: bool) -> None:
+        """Say whether the device behind a port is working. A level input then waits for a reading."""
+        port = self.ports[name]
+        if isinstance(port, Level):
+            if not working:
+                port.post(None, 0)
+        elif port.working != working:
+            port.working = working
+            if isinstance(port, Inbox) and not working:
+                port.lose()
+            self._wake()
 
     def latch(self, now: Nanos) -> Sequence[str]:
         for port in self._inputs:
             port.latch(now)
-        return [port.spec.name for port in self._vital if not port.valid]
+        return [port.spec.name for port in self._vital if not _is_sound(port)]
 
     def commit(self, now: Nanos) -> Nanos | None:
         for port in self._outputs:

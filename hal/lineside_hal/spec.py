@@ -15,14 +15,25 @@ class Kind(Enum):
     MODEM_IN = "modem in"
     DIGITAL_OUT = "digital out"
     WORD_OUT = "word out"
+    PWM_OUT = "PWM out"
     STATE_OUT = "state out"
     HEARTBEAT = "heartbeat"
     MODEM_OUT = "modem out"
     SERIAL = "serial"
+    CAN = "CAN"
+    DATAGRAMS = "datagrams"
 
     @property
     def is_input(self) -> bool:
         return self.name.endswith("_IN")
+
+    @property
+    def is_link(self) -> bool:
+        """It both sends and receives."""
+        return self in (Kind.SERIAL, Kind.CAN, Kind.DATAGRAMS)
+
+
+LEVEL_OUTPUTS = (Kind.DIGITAL_OUT, Kind.WORD_OUT, Kind.PWM_OUT, Kind.STATE_OUT)
 
 
 @dataclass(frozen=True)

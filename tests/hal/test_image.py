@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_hal.image import QUEUE_LIMIT, Image
-from lineside_hal.ports import MS
+from lineside_hal.ports import MS, CanFrame
 from lineside_hal.sim.scheduler import Phase, Scheduler
 from lineside_hal.spec import Kind, PortSpec
 
@@ -95,3 +95,34 @@ def test_a_timer_that_is_moved_or_cancelled_fires_once_or_never():
     cancelled.cancel()
     scheduler.run_until(20)
     assert fired == [9]
+
+
+def test_a_pulse_from_after_the_cycles_time_waits_for_the_next():
+    image, port, _ = one_port(Kind.PULSE_IN)
+    for at in (4, 5, 6):
+        port.post(at)
+    image.latch(5)
+    assert list(port.times) == [4, 5]
+    image.latch(6)
+    assert list(port.times) == [6]
+
+
+def test_a_failure_that_ends_between_two_cycles_is_still_seen():
+    image, port, _ = one_port(Kind.CAN, vital=True)
+    image.set_working("p", False)
+    image.set_working("p", True)
+    assert (image.latch(0), port.valid) == (["p"], False)
+    assert (image.latch(1), port.valid) == ([], True)
+
+
+@pytest.mark.parametrize("duty", [-0.01, 1.01, math.nan, None])
+def test_a_duty_cycle_that_means_nothing_is_an_error(duty):
+    _, port, _ = one_port(Kind.PWM_OUT, safe=0.0)
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        port.set(duty)
+
+
+@pytest.mark.parametrize("fields", [(0x800,), (-1,), (1 << 29, b"", True), (1, bytes(9))])
+def test_a_can_frame_must_fit(fields):
+    with pytest.raises(ValueError, match="does not fit"):
+        CanFrame(*fields)

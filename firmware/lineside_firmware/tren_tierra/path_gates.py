@@ -5,15 +5,15 @@ from typing import Annotated
 
 from lineside_firmware.runtime import Controller
 from lineside_firmware.tren_tierra.path_selector import Path
-from lineside_hal.ports import DigitalOut, Heartbeat, Nanos, Safe, StateIn
+from lineside_hal.ports import DigitalOut, Heartbeat, Nanos, Safe, StateIn, Vital
 
 
 @dataclass(frozen=True)
 class GatePorts:
     path: StateIn[Path]
-    radio_gate: Annotated[DigitalOut, Safe(False)]
-    line_cut: Annotated[DigitalOut, Safe(False)]
-    branch_cut: Annotated[DigitalOut | None, Safe(False)]
+    radio_gate: Annotated[DigitalOut, Safe(False), Vital()]
+    line_cut: Annotated[DigitalOut, Safe(False), Vital()]
+    branch_cut: Annotated[DigitalOut | None, Safe(False), Vital()]
     gates_enable: Heartbeat
     """Without it the gates fall back: lines through, radio off."""
     line_lamp: Annotated[DigitalOut, Safe(False)]

@@ -12,7 +12,7 @@ class Safe:
 
 @dataclass(frozen=True)
 class Vital:
-    """The board stays in its safe state while this input is invalid."""
+    """The board stays in its safe state while this input is invalid, or this output cannot be driven."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The ports. Inputs hold still for a whole cycle, and outputs take effect when it ends."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeVar
 
 from lineside_hal.ports.time import Nanos
@@ -50,6 +51,10 @@ class PulseIn(Protocol):
     def times(self) -> Sequence[Nanos]:
         """When each pulse since the last cycle happened, oldest first."""
 
+    @property
+    def valid(self) -> bool:
+        """False if the input has failed, or if any pulse since the last cycle was lost."""
+
 
 class DigitalOut(Protocol):
     def set(self, value: bool) -> None: ...
@@ -57,6 +62,13 @@ class DigitalOut(Protocol):
 
 class WordOut(Protocol):
     def set(self, value: int) -> None: ...
+
+
+class PwmOut(Protocol):
+    """A hardware PWM. It outlives a killed process, so gate one that could do harm with a heartbeat."""
+
+    def set(self, value: float) -> None:
+        """The duty cycle, from 0 to 1. Anything else raises ValueError."""
 
 
 class StateOut(Protocol[T_contra]):
@@ -77,6 +89,49 @@ class Serial(Protocol):
         """The bytes that arrived since the last cycle."""
 
     def write(self, data: bytes) -> None: ...
+
+
+@dataclass(frozen=True, slots=True)
+class CanFrame:
+    """A classic CAN data frame."""
+
+    id: int
+    data: bytes = b""
+    extended: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.id < 1 << (29 if self.extended else 11) or len(self.data) > 8:
+            raise ValueError(f"{self} does not fit a CAN frame")
+
+    def __str__(self) -> str:
+        """As can-utils writes it."""
+        return f"{self.id:0{8 if self.extended else 3}X}#{self.data.hex().upper()}"
+
+
+class Can(Protocol):
+    @property
+    def received(self) -> Sequence[CanFrame]:
+        """The frames from other nodes since the last cycle."""
+
+    @property
+    def valid(self) -> bool:
+        """False while the bus has failed. Frames sent then are dropped, not saved for later."""
+
+    def send(self, frame: CanFrame, /) -> None: ...
+
+
+class Datagrams(Protocol):
+    """Messages to and from one peer. They may be lost, repeated, reordered or forged."""
+
+    @property
+    def received(self) -> Sequence[bytes]:
+        """The messages since the last cycle."""
+
+    @property
+    def valid(self) -> bool:
+        """False while this end has failed. It says nothing of the peer."""
+
+    def send(self, message: bytes, /) -> None: ...
 
 
 class Frame(NamedTuple):
@@ -106,7 +161,7 @@ class ProcessImage(Protocol):
     """The runtime's view of all of a board's ports."""
 
     def latch(self, now: Nanos) -> Sequence[str]:
-        """Fix the inputs for one cycle. Returns the names of the vital ones that are invalid."""
+        """Fix the inputs for one cycle. Returns the names of the vital ports that have failed."""
 
     def commit(self, now: Nanos) -> Nanos | None:
         """Apply the outputs. Returns when a heartbeat next needs a cycle."""

@@ -28,12 +28,14 @@ _NOISE_MEAN_SQUARE = NOMINAL_MEAN_SQUARE * (RATE / 2) / (VOICE_BAND_HZ[1] - VOIC
 
 
 class _AudioSource:
-    def __init__(self, changing: Callable[[], None], rng: np.random.Generator) -> None:
+    def __init__(
+        self, changing: Callable[[], None], rng: np.random.Generator, speech: Samples | None
+    ) -> None:
         self._changing = changing
         self._rng = rng
         self._synth = Synth()
         self._powers = {"noise": 0.0, "speech": 0.0}
-        self._speech: Samples | None = None
+        self._speech = speech
         self._spoken = 0
 
     def key(self, hz: float, on: bool) -> None:
@@ -68,14 +70,22 @@ class _AudioSource:
 
 
 class AudioMedium(Medium):
-    """`rng` returns the random stream that belongs to a name."""
+    """`rng` returns the random stream that belongs to a name.
 
-    def __init__(self, scheduler: Scheduler, rng: Callable[[str], np.random.Generator]) -> None:
+    Without `speech`, each talker makes its own on first speaking, which takes too long for real time.
+    """
+
+    def __init__(
+        self, scheduler: Scheduler, rng: Callable[[str], np.random.Generator], speech: Samples | None = None
+    ) -> None:
         super().__init__()
+        self._speech = speech
         self._scheduler = scheduler
         self._rng = rng
         self._sources: dict[Node, _AudioSource] = {}
         self._ports: dict[Node, list[tuple[Signal, Post]]] = defaultdict(list)
+        self._feeds: dict[Node, list[Callable[[int], Samples]]] = {}
+        self._taps: list[tuple[Node, Callable[[Samples], None]]] = []
         self._order: list[Node] = []
         self._listeners: list[tuple[Node, Listener, Samples]] = []
         self._block_start = scheduler.now
@@ -84,22 +94,30 @@ class AudioMedium(Medium):
 
     def source(self, node: Node) -> Source:
         if node not in self._sources:
-            self._sources[node] = _AudioSource(self._render, self._rng(node.name))
+            self._sources[node] = _AudioSource(self.catch_up, self._rng(node.name), self._speech)
         return self._sources[node]
 
     def listen(self, node: Node, signal: Signal, post: Post) -> None:
         self._ports[node].append((signal, post))
 
+    def feed(self, node: Node, take: Callable[[int], Samples]) -> None:
+        """Add sound from outside to a node. `take` gives that many more samples."""
+        self._feeds.setdefault(node, []).append(take)
+
+    def tap(self, node: Node, give: Callable[[Samples], None]) -> None:
+        """Pass on every sample that the node carries."""
+        self._taps.append((node, give))
+
     def _changing(self, node: Node) -> None:
-        self._render()
+        self.catch_up()
 
     def _start(self) -> None:
         self._order = self._in_flow_order()
         self._listeners = [(node, Listener(ports), np.zeros(BLOCK)) for node, ports in self._ports.items()]
         self._deliver()
 
-    def _render(self) -> None:
-        """Catch up with the clock, so that a change takes effect on the right sample."""
+    def catch_up(self) -> None:
+        """Render up to the clock, so that a change takes effect on the right sample."""
         start, end = self._filled, (self._scheduler.now - self._block_start) // SAMPLE_NS
         if end <= start:
             return
@@ -107,6 +125,8 @@ class AudioMedium(Medium):
         carried: dict[Node, Samples] = {}
         for node in self._order:
             parts = self._sources[node].render(end - start) if node in self._sources else []
+            if node in self._feeds:
+                parts += [take(end - start) for take in self._feeds[node]]
             for link in node.links:
                 if link.gain and link.origin in carried:
                     samples = carried[link.origin]
@@ -115,9 +135,11 @@ class AudioMedium(Medium):
                 carried[node] = sum(parts[1:], parts[0])
         for node, _, block in self._listeners:
             block[start:end] = carried.get(node, 0)
+        for node, give in self._taps:
+            give(carried[node] if node in carried else np.zeros(end - start))
 
     def _deliver(self) -> None:
-        self._render()
+        self.catch_up()
         now = self._block_start = self._scheduler.now
         self._filled = 0
         self._scheduler.at(now + BLOCK_NS, self._deliver, Phase.SIGNALS)

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
-from lineside_hal.image import Image, Inbox, Level, Outbox, Output, Stream, Toggler
-from lineside_hal.ports import SECOND, Nanos
+from lineside_hal.image import Image, Inbox, Level, Link, Outbox, Output, Toggler
+from lineside_hal.ports import Nanos
 from lineside_hal.sim.scheduler import Phase, Scheduler
+from lineside_hal.sim.terminals import REBOOT_NS, Terminals
 from lineside_hal.spec import Kind, PortSpec
-
-REBOOT_NS = 5 * SECOND
-
-Watcher = Callable[[Any], None]
 
 
 class Loop(Protocol):
@@ -21,11 +18,8 @@ class Loop(Protocol):
     def stop(self) -> None: ...
 
 
-class SimBoard:
-    """Plants set its inputs and watch its outputs, by port name.
-
-    `boot` makes a new control loop, at power-on and after every watchdog reset.
-    """
+class SimBoard(Terminals):
+    """`boot` makes a new control loop, at power-on and after every watchdog reset."""
 
     def __init__(
         self,
@@ -35,17 +29,11 @@ class SimBoard:
         watchdog_ns: Nanos,
         on_reset: Callable[[], None] = lambda: None,
     ) -> None:
-        self._scheduler = scheduler
+        super().__init__(scheduler, specs)
         self._boot = boot
         self._watchdog_ns = watchdog_ns
         self._on_reset = on_reset
-        self.specs = {spec.name: spec for spec in specs}
         self.image = Image(self.specs.values(), self.wake)
-        self.outputs: dict[str, Any] = {}
-        """What the world sees of each level output. For a heartbeat, that is the permission."""
-        self._watchers: dict[str, list[Watcher]] = {name: [] for name in self.specs}
-        self._sensed: dict[str, object] = {}
-        self._forced: dict[str, list[list[object]]] = {}
         self._stalls: dict[str, int] = {}
         self._loop: Loop | None = None
         self._power_cuts = self._freezes = 0
@@ -56,38 +44,13 @@ class SimBoard:
         self._connect()
         self._boot_timer.set(scheduler.now)
 
-    def watch(self, name: str, watcher: Watcher) -> None:
-        """Call `watcher` at each change of a port, or with each thing that passes through it."""
-        self._watchers[name].append(watcher)
-
-    def set(self, name: str, value: object) -> None:
-        """Put a level on an input. None is a failed reading."""
-        self._sensed[name] = value
-        if name not in self._forced and name not in self._stalls:
-            self._post(name, value)
-
     def put(self, name: str, item: object) -> None:
-        """Give a pulse's time, a frame or some serial bytes to an input."""
         port = self.image.ports[name]
         assert isinstance(port, Inbox)
         if self._loop is not None:
             port.post(item)
-        if not isinstance(port, Stream):
+        if not isinstance(port, Link):
             self._notify(name, item)
-
-    def force(self, name: str, value: object) -> Callable[[], None]:
-        """Hold an input at a value whatever the plant does, until the returned function is called."""
-        entry = [value]
-        self._forced.setdefault(name, []).append(entry)
-        self._refresh(name)
-
-        def release() -> None:
-            self._forced[name] = [other for other in self._forced[name] if other is not entry]
-            if not self._forced[name]:
-                del self._forced[name]
-            self._refresh(name)
-
-        return release
 
     def stall(self, name: str) -> Callable[[], None]:
         """Stop an input's readings, so that the last one grows old."""
@@ -118,7 +81,6 @@ class SimBoard:
         return restore
 
     def freeze(self) -> Callable[[], None]:
-        """Stop the loop as SIGSTOP would: pins hold their levels, and the watchdog goes hungry."""
         self._freezes += 1
         self._mute(True)
 
@@ -147,46 +109,22 @@ class SimBoard:
                 # A plant reports each change, so its readings grow old only in a stall.
                 port.sampled = False
             elif isinstance(port, Output):
-                self.outputs[name] = port.committed
                 port.drive = partial(self._drive, name)
             elif isinstance(port, Toggler):
-                self.outputs[name] = False
                 port.drive = self._monostable(port.spec)
-            elif isinstance(port, Outbox | Stream):
+            elif isinstance(port, Outbox | Link):
                 port.drive = partial(self._notify, name)
-
-    def _monostable(self, spec: PortSpec) -> Callable[[bool], None]:
-        lapse = self._scheduler.timer(partial(self._drive, spec.name, False))
-
-        def edge(_: bool) -> None:
-            lapse.set(self._scheduler.now + spec.lapse_ns)
-            self._drive(spec.name, True)
-
-        return edge
 
     def _level(self, name: str) -> Level:
         port = self.image.ports[name]
         assert isinstance(port, Level)
         return port
 
-    def _refresh(self, name: str) -> None:
-        if name not in self._stalls:
-            self._post(name, self._forced[name][-1][0] if name in self._forced else self._sensed.get(name))
-
-    def _post(self, name: str, value: object) -> None:
+    def _present(self, name: str, value: object) -> None:
         port = self._level(name)
-        if value != port.reading[0]:
+        if value != port.reading[0] and name not in self._stalls:
             port.post(value, self._scheduler.now)
             self._notify(name, value)
-
-    def _drive(self, name: str, value: object) -> None:
-        if value != self.outputs[name]:
-            self.outputs[name] = value
-            self._notify(name, value)
-
-    def _notify(self, name: str, value: object) -> None:
-        for watcher in self._watchers[name]:
-            watcher(value)
 
     def _mute(self, muted: bool) -> None:
         """A sound card runs dry when its process stops, so tones and frames do not hold like pins."""

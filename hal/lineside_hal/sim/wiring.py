@@ -1,15 +1,15 @@
-"""Joins a simulated board's audio ports to a medium."""
+"""Joins a board's audio ports to a medium."""
 
 from collections.abc import Callable
 from functools import partial
 
 from lineside_hal.ports import Fsk, Tone
-from lineside_hal.sim.board import SimBoard
 from lineside_hal.sim.medium import Medium, Node
+from lineside_hal.sim.terminals import Terminals
 
 
 def wire_audio(
-    board: SimBoard,
+    board: Terminals,
     medium: Medium,
     nodes: dict[str, Node],
     distort: Callable[[bytes], bytes] = bytes,
@@ -19,12 +19,13 @@ def wire_audio(
         spec = board.specs.get(name)
         if spec is None or spec.signal is None:
             continue
+        sounds = board.connect_samples(name, medium, node)
         if spec.kind.is_input:
             receive = board.put if isinstance(spec.signal, Fsk) else board.set
             medium.listen(node, spec.signal, partial(receive, name))
-        elif isinstance(spec.signal, Tone):
+        elif isinstance(spec.signal, Tone) and not sounds:
             board.watch(name, partial(medium.source(node).key, spec.signal.hz))
-        elif isinstance(spec.signal, Fsk):
+        elif isinstance(spec.signal, Fsk) and not sounds:
             board.watch(name, _sender(medium, node, spec.signal, distort))
 
 

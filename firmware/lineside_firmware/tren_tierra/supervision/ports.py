@@ -18,6 +18,7 @@ from lineside_hal.ports import (
     Safe,
     Serial,
     ToneLevel,
+    Vital,
     WordIn,
     WordOut,
 )
@@ -69,9 +70,9 @@ class SupervisionPorts:
     # Sending towards the centre.
     modem_out: Annotated[ModemOut, MODEM]
     inject: Annotated[DigitalOut, LOOP, Safe(False)]
-    seize: Annotated[DigitalOut, Safe(False)]
+    seize: Annotated[DigitalOut, Safe(False), Vital()]
     """Gives the receive pair to this unit, in place of the control unit's path."""
-    rf_loop: Annotated[DigitalOut, Safe(False)]
+    rf_loop: Annotated[DigitalOut, Safe(False), Vital()]
     """Makes the transceiver receive its own transmitter."""
     relays_enable: Heartbeat
     """Without it, `seize` and `rf_loop` drop."""

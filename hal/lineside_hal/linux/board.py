@@ -1,0 +1,110 @@
+"""A board on Linux: its image, its devices' threads, and the clock that its loop runs by."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from lineside_hal.errors import DeviceError
+from lineside_hal.image import Image, Level
+from lineside_hal.linux import realtime
+from lineside_hal.linux.bell import Bell
+from lineside_hal.linux.driver import Driver, Report, Worker
+from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.spec import PortSpec
+
+FIRST_READING_S = 2
+"""How long the start waits for a slow device. Its ports are invalid until it answers."""
+CLOSE_S = 1
+CLOCK_JUMP_NS = 500 * MS
+
+
+class StartError(Exception):
+    """A device that the board cannot do without has failed. Each line is one."""
+
+
+def refusal(name: str, place: str, error: DeviceError) -> str:
+    return f"{name} ({place}): {error}"
+
+
+class LinuxBoard:
+    def __init__(self, specs: Iterable[PortSpec], report: Report) -> None:
+        self.bell = Bell()
+        self.image = Image(specs, self.bell.ring)
+        self.now = time.monotonic_ns()
+        """The time of the latest cycle."""
+        self.lateness = realtime.Lateness()
+        self.workers: list[Worker] = []
+        self._report = report
+        self._stopping = False
+        self._lock = threading.Lock()
+        self._wall_offset_ns = time.time_ns() - self.now
+        # Every driver goes on posting, so a reading that has grown old means a thread that is stuck.
+        for port in self.image.ports.values():
+            if isinstance(port, Level):
+                port.sampled = True
+
+    @contextmanager
+    def driving(self, drivers: Iterable[Driver]) -> Iterator[None]:
+        """Enter once each device has been tried. Leave once each has its safe values, and is closed."""
+        self.workers = [Worker(driver, self._report, self._changed) for driver in drivers]
+        for worker in self.workers:
+            self._changed(worker.driver)
+        try:
+            essential = [worker for worker in self.workers if worker.driver.ESSENTIAL]
+            _try(essential)
+            if failed := [refusal(w.driver.name, w.driver.place, w.error) for w in essential if w.error]:
+                raise StartError("\n".join(failed))
+            _try([worker for worker in self.workers if worker not in essential])
+            self.image.latch(time.monotonic_ns())  # Drops whatever came before the start.
+            yield
+        finally:
+            self.image.make_safe()
+            for worker in self.workers:
+                worker.end()
+            deadline = time.monotonic() + CLOSE_S
+            for worker in filter(Worker.is_alive, self.workers):
+                worker.join(max(0, deadline - time.monotonic()))
+
+    def run(self, cycle: Callable[[Nanos], Nanos], end: Nanos | None = None) -> None:
+        """Call `cycle` at the time that it last returned, or sooner for an input, until `stop` or `end`."""
+        clock = time.monotonic_ns
+        self.now = clock()
+        with realtime.collecting_on_request():
+            while not self._stopping and (end is None or self.now < end):
+                due = cycle(self.now)
+                self._watch_wall_clock()
+                realtime.collect_if_due()
+                self.bell.wait(((due if end is None else min(due, end)) - clock()) / SECOND)
+                self.now = clock()
+                if self.now >= due:
+                    self.lateness.add(self.now - due)
+
+    def stop(self) -> None:
+        """May be called from a signal handler or another thread."""
+        self._stopping = True
+        self.bell.ring()
+
+    def _changed(self, driver: Driver) -> None:
+        with self._lock:
+            for name in driver.ports:
+                self.image.set_working(name, all(w.working for w in self.workers if name in w.driver.ports))
+
+    def _watch_wall_clock(self) -> None:
+        """Nothing here uses the wall clock. But the journal's times do, so a reader should know."""
+        before = time.monotonic_ns()
+        offset_ns = time.time_ns() - before
+        # Being stopped between the two readings would look like a jump.
+        if abs(jump_ns := offset_ns - self._wall_offset_ns) > CLOCK_JUMP_NS > time.monotonic_ns() - before:
+            self._wall_offset_ns = offset_ns
+            self._report(
+                "clock-jump", f"the wall clock moved by {jump_ns / SECOND:+.1f} s; no timer is affected"
+            )
+
+
+def _try(workers: list[Worker]) -> None:
+    for worker in workers:
+        worker.start()
+    deadline = time.monotonic() + FIRST_READING_S
+    for worker in workers:
+        worker.tried.wait(deadline - time.monotonic())
