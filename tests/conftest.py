@@ -6,10 +6,15 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
+from lineside_hil.kernel import machine
 from lineside_tools.cli import main
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+# These need the virtual machine's devices, and change its clock and its mounts: `make test-kernel`.
+collect_ignore = [] if machine.inside() else ["kernel"]
 
 
 def pytest_runtest_setup(item):

@@ -1,6 +1,9 @@
 """Helpers that several test files share."""
 
+import inspect
+import socket
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,8 @@ from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.declared import Configured, params_model
 from lineside_firmware.tren_tierra import messages
+from lineside_firmware.tren_tierra.signals import MODEM
+from lineside_hal.dsp.fsk import FskReceiver, modulate
 from lineside_hal.dsp.levels import NOMINAL_MEAN_SQUARE, NOMINAL_PEAK, RATE
 from lineside_hal.ports import MS, SECOND, from_ms
 from lineside_hil import inputs
@@ -41,7 +46,7 @@ class Bench:
         configured = Configured(controller, params_model(controller)(**settings or {}))
         fitted = {spec.name for spec in configured.specs()}
         self.world = World()
-        self.board = self.world.add_board(
+        self.board = self.world.simulate(
             "b", Board("b", "", period_ms * MS, 80 * MS, 3 * SECOND, {"c": configured}, fitted)
         )
         zeros = {name: 0 for name, spec in self.board.specs.items() if spec.kind in inputs.LEVELS}
@@ -91,3 +96,28 @@ def alarms(rig, band="band1"):
 def scan_s(posts, retries=0):
     """Long enough for one scan from start-up."""
     return 16.6 * 2 + 16.2 * (posts + retries) + 2
+
+
+def eventually(condition, timeout_s=20):
+    """Wait for something that another thread or process does. The limit only ends a test that has failed."""
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"never happened: {inspect.getsource(condition).strip()}"
+        time.sleep(0.005)
+    return result
+
+
+def free_udp_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as finder:
+        finder.bind(("127.0.0.1", 0))
+        return finder.getsockname()[1]
+
+
+def find_frames(samples):
+    return [
+        messages.from_frame(frame.data) for frame in FskReceiver(MODEM).feed(np.append(samples, silence(0.1)))
+    ]
+
+
+def sound_of(message):
+    return modulate(MODEM, messages.to_frame(message))

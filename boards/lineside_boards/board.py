@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
-from lineside_boards.declared import LEVEL_OUTPUTS, Configured
-from lineside_boards.devices import Device
+from lineside_boards.declared import Configured
+from lineside_boards.devices import Device, LinuxOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.wiring import Wire, needs_pin
 from lineside_firmware.runtime import Controller, Event, Runtime
 from lineside_hal.image import Image
 from lineside_hal.ports import Nanos, Watchdog
-from lineside_hal.spec import Kind, PortSpec
+from lineside_hal.spec import LEVEL_OUTPUTS, Kind, PortSpec
 
 _READ_AS = {Kind.DIGITAL_OUT: Kind.DIGITAL_IN, Kind.WORD_OUT: Kind.WORD_IN, Kind.STATE_OUT: Kind.STATE_IN}
 
@@ -30,6 +30,7 @@ class Board:
     """The optional ports that this board has."""
     wires: Mapping[str, Wire] = field(default_factory=dict)
     devices: Mapping[str, Device] = field(default_factory=dict)
+    linux: LinuxOptions = field(default_factory=LinuxOptions)
 
     def specs(self) -> dict[str, PortSpec]:
         return {

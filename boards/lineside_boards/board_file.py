@@ -9,12 +9,12 @@ from pydantic import Field, model_validator
 from lineside_boards import catalogue, wiring
 from lineside_boards.board import Board, declared_ports
 from lineside_boards.declared import Configured, params_model
-from lineside_boards.devices import DEVICES
+from lineside_boards.devices import DEVICES, Device, LinuxOptions
 from lineside_boards.reading import InputError, read_toml, unknown, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.validation import split_type, typed
 from lineside_firmware.runtime import Params
-from lineside_hal.ports import from_ms, from_s
+from lineside_hal.ports import MS, SECOND, from_ms, from_s
 from lineside_hal.spec import Kind
 
 FORMAT = 1
@@ -28,6 +28,7 @@ class _BoardFile(Params):
     controllers: dict[str, dict[str, Any]] = Field(min_length=1)
     devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
     ports: dict[str, Any] = Field(default_factory=dict)
+    linux: LinuxOptions = Field(default_factory=LinuxOptions)
 
     @model_validator(mode="after")
     def _watchdog_outlasts_a_cycle(self) -> Self:
@@ -49,8 +50,9 @@ def load_board(name: str | Path, folder: Path = Path()) -> Board:
             watchdog_ns=from_s(file.watchdog_s),
             controllers={key: _controller(key, table) for key, table in file.controllers.items()},
             fitted=set(file.ports),
-            wires={key: _wire(key, value) for key, value in file.ports.items()},
-            devices={key: typed(DEVICES, table, f"devices.{key}") for key, table in file.devices.items()},
+            wires=read_wires(file.ports),
+            devices=read_devices(file.devices),
+            linux=file.linux,
         )
         problems = list(_port_problems(board)) or list(
             wiring.problems(board.specs(), board.wires, board.devices)
@@ -58,6 +60,43 @@ def load_board(name: str | Path, folder: Path = Path()) -> Board:
         if problems:
             raise InputError("\n".join(problems))
     return board
+
+
+def dump_board(board: Board) -> str:
+    """The text of a file that loads as that board."""
+    import tomli_w
+
+    def given(model: Params) -> dict[str, Any]:
+        return model.model_dump(exclude_unset=True, exclude_none=True)
+
+    controllers = {catalogue.controller(kind): kind for kind in catalogue.controllers()}
+    devices = {model: kind for kind, model in DEVICES.items()}
+    return tomli_w.dumps(
+        {
+            "format": FORMAT,
+            "description": board.description,
+            "period_ms": board.period_ns / MS,
+            "overrun_ms": board.overrun_ns / MS,
+            "watchdog_s": board.watchdog_ns / SECOND,
+            "linux": given(board.linux),
+            "controllers": {
+                key: {"type": controllers[each.controller], **given(each.params)}
+                for key, each in board.controllers.items()
+            },
+            "devices": {
+                key: {"type": devices[type(each)], **given(each)} for key, each in board.devices.items()
+            },
+            "ports": {key: given(wire) for key, wire in board.wires.items()},
+        }
+    )
+
+
+def read_wires(ports: Mapping[str, object]) -> dict[str, wiring.Wire]:
+    return {key: _wire(key, value) for key, value in ports.items()}
+
+
+def read_devices(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Device]:
+    return {key: typed(DEVICES, table, f"devices.{key}") for key, table in tables.items()}
 
 
 def _controller(name: str, table: Mapping[str, Any]) -> Configured:

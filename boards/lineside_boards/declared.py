@@ -11,7 +11,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_firmware.runtime import Context, Controller, Params
 from lineside_hal import ports as hal
-from lineside_hal.spec import Kind, PortSpec
+from lineside_hal.spec import LEVEL_OUTPUTS, Kind, PortSpec
 
 _KINDS: dict[object, Kind] = {
     hal.DigitalIn: Kind.DIGITAL_IN,
@@ -22,12 +22,14 @@ _KINDS: dict[object, Kind] = {
     hal.ModemIn: Kind.MODEM_IN,
     hal.DigitalOut: Kind.DIGITAL_OUT,
     hal.WordOut: Kind.WORD_OUT,
+    hal.PwmOut: Kind.PWM_OUT,
     hal.StateOut: Kind.STATE_OUT,
     hal.Heartbeat: Kind.HEARTBEAT,
     hal.ModemOut: Kind.MODEM_OUT,
     hal.Serial: Kind.SERIAL,
+    hal.Can: Kind.CAN,
+    hal.Datagrams: Kind.DATAGRAMS,
 }
-LEVEL_OUTPUTS = (Kind.DIGITAL_OUT, Kind.WORD_OUT, Kind.STATE_OUT)
 
 
 def check_name(name: str) -> str:

@@ -1,12 +1,13 @@
 """The `[ports]` table of a board file: which pin is behind each port, and whether that can work."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from lineside_boards.devices import HEADER, Device, PinKind
+from lineside_boards.devices import HEADER, Device, Gpio, PinKind
 from lineside_boards.reading import unknown
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import Fsk, Presence, Tone, from_ms
@@ -23,7 +24,10 @@ _PINS: dict[Kind, tuple[PinKind, ...]] = {
     Kind.PULSE_IN: (PinKind.GPIO,),
     Kind.HEARTBEAT: (PinKind.GPIO,),
     Kind.ANALOG_IN: (PinKind.ANALOG,),
+    Kind.PWM_OUT: (PinKind.PWM,),
     Kind.SERIAL: (PinKind.SERIAL,),
+    Kind.CAN: (PinKind.CAN,),
+    Kind.DATAGRAMS: (PinKind.UDP,),
 }
 
 
@@ -67,14 +71,50 @@ def needs_pin(spec: PortSpec) -> bool:
     return spec.kind not in (Kind.STATE_IN, Kind.STATE_OUT)
 
 
+class Pin(NamedTuple):
+    kind: PinKind
+    device: str | None
+    """None for the header."""
+    own_name: str
+    """What its device calls it."""
+
+
+def find_pins(wires: Mapping[str, Wire], devices: Mapping[str, Device]) -> dict[str, Pin]:
+    """Every pin that exists, as far as can be told without the hardware."""
+    pins = {pin: Pin(kind, None, pin) for pin, kind in HEADER.items()}
+    wanted = [pin for wire in wires.values() for pin in wire.all_pins]
+    for name, device in devices.items():
+        kinds = device.pins(name)
+        if isinstance(device, Gpio):
+            # An offset means nothing without its chip, and 07 must not pass for a line other than 7.
+            line = r"0|[1-9][0-9]{0,3}|.*\D.*" if device.chip else r".*\D.*"
+            kinds = {
+                pin: PinKind.GPIO for pin in wanted if re.fullmatch(rf"{re.escape(name)}\.({line})", pin)
+            }
+        pins |= {pin: Pin(kind, name, pin[len(name) + 1 :]) for pin, kind in kinds.items()}
+    return pins
+
+
+def warnings(
+    specs: Mapping[str, PortSpec], wires: Mapping[str, Wire], pins: Mapping[str, Pin]
+) -> Iterator[str]:
+    """What the simulator can run, but a real chip cannot be trusted with."""
+    for name, wire in wires.items():
+        for pin in wire.all_pins:
+            if pins[pin].kind is PinKind.EXPANDER and specs[name].kind.is_input:
+                if wire.bias == "pull-down":
+                    yield f"ports.{name}: {pin} has no pull-down; fit a resistor, and remove that bias"
+                if pins[pin].own_name in ("A7", "B7"):
+                    yield f"ports.{name}: {pin} is for output only; as an input it can corrupt the I2C bus"
+
+
 def problems(
     specs: Mapping[str, PortSpec], wires: Mapping[str, Wire], devices: Mapping[str, Device]
 ) -> Iterator[str]:
     """Yield a line for each thing that could not be built."""
-    pins = dict(HEADER)
+    pins = {name: pin.kind for name, pin in find_pins(wires, devices).items()}
     users: dict[object, str] = {}
     for name, device in devices.items():
-        pins |= device.pins(name)
         if (other := users.setdefault(("place", device.place()), name)) != name:
             yield f"devices.{name}: {other} and {name} are both at {device.place()}"
         users |= {(pin, None): f"the device {name}" for pin in device.header_pins()}
@@ -85,7 +125,8 @@ def problems(
             yield f"ports.{name}: found {len(wire.all_pins)} pins; it needs {spec.bits}"
         for pin in wire.all_pins:
             if pin not in pins:
-                yield f"ports.{name}: {unknown('pin', pin, _suitable(spec, pins))}"
+                forms = [form for key, device in devices.items() for form in _line_forms(key, device)]
+                yield f"ports.{name}: {unknown('pin', pin, forms + _suitable(spec, pins))}"
                 continue
             # One audio channel carries many signals, but two ports for the same one are a mistake.
             use = (pin, _meaning(spec) if pins[pin] in _AUDIO else None)
@@ -97,6 +138,12 @@ def problems(
                 yield f"ports.{name}: {pin} is {pins[pin].value}; this {spec.kind.value} needs {allowed}"
             elif unused := sorted(wire.model_fields_set - _options(spec, pins[pin])):
                 yield f"ports.{name}: {', '.join(unused)} has no effect on this {spec.kind.value} on {pin}"
+
+
+def _line_forms(name: str, device: Device) -> list[str]:
+    if not isinstance(device, Gpio):
+        return []
+    return [f"{name}.LINE_NAME", *([f"{name}.OFFSET"] if device.chip else [])]
 
 
 def _meaning(spec: PortSpec) -> object:
@@ -123,6 +170,8 @@ def _options(spec: PortSpec, pin: PinKind) -> set[str]:
         options |= {"toggle_ms", "lapse_ms"}
     elif pin in _LOGIC:
         options |= {"active_low", "bias"} if spec.kind.is_input else {"active_low"}
+    elif pin is PinKind.PWM:
+        options.add("active_low")
     elif spec.kind is Kind.ANALOG_IN:
         options |= {"max_age_ms", "scale", "offset"} if pin is PinKind.ANALOG else {"max_age_ms"}
     elif pin is PinKind.AUDIO_IN:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import quoted
 from lineside_firmware.runtime import Params
+from lineside_hal.errors import DEVICE_EVENTS
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hil.result import Verdict
 from lineside_hil.stimuli import MAX_DURATION_S
@@ -18,7 +19,10 @@ from lineside_hil.world import World
 
 Judge: TypeAlias = Callable[[], Verdict]
 
-BOARD_EVENTS = ("start-up", "running", "invalid-input", "overrun", "exception", "watchdog", "shutdown")
+BOARD_EVENTS = (
+    *("start-up", "running", "invalid-input", "overrun", "exception", "watchdog", "shutdown"),
+    *DEVICE_EVENTS,
+)
 
 
 class Check(Params):
@@ -145,6 +149,8 @@ class EventCheck(Windowed):
         sources = [*world.boards, *plant.event_sources()]
         if self.source is not None and self.source not in sources:
             raise unknown("source", self.source, sources)
+        if self.source in world.boards:
+            world.board(self.source, needs="events")
 
         def judge() -> Verdict:
             start, end = self.window(world.scheduler.now)

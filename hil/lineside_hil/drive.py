@@ -16,9 +16,8 @@ from lineside_hal.spec import PortSpec
 from lineside_hil.inputs import find_input
 from lineside_hil.open_loop import OpenLoop, parse_value
 from lineside_hil.stimuli import MAX_DURATION_S
-from lineside_hil.trace import Value
+from lineside_hil.trace import COLUMNS, Value
 
-COLUMNS = ("t_ms", "signal", "value")
 MAX_MS = MAX_DURATION_S * 1000
 RUN_ON_NS = 5 * SECOND
 

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import quoted
-from lineside_hal.ports import Frame, Fsk, Nanos
-from lineside_hal.sim.board import SimBoard
+from lineside_hal.ports import CanFrame, Frame, Fsk, Nanos
+from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
 
 LEVELS = (Kind.DIGITAL_IN, Kind.WORD_IN, Kind.ANALOG_IN, Kind.STATE_IN)
-MOMENTS = (Kind.PULSE_IN, Kind.MODEM_IN, Kind.SERIAL)
+MOMENTS = (Kind.PULSE_IN, Kind.MODEM_IN, Kind.SERIAL, Kind.CAN, Kind.DATAGRAMS)
 
 
 def find_input(
@@ -47,13 +48,23 @@ def checked(spec: PortSpec, value: object) -> object:
             return frame_from_hex(value, spec.signal)
         case Kind.SERIAL:
             return f"{value}\r".encode(errors="replace")
+        case Kind.CAN | Kind.DATAGRAMS:
+            with suppress(ValueError):
+                return _can_frame(str(value)) if spec.kind is Kind.CAN else bytes.fromhex(str(value))
     allowed = {
+        Kind.CAN: "a frame as can-utils writes it, such as 123#C0FFEE",
+        Kind.DATAGRAMS: "bytes in hex",
         Kind.DIGITAL_IN: "0 or 1",
         Kind.WORD_IN: f"a whole number from 0 to {(1 << spec.bits) - 1}",
         Kind.ANALOG_IN: "a finite number",
         Kind.PULSE_IN: "1, once for each pulse",
     }.get(spec.kind, ", ".join(choices))
     raise InputError(f"{spec.name} is given {quoted(value)}; allowed: {allowed}")
+
+
+def _can_frame(text: str) -> CanFrame:
+    identifier, data = text.split("#")
+    return CanFrame(int(identifier, 16), bytes.fromhex(data), extended=len(identifier) > 3)
 
 
 def frame_from_hex(text: object, fsk: Fsk) -> bytes:
@@ -67,7 +78,7 @@ def frame_from_hex(text: object, fsk: Fsk) -> bytes:
     return frame
 
 
-def give(board: SimBoard, spec: PortSpec, value: object, now: Nanos) -> None:
+def give(board: Terminals, spec: PortSpec, value: object, now: Nanos) -> None:
     """Apply a `checked` value."""
     if spec.kind in LEVELS:
         board.set(spec.name, value)

@@ -20,7 +20,7 @@ def parse_value(spec: PortSpec, row: Row) -> object:
     text = row.cells["value"]
     if not text and spec.kind is not Kind.PULSE_IN:
         raise InputError(f"{spec.name} is given no value")
-    if spec.kind in (Kind.MODEM_IN, Kind.SERIAL, Kind.STATE_IN):
+    if spec.kind.is_link or spec.kind in (Kind.MODEM_IN, Kind.STATE_IN):
         return inputs.checked(spec, text)
     if not text or text.lower() in _WORDS:
         return inputs.checked(spec, _WORDS.get(text.lower(), 1))
@@ -33,7 +33,7 @@ class OpenLoop:
 
     def __init__(self, board: Board) -> None:
         self._world = World()
-        self._board = self._world.add_board(board.name, board)
+        self._board = self._world.simulate(board.name, board)
         self.scheduler = self._world.scheduler
         self.specs = self._board.specs
         self._shown = {name: 0 for name, spec in self.specs.items() if not spec.kind.is_input}

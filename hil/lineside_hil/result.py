@@ -42,6 +42,7 @@ class Result:
     diagrams: Sequence[Diagram]
     trace: Trace
     trace_sha256: str
+    rig: str = "sim"
 
     @property
     def passed(self) -> bool:
@@ -54,6 +55,7 @@ class Result:
     def to_json(self) -> dict[str, object]:
         return {
             "scenario": self.name,
+            "rig": self.rig,
             "seed": self.seed,
             "fidelity": self.fidelity,
             "passed": self.passed,

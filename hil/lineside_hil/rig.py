@@ -1,13 +1,15 @@
-"""The rig: one railway in virtual time. A scenario file and a pytest test both drive it."""
+"""The rig: one railway, simulated or partly real. A scenario file and a pytest test both drive it."""
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import Field
 
-from lineside_boards.reading import InputError, validate
+from lineside_boards.linux import require_linux
+from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located
 from lineside_boards.reading.validation import typed
 from lineside_firmware.runtime import Event, Params
@@ -17,6 +19,8 @@ from lineside_hil.result import Diagram, Result, Verdict
 from lineside_hil.system import find_system
 from lineside_hil.trace import Value
 from lineside_hil.world import Fidelity, World
+
+RIGS = ("sim", "kernel", "bench")
 
 
 class Options(Params):
@@ -28,18 +32,66 @@ class Options(Params):
     duration_s: float | None = Field(default=None, gt=0, le=stimuli.MAX_DURATION_S)
 
 
-class Rig:
-    """Takes the keys of a scenario file as keyword arguments, and raises `InputError` for a wrong one."""
+def check_choice(rig: str, wiring: Path | None) -> None:
+    if rig not in RIGS:
+        raise unknown("rig", rig, RIGS)
+    if (rig == "bench") != (wiring is not None):
+        raise InputError("the bench rig needs a wiring file, and no other rig takes one")
 
-    def __init__(self, system: str, *, name: str = "rig", folder: Path = Path(), **keys: Any) -> None:
+
+def _make_world(rig: str, wiring: Path | None, options: Options, folder: Path) -> World:
+    check_choice(rig, wiring)
+    if rig == "sim":
+        return World(options.seed, options.fidelity, folder)
+    require_linux()
+    if wiring is not None:
+        from lineside_hil.bench.wiring_file import load_wiring
+        from lineside_hil.bench.world import BenchWorld
+
+        return BenchWorld(options.seed, folder, load_wiring(wiring))
+    from lineside_hil.kernel.world import KernelWorld
+
+    return KernelWorld(options.seed, folder)
+
+
+class Rig:
+    """Takes the keys of a scenario file as keyword arguments, and raises `InputError` for a wrong one.
+
+    A `kernel` or `bench` rig holds processes and devices until `close`, or the end of a `with` block.
+    """
+
+    def __init__(
+        self,
+        system: str,
+        *,
+        name: str = "rig",
+        folder: Path = Path(),
+        rig: str = "sim",
+        wiring: Path | None = None,
+        **keys: Any,
+    ) -> None:
         self.name = name
         self._system = find_system(system)
         self._options = validate(Options, {key: keys.pop(key) for key in Options.model_fields if key in keys})
-        self._world = World(self._options.seed, self._options.fidelity, folder)
-        self._plant = self._system.build(self._world, validate(self._system.layout, keys))
+        self._kind = rig
+        self._world = _make_world(rig, wiring, self._options, folder)
+        with ExitStack() as on_error:
+            on_error.callback(self._world.close)
+            self._plant = self._system.build(self._world, validate(self._system.layout, keys))
+            self._world.begin()
+            on_error.pop_all()
         self._judges: list[checks.Judge] = []
         self._drawn: list[str] = []
         self._wall_s = 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._world.close()
 
     @property
     def now_s(self) -> float:
@@ -73,7 +125,7 @@ class Rig:
             )
         scheduler, end, began = self._world.scheduler, from_s(until_s), time.perf_counter()
         while True:
-            scheduler.run_until(min(end, scheduler.now + SECOND))
+            self._world.run_until(min(end, scheduler.now + SECOND))
             if progress is not None:
                 progress(self.now_s)
             if scheduler.now >= end:
@@ -93,20 +145,19 @@ class Rig:
         return [event for event in self._world.trace.events if name in (None, event.name)]
 
     def invariants(self) -> list[Verdict]:
-        crashes = [f"{event.source}: {event.text}" for event in self.events("exception")]
-        detail = crashes[0] if crashes else f"none on {len(self._world.boards)} boards"
-        return [*self._plant.invariants(), Verdict("no controller raises an exception", not crashes, detail)]
+        return [*self._plant.invariants(), *self._world.invariants()]
 
     def result(self) -> Result:
         trace, diagrams = self._world.trace, list(self._plant.diagrams())
         if self._drawn:
             signals = list(dict.fromkeys(self._drawn))
             diagrams.append(Diagram("Signals in the checks", signals, 0, self._world.scheduler.now))
+        diagrams = [d._replace(signals=[s for s in d.signals if s not in trace.unseen]) for d in diagrams]
         return Result(
             name=self.name,
             description=self._options.description,
             seed=self._options.seed,
-            fidelity=self._options.fidelity,
+            fidelity=self._world.fidelity,
             simulated_s=self.now_s,
             wall_s=self._wall_s,
             checks=[*(judge() for judge in self._judges), *self.invariants()],
@@ -115,6 +166,7 @@ class Rig:
             diagrams=diagrams,
             trace=trace,
             trace_sha256=trace.sha256(),
+            rig=self._kind,
         )
 
     def _plan(self, section: str, table: Mapping[str, Any], key: str) -> None:

@@ -1,5 +1,6 @@
 """Scenario files, format 1. docs/scenarios.md describes it."""
 
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,7 +11,7 @@ from lineside_boards import catalogue
 from lineside_boards.reading import read_toml, validate
 from lineside_boards.reading.errors import located
 from lineside_firmware.runtime import Params
-from lineside_hil.rig import Options, Rig
+from lineside_hil.rig import Options, Rig, check_choice
 from lineside_hil.stimuli import MAX_DURATION_S
 from lineside_hil.system import find_system
 
@@ -31,24 +32,36 @@ def shipped_scenarios() -> dict[str, Path]:
     return catalogue.files_in(Path(__file__).parent / "scenarios")
 
 
-def load_scenario(name: str | Path, *, seed: int | None = None, fidelity: str | None = None) -> Rig:
+def load_scenario(
+    name: str | Path,
+    *,
+    seed: int | None = None,
+    fidelity: str | None = None,
+    rig: str = "sim",
+    wiring: Path | None = None,
+) -> Rig:
     """Return a rig that is ready to `run`, from a shipped scenario's name or a file."""
-    return load_as(Rig, name, seed=seed, fidelity=fidelity)
+    return load_as(Rig, name, rig, wiring, seed=seed, fidelity=fidelity)
 
 
-def load_as(rig_class: type[AnyRig], name: str | Path, **overrides: object) -> AnyRig:
+def load_as(
+    rig_class: type[AnyRig], name: str | Path, kind: str, wiring: Path | None, **overrides: object
+) -> AnyRig:
     overrides = {key: value for key, value in overrides.items() if value is not None}
     validate(Options, overrides)
+    check_choice(kind, wiring)
     path = catalogue.locate("scenario", name, shipped_scenarios())
-    with located(name):
+    with located(name), ExitStack() as on_error:
         keys: dict[str, Any] = read_toml(path, FORMAT) | overrides
         # All the keys are checked as one, so that a misspelt one is matched against every name.
         validate(_file_model(keys["system"]) if isinstance(keys.get("system"), str) else _Head, keys)
         sections = {section: keys.pop(section, []) for section in ("fault", "action", "check")}
-        rig = rig_class(name=path.stem, folder=path.parent, **keys)
+        rig = rig_class(name=path.stem, folder=path.parent, rig=kind, wiring=wiring, **keys)
+        on_error.callback(rig.close)
         for section, tables in sections.items():
             for number, table in enumerate(tables, 1):
                 rig._plan(section, table, f"{section}[{number}]")
+        on_error.pop_all()
     return rig
 
 

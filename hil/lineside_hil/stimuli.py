@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from lineside_boards.reading.errors import InputError, quoted
 from lineside_firmware.runtime import Params
 from lineside_hal.sim.board import SimBoard
+from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
 from lineside_hil import inputs
 from lineside_hil.world import World
@@ -47,22 +48,27 @@ class Stimulus(Params):
         )
         return f"{self.target}: {kind}" + (f" ({details})" if details else "")
 
-    def _input(self, world: World, *kinds: Kind) -> tuple[SimBoard, PortSpec]:
+    def _input(self, world: World, *kinds: Kind) -> tuple[Terminals, PortSpec]:
         name, _, port = self.target.rpartition(".")
         if self.target in world.boards or not name:
             raise InputError(f"target is {quoted(self.target)}; allowed: a board and its port, as BOARD.PORT")
         board = world.board(name)
-        return board, inputs.find_input(board.specs, port, kinds)
+        spec = inputs.find_input(board.specs, port, kinds)
+        return world.board(name, needs=port), spec
+
+    def _simulated_level(self, world: World) -> tuple[SimBoard, PortSpec]:
+        _, spec = self._input(world, *inputs.LEVELS)
+        return world.simulated(self.target.rpartition(".")[0]), spec
 
 
 class PowerOff(Stimulus):
     def prepare(self, world: World, plant: Any) -> Begin:
-        return world.board(self.target).cut_power
+        return world.board(self.target, needs="power").cut_power
 
 
 class Freeze(Stimulus):
     def prepare(self, world: World, plant: Any) -> Begin:
-        return world.board(self.target).freeze
+        return world.board(self.target, needs="process").freeze
 
 
 class Hold(Stimulus):
@@ -76,13 +82,13 @@ class Hold(Stimulus):
 
 class Invalid(Stimulus):
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world, *inputs.LEVELS)
+        board, spec = self._simulated_level(world)
         return lambda: board.force(spec.name, None)
 
 
 class Stale(Stimulus):
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world, *inputs.LEVELS)
+        board, spec = self._simulated_level(world)
         return lambda: board.stall(spec.name)
 
 

@@ -33,13 +33,17 @@ class StrictRig(Rig):
 class Rigs:
     """Files are looked for beside the test."""
 
-    def __init__(self, name: str, folder: Path) -> None:
+    def __init__(self, name: str, folder: Path, kind: str = "sim", wiring: Path | None = None) -> None:
+        self._kind = kind
+        self._wiring = wiring
         self._name = name
         self._folder = folder
         self._made: list[Rig] = []
 
     def rig(self, system: str, **keys: Any) -> StrictRig:
-        rig = StrictRig(system, name=self._name, folder=self._folder, **keys)
+        rig = StrictRig(
+            system, name=self._name, folder=self._folder, rig=self._kind, wiring=self._wiring, **keys
+        )
         self._made.append(rig)
         return rig
 
@@ -47,9 +51,13 @@ class Rigs:
         self, name: str | Path, *, seed: int | None = None, fidelity: str | None = None
     ) -> StrictRig:
         place = name if name in shipped_scenarios() else self._folder / name
-        rig = load_as(StrictRig, place, seed=seed, fidelity=fidelity)
+        rig = load_as(StrictRig, place, self._kind, self._wiring, seed=seed, fidelity=fidelity)
         self._made.append(rig)
         return rig
+
+    def close(self) -> None:
+        for rig in self._made:
+            rig.close()
 
     def write_reports(self, folder: Path, stem: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)

@@ -7,11 +7,14 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TypeAlias
 
-from lineside_boards.reading import unknown
+from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import Frame, Nanos
 
 Value: TypeAlias = bool | int | float | str | None
+
+COLUMNS = ("t_ms", "signal", "value")
+"""Of changes as CSV."""
 
 
 class Shape(Enum):
@@ -53,6 +56,8 @@ def is_routine(event: Event) -> bool:
 class Trace:
     def __init__(self, clock: Callable[[], Nanos]) -> None:
         self.signals: dict[str, Signal] = {}
+        self.unseen: dict[str, str] = {}
+        """The signals that this rig cannot observe, and why."""
         self.events: list[Event] = []
         self._clock = clock
 
@@ -79,11 +84,17 @@ class Trace:
         self.events.append(Event(self._clock(), source, name, text))
 
     def signal(self, name: str) -> Signal:
+        if name in self.unseen:
+            raise InputError(self.unseen[name])
         if name not in self.signals:
             # The likeliest are those of the same board, so they go first in the list.
             board = name.rpartition(".")[0] + "."
             raise unknown("signal", name, sorted(self.signals, key=lambda other: not other.startswith(board)))
         return self.signals[name]
+
+    def __getstate__(self) -> dict[str, object]:
+        """A finished trace travels from the virtual machine without its clock."""
+        return {**self.__dict__, "_clock": None}
 
     def sha256(self) -> str:
         digest = hashlib.sha256()

@@ -8,14 +8,17 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from lineside_boards.board import Board
-from lineside_boards.reading import unknown
+from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Event
+from lineside_hal.ports import Nanos
 from lineside_hal.sim.audio import AudioMedium
 from lineside_hal.sim.board import SimBoard
 from lineside_hal.sim.events import EventMedium
 from lineside_hal.sim.medium import Medium
 from lineside_hal.sim.scheduler import Scheduler
+from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
+from lineside_hil.result import Verdict
 from lineside_hil.trace import Shape, Trace
 
 Fidelity: TypeAlias = Literal["event", "audio"]
@@ -27,6 +30,7 @@ _SHAPES = {
     Kind.WORD_IN: Shape.COUNT,
     Kind.WORD_OUT: Shape.COUNT,
     Kind.ANALOG_IN: Shape.REAL,
+    Kind.PWM_OUT: Shape.REAL,
     Kind.STATE_IN: Shape.TEXT,
     Kind.STATE_OUT: Shape.TEXT,
 }
@@ -40,7 +44,7 @@ class World:
         """Where the scenario's own board files are."""
         self.scheduler = Scheduler()
         self.trace = Trace(lambda: self.scheduler.now)
-        self.boards: dict[str, SimBoard] = {}
+        self.boards: dict[str, Terminals] = {}
 
     def rng(self, name: str) -> np.random.Generator:
         """Each name has its own stream, so adding a plant does not change another's luck."""
@@ -51,29 +55,61 @@ class World:
             AudioMedium(self.scheduler, self.rng) if self.fidelity == "audio" else EventMedium(self.scheduler)
         )
 
-    def add_board(self, name: str, board: Board) -> SimBoard:
+    def add_board(self, name: str, board: Board) -> Terminals:
         """Its ports are traced as `<name>.<port>`, and its events come from `<name>`."""
+        return self.simulate(name, board)
 
+    def simulate(self, name: str, board: Board) -> SimBoard:
         def log(event: Event) -> None:
             self.trace.events.append(event._replace(source=name))
 
-        sim = self.boards[name] = SimBoard(
+        sim = SimBoard(
             self.scheduler,
             board.specs().values(),
             boot=lambda sim: board.runtime(sim.image, lambda: self.scheduler.now, sim, log),
             watchdog_ns=board.watchdog_ns,
             on_reset=lambda: self.trace.log(name, "watchdog", "the watchdog reset the board"),
         )
-        for spec in sim.specs.values():
-            # A level from the DSP changes with every block, and would swamp the trace.
-            if not (spec.kind is Kind.ANALOG_IN and spec.signal):
-                sim.watch(spec.name, self._probe(f"{name}.{spec.name}", spec, sim.outputs.get(spec.name)))
+        self._register(name, sim)
         return sim
 
-    def board(self, name: str) -> SimBoard:
+    def board(self, name: str, *, needs: str | None = None) -> Terminals:
+        """`needs` is "power", "process", "events" or a port's name. A board on wires may lack any of them."""
         if name not in self.boards:
             raise unknown("board", name, self.boards)
         return self.boards[name]
+
+    def simulated(self, name: str) -> SimBoard:
+        """For a fault that no pin can carry."""
+        if not isinstance(board := self.board(name), SimBoard):
+            raise InputError(f"this fault happens inside {name}, so it needs that board to be simulated")
+        return board
+
+    def begin(self) -> None:
+        """Called once the plant is built."""
+
+    def run_until(self, end: Nanos) -> None:
+        self.scheduler.run_until(end)
+
+    def invariants(self) -> list[Verdict]:
+        crashes = [
+            f"{event.source}: {event.text}" for event in self.trace.events if event.name == "exception"
+        ]
+        detail = crashes[0] if crashes else f"none on {self._heard_from()} boards"
+        return [Verdict("no controller raises an exception", not crashes, detail)]
+
+    def close(self) -> None:
+        """Let go of any processes and devices. The trace stays."""
+
+    def _heard_from(self) -> int:
+        return len(self.boards)
+
+    def _register(self, name: str, board: Terminals) -> None:
+        self.boards[name] = board
+        for spec in board.specs.values():
+            # A level from the DSP changes with every block, and would swamp the trace.
+            if not (spec.kind is Kind.ANALOG_IN and spec.signal):
+                board.watch(spec.name, self._probe(f"{name}.{spec.name}", spec, board.outputs.get(spec.name)))
 
     def _probe(self, name: str, spec: PortSpec, initial: object) -> Callable[[Any], None]:
         shape = _SHAPES.get(spec.kind, Shape.MESSAGE)

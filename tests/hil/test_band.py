@@ -159,3 +159,19 @@ def test_the_63rd_post_of_a_band_is_heard(lineside):
     rig.act("command", "centre.console", text="detail band1 63", at_s=1)
     rig.run(18)
     assert alarms(rig) == {"63:door"}
+
+
+@pytest.mark.parametrize("fidelity", ["event", "audio"])
+def test_one_board_can_be_both_units_of_a_post(lineside, fidelity):
+    posts = [{"number": 1, "board": "fixed-post"}, {"number": 2, "board": "fixed-post"}]
+    band = {"posts": 2, "post": posts, "train": [{"name": "local", "km": 16}]}
+    rig = lineside.rig("tren-tierra", fidelity=fidelity, band=[band])
+    rig.act("call", "local", at_s=1, until_s=2)
+    rig.inject("door-open", "post2")
+    rig.run(scan_s(2) + 3)
+    assert alarms(rig) == {"2:door"}
+    assert [via for _, via in rig.history("local.heard_via")] == [0, 2, 0]
+    rig.inject("post-dead", "post1", until_s=rig.now_s + 1)
+    rig.run(rig.now_s + 7)
+    assert [event.source for event in rig.events("start-up")].count("post1") == 2
+    assert "post2.radio_gate" in rig.result().diagrams[0].signals

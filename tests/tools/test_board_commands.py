@@ -8,7 +8,7 @@ import pytest
 
 from support import LINESIDE
 
-BOARDS = ["central-post", "control-unit", "control-unit-branch", "supervision-unit"]
+BOARDS = ["bring-up", "central-post", "control-unit", "control-unit-branch", "fixed-post", "supervision-unit"]
 
 
 def test_help_imports_nothing_heavy():
@@ -32,7 +32,7 @@ def test_init_writes_a_commented_file_that_passes_check(cli, board):
     assert Path("my.toml").read_text().count("#") > 8
     ran = cli("check", "my.toml")
     assert ran.status == 0
-    assert "card.in0" in ran.out
+    assert ("adc.0" if board == "bring-up" else "card.in0") in ran.out
 
 
 def test_the_pin_map_gives_pins_and_safe_values(cli):
@@ -67,10 +67,6 @@ def test_a_bad_board_exits_2_with_the_cause(cli, refuses, command, old, new, cau
 
 def test_check_takes_a_scenario_too(cli):
     assert cli("check", "long-band")[:2] == (0, "long-band: a valid scenario\n")
-
-
-def test_run_says_that_it_cannot_drive_real_pins(refuses):
-    refuses(["run", "control-unit"], "no Linux back end", "--backend sim")
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])

@@ -1,34 +1,42 @@
 """How `drive` and `run` print a board's outputs and its events."""
 
 import csv
+import io
 import sys
 from collections.abc import Callable
 from decimal import Decimal
 
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import MS, Nanos
-from lineside_hil.drive import COLUMNS
-from lineside_hil.trace import Value
-from lineside_tools.terminal import note
+from lineside_hil.trace import COLUMNS, Value
+from lineside_tools.terminal import printable
+
+HEADER = ",".join(COLUMNS) + "\n"
 
 
 def _milliseconds(at: Nanos) -> str:
     return f"{(Decimal(at) / MS).normalize():f}"
 
 
+def row(at: Nanos, signal: str, value: Value) -> str:
+    cell = int(value) if isinstance(value, bool) else "invalid" if value is None else value
+    if isinstance(cell, str):
+        # A serial port can repeat anything, and a spreadsheet would take this for a formula.
+        cell = "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell)
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow((_milliseconds(at), signal, cell))
+    return text.getvalue()
+
+
+def event_line(event: Event) -> str:
+    return printable(f"{_milliseconds(event.at)} ms: {event.name}: {event.text}") + "\n"
+
+
 def csv_printer(flush: bool = False) -> Callable[[Nanos, str, Value], None]:
     """Print the header, and return a function that prints a row."""
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(COLUMNS)
-
-    def print_row(at: Nanos, signal: str, value: Value) -> None:
-        cell = int(value) if isinstance(value, bool) else "invalid" if value is None else value
-        writer.writerow((_milliseconds(at), signal, cell))
-        if flush:
-            sys.stdout.flush()
-
-    return print_row
+    sys.stdout.write(HEADER)
+    return lambda at, signal, value: print(row(at, signal, value), end="", flush=flush)
 
 
 def print_event(event: Event) -> None:
-    note(f"{_milliseconds(event.at)} ms: {event.name}: {event.text}")
+    sys.stderr.write(event_line(event))

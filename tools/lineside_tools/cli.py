@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from lineside_tools.commands import boards, check, decode, drive, encode, init, run, sim
+from lineside_tools.commands import boards, check, decode, doctor, drive, encode, init, run, service, sim
 
 app = typer.Typer(
     add_completion=False,
@@ -24,6 +24,8 @@ for command in (
     boards.boards,
     init.init,
     check.check,
+    doctor.doctor,
+    service.service,
     drive.drive,
     decode.decode,
     encode.encode,

@@ -1,12 +1,11 @@
-"""Printing. Users' text is never read as markup, and its control codes never reach the terminal."""
+"""Printing. Users' text is never read as markup, and its control codes never reach the terminal.
+
+rich is imported only for a terminal, since a board's start should not wait for it.
+"""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.text import Text
 
 
 def printable(text: object) -> str:
@@ -16,6 +15,9 @@ def printable(text: object) -> str:
 def say(text: str = "", style: str = "") -> None:
     """Print a result."""
     if style and sys.stdout.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
         Console(soft_wrap=True).print(Text(printable(text), style))
     else:
         print(printable(text))
@@ -38,6 +40,9 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     if not sys.stderr.isatty():
         yield lambda done: None
         return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),

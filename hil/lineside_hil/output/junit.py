@@ -18,7 +18,12 @@ def write(result: Result, file: TextIO) -> None:
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals, name=name, time=f"{result.wall_s:.3f}")
     properties = ElementTree.SubElement(suite, "properties")
-    facts = {"seed": result.seed, "fidelity": result.fidelity, "trace_sha256": result.trace_sha256}
+    facts = {
+        "rig": result.rig,
+        "seed": result.seed,
+        "fidelity": result.fidelity,
+        "trace_sha256": result.trace_sha256,
+    }
     for key, value in {**facts, **result.metrics}.items():
         ElementTree.SubElement(properties, "property", name=key, value=str(value))
     for check in result.checks:

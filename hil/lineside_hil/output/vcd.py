@@ -20,6 +20,8 @@ def write(result: Result, file: TextIO) -> None:
     writer = VCDWriter(file, timescale="1 ns", date="", comment=f"trace_sha256 {result.trace_sha256}")
     changes: list[tuple[Nanos, Any, Any]] = []
     for name, signal in result.trace.signals.items():
+        if name in result.trace.unseen:
+            continue
         scope, _, leaf = name.rpartition(".")
         variable = writer.register_var(scope, leaf, *_TYPES.get(signal.shape, ("string", None)))
         changes += ((at, variable, _converted(value, signal.shape)) for at, value in _held(signal))

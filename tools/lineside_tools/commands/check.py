@@ -18,11 +18,11 @@ def check(
     """
     import json
 
-    from lineside_boards import board_file, catalogue
+    from lineside_boards import board_file, catalogue, wiring
     from lineside_boards.reading import read_toml
     from lineside_boards.reading.errors import located
     from lineside_hil.scenario import load_scenario, shipped_scenarios
-    from lineside_tools.terminal import aligned, say
+    from lineside_tools.terminal import aligned, note, say
 
     path = catalogue.locate("name", file, catalogue.shipped_boards() | shipped_scenarios())
     with located(file):
@@ -33,24 +33,35 @@ def check(
         return
 
     board = board_file.load_board(file)
+    for warning in wiring.warnings(board.specs(), board.wires, wiring.find_pins(board.wires, board.devices)):
+        note(f"warning: {file}: {warning}")
     ports = _pin_map(board)
     devices = {name: device.place() for name, device in board.devices.items()}
     if as_json:
         print(json.dumps({"board": board.name, "devices": devices, "ports": ports}, indent=2))
         return
     say(f"{file}: a valid board, with the controllers {', '.join(board.controllers)}", "bold")
-    wiring = [(p["port"], p["kind"], _brief(p["pins"]), p["safe"], " ".join(p["notes"])) for p in ports]
+    pin_map = [
+        (
+            p["port"],
+            p["kind"],
+            _brief(p["pins"]),
+            p["safe"],
+            " ".join([*p["notes"], *_positions(p["header"])]),
+        )
+        for p in ports
+    ]
     for header, rows in (
         (("device", "at"), list(devices.items())),
-        (("port", "kind", "pins", "safe", "notes"), wiring),
+        (("port", "kind", "pins", "safe", "notes"), pin_map),
     ):
         for line in ["", *aligned([header, *rows])] if rows else ():
             say(line)
 
 
 def _pin_map(board: "Board") -> list[dict[str, Any]]:
-    from lineside_boards.declared import LEVEL_OUTPUTS
-    from lineside_hal.spec import Kind
+    from lineside_boards.devices import HEADER_POSITIONS
+    from lineside_hal.spec import LEVEL_OUTPUTS, Kind
 
     rows = []
     for name, spec in board.specs().items():
@@ -64,8 +75,22 @@ def _pin_map(board: "Board") -> list[dict[str, Any]]:
         else:
             safe = {Kind.HEARTBEAT: "still", Kind.MODEM_OUT: "silent"}.get(spec.kind, "")
         pins = wire.all_pins if wire else []
-        rows.append({"port": name, "kind": spec.kind.value, "pins": pins, "safe": safe, "notes": notes})
+        header = [HEADER_POSITIONS[pin] for pin in pins if pin in HEADER_POSITIONS]
+        rows.append(
+            {
+                "port": name,
+                "kind": spec.kind.value,
+                "pins": pins,
+                "header": header,
+                "safe": safe,
+                "notes": notes,
+            }
+        )
     return rows
+
+
+def _positions(header: list[int]) -> list[str]:
+    return [f"(header pin {','.join(map(str, header))})"] if header else []
 
 
 def _brief(pins: list[str]) -> str:

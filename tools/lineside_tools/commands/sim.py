@@ -15,6 +15,10 @@ def sim(
     fidelity: Annotated[
         str | None, typer.Option(metavar="audio|event", help="Use this fidelity, not the scenario's.")
     ] = None,
+    rig: Annotated[
+        str, typer.Option(metavar="sim|kernel|bench", help="Simulate the boards, or run real ones.")
+    ] = "sim",
+    wiring: Annotated[Path | None, typer.Option(metavar="F", help="The bench rig's wiring file.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="F.html", help="Write a report with diagrams.")
@@ -28,7 +32,6 @@ def sim(
     import json
 
     from lineside_boards.reading import InputError
-    from lineside_hil.scenario import load_scenario
     from lineside_tools import files, terminal
 
     if list_only:
@@ -36,15 +39,13 @@ def sim(
         return
     outputs = {name: path for name, path in {"report": report, "vcd": vcd, "junit": junit}.items() if path}
     taken = {Path(scenario).resolve(): "the scenario"} if Path(scenario).is_file() else {}
+    taken |= {wiring.resolve(): "the wiring file"} if wiring else {}
     for name, path in outputs.items():
         files.check_writable(path)
         if (other := taken.setdefault(path.resolve(), f"--{name}")) != f"--{name}":
             raise InputError(f"{path}: --{name} would overwrite {other}")
 
-    rig = load_scenario(scenario, seed=seed, fidelity=fidelity)
-    with terminal.progress(rig.name, rig.duration_s) as done:
-        rig.run(progress=done)
-    result = rig.result()
+    result = _run(scenario, seed, fidelity, rig, wiring)
     for name, path in outputs.items():
         with files.replacing(path) as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
             importlib.import_module(f"lineside_hil.output.{name}").write(result, file)
@@ -55,6 +56,26 @@ def sim(
         for path in outputs.values():
             terminal.note(f"Wrote {path}")
     raise typer.Exit(0 if result.passed else 1)
+
+
+def _run(scenario: str, seed: int | None, fidelity: str | None, kind: str, wiring: Path | None) -> "Result":
+    from lineside_boards.reading import InputError
+    from lineside_hil.kernel import machine, remote
+    from lineside_hil.rig import check_choice
+    from lineside_hil.scenario import load_scenario
+    from lineside_tools import terminal
+
+    check_choice(kind, wiring)
+    if kind != "sim" and fidelity == "event":
+        raise InputError(f"the {kind} rig sends real samples, so it cannot use --fidelity event")
+    # A mistake in the file is found here, without waiting for the machine to boot.
+    boots = kind == "kernel" and not machine.inside()
+    rig = load_scenario(scenario, seed=seed, fidelity=fidelity, rig="sim" if boots else kind, wiring=wiring)
+    with rig, terminal.progress(rig.name, rig.duration_s) as done:
+        if boots:
+            return remote.run_scenario(scenario, seed, done, terminal.note)
+        rig.run(progress=done)
+    return rig.result()
 
 
 def _list(as_json: bool) -> None:
@@ -76,7 +97,7 @@ def _show(result: "Result") -> None:
     lines = aligned(
         (
             f"{at / SECOND:8.2f} s",
-            name.removesuffix("-ended") if source == "rig" else source,
+            name.removesuffix("-ended") if source == "rig" and name not in BOARD_EVENTS else source,
             f"{name}: {text}" if name in BOARD_EVENTS else text,
         )
         for at, source, name, text in result.timeline
@@ -95,10 +116,11 @@ def _show(result: "Result") -> None:
         say(f"        {detail}", "dim" if passed else "")
     say()
     failures, count = sum(not check.passed for check in result.checks), len(result.checks)
+    rig = "" if result.rig == "sim" else f"{result.rig} rig, "
     verdict = f"FAILED: {failures} of {count} checks failed" if failures else f"PASSED: all {count} checks"
     say(
         f"{verdict}. {result.simulated_s:g} s simulated in {result.wall_s:.1f} s "
-        f"({result.fidelity} fidelity, seed {result.seed}).",
+        f"({rig}{result.fidelity} fidelity, seed {result.seed}).",
         "bold green" if result.passed else "bold red",
     )
     say(f"trace_sha256 {result.trace_sha256}")

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 
 from lineside_boards.board import Board
+from lineside_boards.catalogue import shipped_boards
 from lineside_boards.reading.errors import located
 from lineside_firmware.tren_tierra.path_gates import PathGates
 from lineside_firmware.tren_tierra.supervision.unit import SupervisionUnit
 from lineside_hal.dsp.levels import to_power
 from lineside_hal.ports import MS
-from lineside_hal.sim.board import SimBoard
 from lineside_hal.sim.medium import Source
 from lineside_hal.sim.scheduler import Phase
+from lineside_hal.sim.terminals import Terminals
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.plants.stopwatch import Stopwatch
 from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, parent_of
@@ -25,7 +26,7 @@ AUDIBLE = to_power(-12)
 
 class Band:
     def __init__(
-        self, world: World, layout: BandLayout, centre: SimBoard, prefix: str, load: Callable[[str], Board]
+        self, world: World, layout: BandLayout, centre: Terminals, prefix: str, load: Callable[[str], Board]
     ) -> None:
         self.name = name = layout.name
         self.total = layout.expected_total
@@ -102,15 +103,17 @@ class Band:
             train.reaches_centre(heard.get(train.name, 0))
 
 
-def _boards(post: PostLayout, position: str, load: Callable[[str], Board]) -> tuple[Board, Board]:
-    control = load(post.control_board or ("control-unit-branch" if position == "branch" else "control-unit"))
-    control.find(PathGates)
-    supervision = load(post.supervision_board)
+def _boards(post: PostLayout, position: str, load: Callable[[str], Board]) -> tuple[Board | None, Board]:
+    """The control unit, or None if the other board is both; and the supervision unit."""
+    usual = "control-unit-branch" if position == "branch" else "control-unit"
+    control = None if post.board else load(post.control_board or usual)
+    name = post.board or post.supervision_board
+    supervision = load(name)
+    (control or supervision).find(PathGates)
     unit = supervision.find(SupervisionUnit)
-    # A board file that states its position is tested as it is, right or wrong.
+    # A user's board file that states its position is tested as it is, right or wrong.
     stated = (
-        post.supervision_board != "supervision-unit"
-        and "position" in supervision.controllers[unit].params.model_fields_set
+        name not in shipped_boards() and "position" in supervision.controllers[unit].params.model_fields_set
     )
     with located("settings"):
         return control, supervision.with_settings(

@@ -11,10 +11,8 @@ from lineside_firmware.tren_tierra.centre.scan import LOOPS_PER_SCAN
 from lineside_hal.ports import MS
 from lineside_hil.checks import Check, Judge
 from lineside_hil.result import Verdict
-from lineside_hil.systems.tren_tierra.network import Network
+from lineside_hil.systems.tren_tierra.network import ALARMS, Network
 from lineside_hil.world import World
-
-_ALARMS = {alarm.key: alarm for alarm in Alarm}
 
 
 class _Entry(Params):
@@ -35,11 +33,11 @@ class AlarmTable(Check):
             raise InputError(f"band is missing; give one of {', '.join(plant.bands)}")
         band = plant.band(self.band or next(iter(plant.bands)))
         for entry in self.expect:
-            if entry.alarm not in _ALARMS:
-                raise unknown("alarm", entry.alarm, _ALARMS)
+            if entry.alarm not in ALARMS:
+                raise unknown("alarm", entry.alarm, ALARMS)
             if not 1 <= entry.post <= band.total:
                 raise InputError(f"found post {entry.post}; allowed: from 1 up to {band.total}")
-        expected = {(entry.post, _ALARMS[entry.alarm]) for entry in self.expect}
+        expected = {(entry.post, ALARMS[entry.alarm]) for entry in self.expect}
 
         def judge() -> Verdict:
             name, shown = f"the alarm table of {band.name} is as expected", plant.alarms(band.name)

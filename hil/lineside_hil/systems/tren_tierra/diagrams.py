@@ -18,7 +18,7 @@ def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram]:
 
     def lanes(band: Band, port: str, start: Nanos = 0, stop: Nanos = end) -> list[str]:
         """That port of each post at which it changes."""
-        names = (f"{post.name}.{port}" for post in band.posts.values())
+        names = (post.signal(port) for post in band.posts.values())
         return [name for name in names if len(signals[name].between(start, stop)) > 1][:MAX_POSTS]
 
     def close_up(
@@ -44,7 +44,8 @@ def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram]:
     pair, replies = f"{band.name}.transmit_pair", f"centre.{band.name}_modem_in"
     if loops := [at for at, sound in signals[pair].changes if sound == LOOP_TONE]:
         first = [
-            f"{band.posts[1].name}.supervision.{port}" for port in ("fct", "modem_in", "loop_tone", "rf_loop")
+            band.posts[1].signal(f"supervision.{port}")
+            for port in ("fct", "modem_in", "loop_tone", "rf_loop")
         ]
         yield close_up("A loop cycle", loops[0], 300, 1100, [pair, *first], "supervision.inject")
     if signals[replies].changes:

@@ -28,7 +28,15 @@ class PostLayout(Params):
     range_km: float | None = Field(default=None, ge=0.05, le=50)
     control_board: str | None = None
     supervision_board: str = "supervision-unit"
+    board: str | None = None
+    """One board that is both units."""
     settings: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _has_one_board_or_two(self) -> Self:
+        if self.board is not None and self.model_fields_set & {"control_board", "supervision_board"}:
+            raise ValueError("give board, or control_board and supervision_board, but not both")
+        return self
 
 
 class TrainLayout(Params):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_hal.ports import Nanos
-from lineside_hal.sim.board import SimBoard
+from lineside_hal.sim.terminals import Terminals
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
@@ -19,7 +19,7 @@ class Cycle(NamedTuple):
 
 
 class PairMonitor:
-    def __init__(self, world: World, centre: SimBoard, band: str, changed: Callable[[], None]) -> None:
+    def __init__(self, world: World, centre: Terminals, band: str, changed: Callable[[], None]) -> None:
         self.cycles: list[Cycle] = []
         self.sound = SILENCE
         self._scheduler = world.scheduler

@@ -1,5 +1,6 @@
 """A central post and its bands, and what they show at the end of a run."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import ClassVar
@@ -18,6 +19,8 @@ from lineside_hil.systems.tren_tierra.layout import Layout
 from lineside_hil.systems.tren_tierra.post import Post
 from lineside_hil.systems.tren_tierra.train import Train
 from lineside_hil.world import World
+
+ALARMS = {alarm.key: alarm for alarm in Alarm}
 
 # The rig keeps its own figures, so that a change to the firmware's cannot pass unseen.
 MIN_FCT_NS = 16 * SECOND
@@ -68,8 +71,10 @@ class Network:
 
     def alarms(self, band: str) -> Sequence[tuple[int, Alarm]] | None:
         """What the operator sees. None while the centre is not running."""
-        alarms: Sequence[tuple[int, Alarm]] | None = self.centre.outputs[f"{band}_table"]
-        return alarms
+        # Read as text, which is all that a centre in another process gives.
+        table = self.centre.outputs[f"{band}_table"]
+        entries = re.findall(r"(\d+):(\S+)", str(table))
+        return None if table is None else [(int(post), ALARMS[key]) for post, key in entries]
 
     def event_sources(self) -> Iterator[str]:
         return iter(self.trains)

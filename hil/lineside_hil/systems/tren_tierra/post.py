@@ -1,4 +1,4 @@
-"""The equipment of one fixed post, around its two boards."""
+"""The equipment of one fixed post, around its two units."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -55,13 +55,16 @@ class Post:
         name: str,
         number: int,
         total: int,
-        boards: tuple[Board, Board],
+        boards: tuple[Board | None, Board],
         changed: Callable[[], None],
     ) -> None:
         self.name = name
         self.number = number
-        self.control = world.add_board(f"{name}.control", boards[0])
-        self.supervision = world.add_board(f"{name}.supervision", boards[1])
+        self.boards = {unit: f"{name}.{unit}" if boards[0] else name for unit in ("control", "supervision")}
+        """The name of the board that is each unit."""
+        control = world.add_board(self.boards["control"], boards[0]) if boards[0] else None
+        self.supervision = world.add_board(self.boards["supervision"], boards[1])
+        self.control = control or self.supervision
         self.conditions = self._healthy = Conditions(total)
         self.onward: dict[str, Post] = {}
         """The next posts, under "line" and "branch"."""
@@ -101,6 +104,11 @@ class Post:
             self.receiving, self._hiss_db = state
             self._route()
 
+    def signal(self, port: str) -> str:
+        """The trace's name for a port such as "control.radio_gate"."""
+        unit, _, port = port.partition(".")
+        return f"{self.boards[unit]}.{port}"
+
     @property
     def receiver_gain(self) -> float:
         return self._trains[self.receiving].gain if self.receiving else 0
@@ -123,7 +131,8 @@ class Post:
             for path in ("radio", "line", "branch")
             for what in ("pilot", "alarm", "present")
         }
-        wire_audio(self.control, self._medium, detectors)
+        if self.control is not self.supervision:
+            wire_audio(self.control, self._medium, detectors)
         own_ports = {
             **dict.fromkeys(("fct", "loop_tone", "modem_in"), nodes["transmit_in"]),
             **dict.fromkeys(("receiver_db", "receiver_noise_db"), nodes["radio"]),

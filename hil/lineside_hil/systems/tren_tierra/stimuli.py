@@ -103,6 +103,10 @@ class LineLoss(LineCut):
 class CorruptReplies(_PostFault):
     flipped_bit: int = Field(default=40, ge=0, le=55)
 
+    def prepare(self, world: World, plant: Network) -> Begin:
+        world.simulated(plant.post(self.target).boards["supervision"])
+        return super().prepare(world, plant)
+
 
 class WrongTotal(_PostFault):
     total: int = Field(ge=0, le=79)
@@ -116,9 +120,10 @@ class WrongTotal(_PostFault):
 class PostDead(Stimulus):
     def prepare(self, world: World, plant: Network) -> Begin:
         post = plant.post(self.target)
+        boards = [world.board(name, needs="power") for name in post.boards.values()]
 
         def begin() -> Undo:
-            undos = [post.control.cut_power(), post.supervision.cut_power(), post.impose(powered=False)]
+            undos = [*(board.cut_power() for board in boards), post.impose(powered=False)]
 
             def restore() -> None:
                 for undo in undos:

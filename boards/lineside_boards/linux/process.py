@@ -1,0 +1,106 @@
+"""Runs a board on Linux, from its first safe outputs to its last."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any
+
+from lineside_boards.board import Board
+from lineside_boards.linux.drivers import make_drivers
+from lineside_firmware.runtime import Event
+from lineside_hal.errors import DeviceError
+from lineside_hal.image import Link, Outbox, Output
+from lineside_hal.linux import realtime
+from lineside_hal.linux.board import LinuxBoard, StartError, refusal
+from lineside_hal.linux.systemd import Notifier
+from lineside_hal.linux.watchdog import KernelWatchdog
+from lineside_hal.ports import Nanos
+
+SOURCE = "linux"
+
+
+class Process:
+    """Neither `log` nor `show` may block. `show` gets each output at the start and at each change."""
+
+    def __init__(
+        self, board: Board, log: Callable[[Event], None], show: Callable[[Nanos, str, object], None]
+    ) -> None:
+        self._board = board
+        self._log = log
+        self._show = show
+        self.linux = linux = LinuxBoard(board.specs().values(), self.report)
+        self._drivers = make_drivers(linux.image, board.wires, board.devices, board.linux, lambda: linux.now)
+        self._watchdog: KernelWatchdog | None = None
+        self._feed_at: Nanos = 0
+        self._notifier: Notifier | None = None
+        self.crashed = False
+        for driver in self._drivers:
+            with _needed(driver.name, driver.place):
+                driver.load()
+
+    def report(self, name: str, text: str) -> None:
+        self._record(Event(time.monotonic_ns(), SOURCE, name, text))
+
+    def run(self, duration_ns: Nanos | None = None) -> None:
+        """Raises StartError without its GPIO lines or its watchdog. Other devices may come later."""
+        board, linux = self._board, self.linux
+        with ExitStack() as stack:
+            self._notifier = notifier = stack.enter_context(closing(Notifier()))
+            stack.enter_context(linux.driving(self._drivers))
+            if board.linux.watchdog != "none":
+                with _needed("watchdog", board.linux.watchdog):
+                    self._watchdog = KernelWatchdog(board.linux.watchdog, board.watchdog_ns)
+            if board.linux.priority:
+                realtime.set_priority(board.linux.priority)
+            linux.now = time.monotonic_ns()
+            self._show_outputs()
+            runtime = board.runtime(linux.image, time.monotonic_ns, self, self._record)
+            notifier.send(READY=1, WATCHDOG_USEC=board.watchdog_ns // 1000)
+            linux.run(runtime.cycle, None if duration_ns is None else linux.now + duration_ns)
+            runtime.stop()
+            notifier.send(STOPPING=1)
+        # An error above leaves the watchdog armed, since the outputs are then in doubt.
+        if self._watchdog is not None:
+            self._watchdog.disarm()
+
+    def feed(self) -> None:
+        """Feeding on every cycle of a fast board would cost more than the cycle."""
+        board = self._board
+        if self.linux.now >= self._feed_at:
+            self._feed_at = self.linux.now + (board.watchdog_ns - board.period_ns - board.overrun_ns) // 8
+            if self._watchdog is not None:
+                self._watchdog.feed()
+            self._notify(WATCHDOG=1)
+
+    def _record(self, event: Event) -> None:
+        self.crashed |= event.name == "exception"
+        self._log(event)
+        # With the disk full, `systemctl status` is the only place left.
+        if event.source not in self._board.controllers:
+            self._notify(STATUS=f"{event.name}: {event.text}")
+
+    def _notify(self, **fields: object) -> None:
+        if self._notifier is not None:
+            self._notifier.send(**fields)
+
+    def _show_outputs(self) -> None:
+        def shown(name: str, drive: Callable[[Any], None]) -> Callable[[Any], None]:
+            def both(value: object) -> None:
+                drive(value)
+                self._show(self.linux.now, name, value)
+
+            return both
+
+        for name, port in self.linux.image.ports.items():
+            if isinstance(port, Output | Outbox | Link):
+                port.drive = shown(name, port.drive)
+            if isinstance(port, Output):
+                self._show(self.linux.now, name, port.committed)
+
+
+@contextmanager
+def _needed(name: str, place: str) -> Iterator[None]:
+    try:
+        yield
+    except DeviceError as error:
+        raise StartError(refusal(name, place, error)) from None

@@ -1,0 +1,42 @@
+"""The files that make a board a systemd service, which runs without root."""
+
+import stat
+from collections.abc import Sequence
+from pathlib import Path
+
+from lineside_boards.reading import InputError
+from lineside_boards.reading.errors import quoted
+
+MARK = b"# Written by `lineside service`."
+"""How each file begins."""
+
+_HERE = Path(__file__).parent
+_PRIVATE = (Path("/tmp"), Path("/var/tmp"))
+
+
+def files(command: Sequence[str]) -> dict[str, str]:
+    """Each file's text, by its path from /etc."""
+    unit = (_HERE / "lineside.service").read_text().replace("@COMMAND@", " ".join(map(_word, command)))
+    return {
+        "systemd/system/lineside.service": unit,
+        "udev/rules.d/60-lineside.rules": (_HERE / "60-lineside.rules").read_text(),
+        "sysusers.d/lineside.conf": (_HERE / "lineside.conf").read_text(),
+    }
+
+
+def out_of_reach(*paths: Path) -> list[Path]:
+    """The files and folders that would keep the service's user from those paths."""
+    barriers = []
+    for path in paths:
+        closed = [p for p in path.parents if p in _PRIVATE or not p.stat().st_mode & stat.S_IXOTH]
+        barriers += closed[-1:] or ([] if path.stat().st_mode & stat.S_IROTH else [path])
+    return list(dict.fromkeys(barriers))
+
+
+def _word(text: str) -> str:
+    """systemd expands specifiers, variables and escapes, even between quotes."""
+    if not text.isprintable():
+        raise InputError(f"a unit file cannot hold the path {quoted(text)}")
+    for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("%", "%%"), ("$", "$$")):
+        text = text.replace(special, escaped)
+    return f'"{text}"'

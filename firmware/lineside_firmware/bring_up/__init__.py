@@ -1,0 +1,3 @@
+"""For trying a new computer and its wiring, before any railway depends on them."""
+
+CONTROLLERS = {"echo": "echo:Echo"}

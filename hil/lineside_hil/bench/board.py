@@ -1,0 +1,224 @@
+"""A real board, on the end of the rig's wires."""
+
+import signal
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from lineside_boards.reading import InputError
+from lineside_hal.image import Level, Link, Output, Port
+from lineside_hal.linux.audio import LATENCY_NS
+from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.sim.audio import AudioMedium
+from lineside_hal.sim.medium import Medium, Node
+from lineside_hal.sim.scheduler import Scheduler
+from lineside_hal.sim.terminals import REBOOT_NS, Terminals, Watcher
+from lineside_hal.spec import Kind, PortSpec
+from lineside_hil.bench.child import Child, Said
+from lineside_hil.bench.sound import Sound
+from lineside_hil.bench.wiring_file import POWER, Hookup
+
+PULSE_NS = 1 * MS
+
+Log = Callable[[str, str], None]
+
+
+class WiredBoard(Terminals):
+    """Relays and heartbeats are read from pins, and sound from cards. The rest is the board's own word.
+
+    `channels` holds the card and the channel of each port that travels as sound.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        scheduler: Scheduler,
+        specs: Iterable[PortSpec],
+        hookup: Hookup,
+        channels: Mapping[str, tuple[Sound, int]],
+        log: Log,
+    ) -> None:
+        super().__init__(scheduler, specs)
+        self.name = name
+        self.hookup = hookup
+        self.child: Child | None = None
+        self._channels = channels
+        self._log = log
+        self._pins: dict[str, Port] = {}
+        self._nodes: dict[tuple[Sound, int, bool], Node] = {}
+        self._presented: dict[str, object] = {}
+        self._last_read: dict[str, object] = {}
+        self._dead: list[Child] = []
+        self._power_cuts = self._freezes = 0
+        self._boot_timer = scheduler.timer(self.start)
+        self._edges = {n: self._monostable(s) for n, s in self.specs.items() if s.kind is Kind.HEARTBEAT}
+        self.is_traced = False
+
+    def lacks(self, what: str) -> str | None:
+        """Why the rig cannot drive that input, or do that to the board."""
+        hookup = self.hookup
+        if what == "power":
+            return None if POWER in hookup.wires or hookup.is_local else f"{self.name} has no power pin"
+        if what == "process":
+            return None if hookup.is_local else f"{self.name} is not a process that this rig runs"
+        if what == "events":
+            return None if hookup.command else f"{self.name} has no run or command, so its log is not read"
+        if what in self._channels:
+            return f"{self.name}.{what} comes from sound, so the rig cannot set it"
+        return None if what in hookup.wires or what in hookup.sensors else f"{self.name}.{what} is not wired"
+
+    def hides(self, name: str) -> str | None:
+        """Why the rig cannot see that port."""
+        spec, wired = self.specs[name], name in self.hookup.wires or name in self.hookup.sensors
+        if spec.kind is Kind.STATE_OUT or (name in self._channels and not spec.kind.is_input):
+            return self.lacks("events")
+        return None if wired else f"{self.name}.{name} is not wired"
+
+    def watch(self, name: str, watcher: Watcher) -> None:
+        if self.is_traced and (reason := self.hides(name)):
+            raise InputError(f"the plant must see {self.name}.{name}, but {reason}")
+        super().watch(name, watcher)
+
+    def connect_samples(self, name: str, medium: Medium, node: Node) -> bool:
+        if name not in self._channels:
+            return False
+        assert isinstance(medium, AudioMedium)
+        (sound, channel), is_input = self._channels[name], self.specs[name].kind.is_input
+        joined = self._nodes.get((sound, channel, is_input))
+        if joined is None and is_input:
+            medium.tap(node, sound.player(channel))
+        elif joined is None:
+            medium.feed(node, sound.listener(channel))
+        elif joined is not node:
+            raise InputError(f"{self.name}.{name} is at {node.name}, but its channel carries {joined.name}")
+        self._nodes[sound, channel, is_input] = node
+        return True
+
+    def connect(self, pins: Mapping[str, Port]) -> None:
+        """Take the rig's own port for each wire, and put on them what the plant has set so far."""
+        self._pins = dict(pins)
+        for name, value in {POWER: True, **self._presented}.items():
+            self._write(name, value)
+
+    def put(self, name: str, item: object) -> None:
+        pin = self._pins.get(name)
+        if isinstance(pin, Link):
+            pin.drive(item)
+            return
+        if pin is not None:
+            self._write(name, True)
+            self._scheduler.at(self._scheduler.now + PULSE_NS, partial(self._write, name, False))
+        self._notify(name, item)
+
+    def cut_power(self) -> Callable[[], None]:
+        self._power_cuts += 1
+        self._write(POWER, False)
+        self._halt()
+
+        def restore() -> None:
+            self._power_cuts -= 1
+            if not self._power_cuts:
+                self._write(POWER, True)
+                self._boot_timer.set(self._scheduler.now + REBOOT_NS)
+
+        return restore
+
+    def freeze(self) -> Callable[[], None]:
+        self._freezes += 1
+        self._signal(signal.SIGSTOP)
+
+        def thaw() -> None:
+            self._freezes -= 1
+            if not self._freezes:
+                self._signal(signal.SIGCONT)
+
+        return thaw
+
+    def start(self) -> None:
+        if self.hookup.command:
+            self.child = Child(self.hookup.command)
+            if self._freezes:
+                self._signal(signal.SIGSTOP)
+
+    def close(self) -> None:
+        for child in filter(None, (self.child, *self._dead)):
+            child.close()
+        self.child, self._dead = None, []
+
+    def read_pins(self, at: Callable[[Nanos, Callable[[], None]], None], now: Nanos) -> None:
+        """`at` books a call for a time on this computer's clock."""
+        for name, pin in self._pins.items():
+            if isinstance(pin, Link):
+                pin.latch(now)
+                for item in pin.received:
+                    at(now, partial(self._notify, name, item))
+            elif isinstance(pin, Level):
+                (value, read_at), before = pin.reading, self._last_read.get(name)
+                if value is not None and value != before:
+                    self._last_read[name] = value
+                    if name not in self._edges:
+                        at(read_at, partial(self._drive, name, value))
+                    elif before is not None:
+                        at(read_at, partial(self._edges[name], value))
+
+    def read_output(self, at: Callable[[Nanos, Callable[[], None]], None]) -> None:
+        if (child := self.child) is None:
+            return
+        for said in child.poll():
+            if said.is_event:
+                at(said.at, partial(self._log, said.name, said.text))
+            elif said.name in self._channels or (said.name in self.specs and said.name not in self._pins):
+                at(said.at + LATENCY_NS * (said.name in self._channels), partial(self._reported, said))
+        if child.status is not None and child.ready:
+            self._log("exception", f"its process ended with status {child.status}")
+            self._halt()
+        elif child.status is not None and self._scheduler.now:
+            # A board that is still booting refuses the command's connection.
+            self._halt()
+            self._boot_timer.set(self._scheduler.now + SECOND)
+        elif child.starved():
+            self._log("watchdog", "the watchdog reset the board")
+            self._halt()
+            self._boot_timer.set(self._scheduler.now + REBOOT_NS)
+
+    def _reported(self, said: Said) -> None:
+        kind = self.specs[said.name].kind
+        if kind is Kind.MODEM_OUT:
+            self._notify(said.name, None if said.text == "cancel" else bytes.fromhex(said.text))
+        elif kind is Kind.STATE_OUT:
+            self._drive(said.name, None if said.text == "invalid" else said.text)
+        elif said.name in self._channels:
+            self._drive(said.name, said.text == "1")
+
+    def _present(self, name: str, value: object) -> None:
+        if value != self._presented.get(name):
+            if self._scheduler.now and not self.specs[name].signal and self.hides(name):
+                self._log("not-wired", f"{name} should now be {value}, but it is not wired")
+            self._presented[name] = value
+            self._write(name, value)
+            self._notify(name, value)
+
+    def _write(self, name: str, value: Any) -> None:
+        if name in self.hookup.sensors:
+            self.hookup.sensors[name](value)
+        elif isinstance(pin := self._pins.get(name), Output):
+            if pin.spec.kind is Kind.PWM_OUT:
+                wire = self.hookup.wires[name]
+                value = min(1, max(0, (value - wire.offset) / wire.scale))
+            pin.set(value or False)
+            pin.commit()
+
+    def _signal(self, number: signal.Signals) -> None:
+        if self.child is not None:
+            self.child.send(number)
+
+    def _halt(self) -> None:
+        """What only the board could report goes back to rest."""
+        self._boot_timer.cancel()
+        if self.child is not None:
+            self.child.kill()
+            self._dead.append(self.child)
+            self.child = None
+        for name, spec in self.specs.items():
+            if name in self.outputs and (spec.kind is Kind.STATE_OUT or name in self._channels):
+                self._drive(name, spec.safe)

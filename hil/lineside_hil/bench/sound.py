@@ -1,0 +1,79 @@
+"""Carries samples between the plant's audio network and one of the rig's sound cards."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+import numpy as np
+
+from lineside_boards.devices import Alsa
+from lineside_hal.dsp.levels import SAMPLE_NS, Samples
+from lineside_hal.linux.pcm import Capture, Card, Playback
+from lineside_hal.ports import MS, Nanos
+
+_DRIFT_NS = 12 * MS
+"""How far a card's clock may get from the computer's before single samples are dropped to follow it."""
+
+
+class Sound:
+    def __init__(self, device: Alsa) -> None:
+        self._device = device
+        self._heard: dict[int, Samples] = {}
+        self._to_play: dict[int, list[Samples]] = {}
+        self._capture: Capture | None = None
+        self._playback: Playback | None = None
+        self._open = ExitStack()
+
+    def listener(self, channel: int) -> Callable[[int], Samples]:
+        self._heard[channel] = np.zeros(0)
+
+        def take(count: int) -> Samples:
+            taken, self._heard[channel] = self._heard[channel][:count], self._heard[channel][count:]
+            return taken if len(taken) == count else np.pad(taken, (0, count - len(taken)))
+
+        return take
+
+    def player(self, channel: int) -> Callable[[Samples], None]:
+        return self._to_play.setdefault(channel, []).append
+
+    def open(self) -> None:
+        self.close()
+        device = self._device
+        if self._heard:
+            card = Card(device.card, device.rate, device.inputs)
+            self._capture = self._open.enter_context(closing(Capture(card)))
+        if self._to_play:
+            card = Card(device.card, device.rate, device.outputs)
+            self._playback = self._open.enter_context(closing(Playback(card)))
+        self._primed = False
+
+    def close(self) -> None:
+        self._open.close()
+        self._capture = self._playback = None
+
+    def record(self, behind_ns: Nanos) -> None:
+        """The plant's time is that far behind the clock, so that much sound should be waiting for it."""
+        if self._capture is not None:
+            frames = self._capture.read()
+            for channel, held in self._heard.items():
+                surplus = (len(held) + len(frames)) * SAMPLE_NS > behind_ns + _DRIFT_NS
+                self._heard[channel] = np.concatenate((held, frames[:, channel]))[int(surplus) :]
+
+    def play(self, queue_ns: Nanos) -> None:
+        """Leave the card with that much to play."""
+        rendered = {channel: np.concatenate(parts) for channel, parts in self._to_play.items() if parts}
+        for parts in self._to_play.values():
+            parts.clear()
+        if self._playback is None or not rendered:
+            return
+        frames = np.zeros((max(map(len, rendered.values())), self._device.outputs))
+        for channel, samples in rendered.items():
+            frames[: len(samples), channel] = samples
+        lacking_ns = queue_ns - self._playback.queued_ns() - len(frames) * SAMPLE_NS
+        if not self._primed:
+            self._primed = True
+            frames = np.pad(frames, ((queue_ns // SAMPLE_NS, 0), (0, 0)))[-(queue_ns // SAMPLE_NS) :]
+        elif lacking_ns > _DRIFT_NS // 2:
+            frames = np.concatenate((frames[:1], frames))
+        elif lacking_ns < -_DRIFT_NS:
+            frames = frames[1:]
+        self._playback.write(frames)

@@ -1,0 +1,91 @@
+"""Wiring files, format 1. docs/rigs.md describes it."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from lineside_boards.board_file import load_board, read_devices, read_wires
+from lineside_boards.catalogue import shipped_boards
+from lineside_boards.devices import Device, LinuxOptions
+from lineside_boards.reading import read_toml, validate
+from lineside_boards.reading.errors import located
+from lineside_boards.wiring import Wire
+from lineside_firmware.runtime import Params
+from lineside_hal.ports import MS, Nanos, from_ms
+
+FORMAT = 1
+POWER = "power"
+"""The pin that switches a board's supply. It is listed with the ports."""
+
+
+@dataclass(frozen=True)
+class Hookup:
+    """How the rig reaches one board."""
+
+    wires: Mapping[str, Wire]
+    """The rig's pin for each of the board's ports."""
+    command: Sequence[str] = ()
+    """It runs the board, and prints what `lineside run` prints."""
+    is_local: bool = False
+    """The command's process is the board's, so a signal reaches the board."""
+    sensors: Mapping[str, Callable[[float], None]] = field(default_factory=dict)
+    """Analogue inputs that the rig sets without a pin."""
+
+
+@dataclass(frozen=True)
+class Wiring:
+    name: str
+    devices: dict[str, Device] = field(default_factory=dict)
+    hookups: dict[str, Hookup] = field(default_factory=dict)
+    linux: LinuxOptions = field(default_factory=LinuxOptions)
+    slack_ns: Nanos = 15 * MS
+
+
+class _Board(Params):
+    run: str | None = None
+    command: list[str] = Field(default_factory=list)
+    ports: dict[str, Any] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _starts_one_way(self) -> Self:
+        if self.run is not None and self.command:
+            raise ValueError("give run or command, not both")
+        return self
+
+
+class _WiringFile(Params):
+    description: str = ""
+    slack_ms: float = Field(default=30, ge=10, le=150)
+    linux: LinuxOptions = Field(default_factory=LinuxOptions)
+    devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    boards: dict[str, _Board] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _asks_for_no_watchdog(self) -> Self:
+        if "watchdog" in self.linux.model_fields_set:
+            raise ValueError("linux.watchdog has no effect on a rig")
+        return self
+
+
+def load_wiring(path: Path) -> Wiring:
+    with located(path):
+        file = validate(_WiringFile, read_toml(path, FORMAT))
+        hookups = {}
+        for name, board in file.boards.items():
+            with located(f"boards.{name}"):
+                command = board.command if board.run is None else _checked(board.run, path.parent)
+                hookups[name] = Hookup(read_wires(board.ports), command, is_local=board.run is not None)
+        return Wiring(str(path), read_devices(file.devices), hookups, file.linux, from_ms(file.slack_ms))
+
+
+def run_command(board: str | Path) -> list[str]:
+    return [sys.executable, "-m", "lineside_tools", "run", str(board)]
+
+
+def _checked(board: str, folder: Path) -> list[str]:
+    load_board(board, folder)
+    return run_command(board if board in shipped_boards() else (folder / board).absolute())

@@ -1,0 +1,34 @@
+"""The bench rig inside the virtual machine, with every board a process and the wiring made for it."""
+
+import tempfile
+from pathlib import Path
+
+from lineside_boards.board import Board
+from lineside_boards.board_file import dump_board
+from lineside_boards.devices import LinuxOptions
+from lineside_hal.linux.gpio import Lines
+from lineside_hil.bench.wiring_file import Hookup, Wiring, run_command
+from lineside_hil.bench.world import BenchWorld
+from lineside_hil.kernel.devices import Devices
+from lineside_hil.kernel.refit import Refit
+
+PRIORITY = 46
+"""Above the boards', since physics does not wait for a controller."""
+
+
+class KernelWorld(BenchWorld):
+    def __init__(self, seed: int, folder: Path) -> None:
+        super().__init__(seed, folder, Wiring("the kernel rig", linux=LinuxOptions(priority=PRIORITY)))
+        self._made = self._held.enter_context(Devices())
+        self._files = Path(self._held.enter_context(tempfile.TemporaryDirectory()))
+        self._chips: dict[str | None, Lines] = {}
+        self._lines = self._chips.__getitem__
+
+    def _hookup(self, name: str, board: Board) -> Hookup:
+        refit = Refit(name, board, self._made)
+        self._wiring.devices.update(refit.rig_devices)
+        self._chips.update(refit.chips.items())
+        self._each_tick += refit.each_tick
+        file = self._files / f"{name}.toml"
+        file.write_text(dump_board(refit.board), encoding="utf-8")
+        return Hookup(refit.rig_wires, run_command(file), is_local=True, sensors=refit.sensors)

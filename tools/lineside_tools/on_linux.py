@@ -1,0 +1,52 @@
+"""`lineside run` on the Linux back end: signals, priority, and output that never blocks the loop."""
+
+import signal
+import time
+from contextlib import ExitStack, closing
+
+from lineside_boards.board import Board
+from lineside_boards.linux.process import SOURCE, Process
+from lineside_firmware.runtime import Event
+from lineside_hal.linux import realtime
+from lineside_hal.linux.writer import Writer
+from lineside_hal.ports import Nanos
+from lineside_hal.spec import Kind
+from lineside_hil.trace import plain
+from lineside_tools import changes
+
+
+def run(board: Board, duration_ns: Nanos | None, timing: bool) -> bool:
+    """Return whether every controller held up. Times are printed from this call."""
+    began, specs = time.monotonic_ns(), board.specs()
+    header = changes.HEADER
+
+    def log(event: Event) -> None:
+        events.write(changes.event_line(event._replace(at=event.at - began)))
+
+    def show(at: Nanos, name: str, value: object) -> None:
+        nonlocal header
+        values = [plain(value)]
+        if specs[name].kind is Kind.SERIAL and isinstance(value, bytes):
+            values = [*value.decode("ascii", "replace").splitlines()]
+        elif specs[name].kind is Kind.MODEM_OUT and value is None:
+            values = ["cancel"]
+        rows.write(header + "".join(changes.row(at - began, name, each) for each in values))
+        header = ""
+
+    process = Process(board, log, show)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGTERM:
+            signal.signal(number, lambda *_: process.linux.stop())
+    # The kernel may give a signal to any thread, and its handler runs only when the main one wakes.
+    signal.set_wakeup_fd(process.linux.bell.rope, warn_on_full_buffer=False)
+    with ExitStack() as stack:
+        stack.callback(signal.set_wakeup_fd, -1)
+        refused = stack.enter_context(realtime.entered(board.linux.priority))
+        events = stack.enter_context(closing(Writer(2, "stderr", process.report)))
+        rows = stack.enter_context(closing(Writer(1, "stdout", process.report)))
+        for error in refused:
+            process.report(error.event, str(error))
+        process.run(duration_ns)
+        if timing:
+            log(Event(time.monotonic_ns(), SOURCE, "timing", str(process.linux.lateness)))
+    return not process.crashed
