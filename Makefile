@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint bench constraints clean
+.PHONY: demo test test-kernel kernel-suite kernel-scenario lint bench constraints clean
 
 demo: $(VENV)/.run
 	@mkdir -p build
@@ -12,19 +12,31 @@ demo: $(VENV)/.run
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto $(PYTEST_ARGS)
 
+# Each half has a virtual machine, and so a core, to itself.
+test-kernel: $(VENV)/.alsa
+	@$(MAKE) --no-print-directory --jobs=2 --output-sync kernel-suite kernel-scenario
+
+kernel-suite: $(VENV)/.alsa
+	$(BIN)/pytest --lineside-rig kernel -p no:xdist tests/contract tests/kernel $(PYTEST_ARGS)
+
+kernel-scenario: $(VENV)/.alsa
+	$(BIN)/lineside sim one-post --rig kernel
+
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.run
-	$(BIN)/python tools/benchmark.py
+bench: $(VENV)/.alsa
+	@status=0; for script in simulator linux; do \
+		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
+	done; exit $$status
 
 # Pins the newest releases that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/constraints
-	build/constraints/bin/python -m pip install --quiet -e ".[test,lint]"
+	build/constraints/bin/python -m pip install --quiet -e ".[test,lint,alsa]"
 	build/constraints/bin/python -m pip freeze --exclude-editable > constraints.txt
 
 clean:
@@ -44,3 +56,8 @@ $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.lint: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e ".[test,lint]"
 	@touch $@ $(VENV)/.test $(VENV)/.run
+
+# pyalsaaudio is compiled, so this needs gcc and libasound2-dev.
+$(VENV)/.alsa: $(VENV)/.test
+	$(INSTALL) -e ".[alsa]"
+	@touch $@

@@ -11,6 +11,7 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
+    container: python:${{ matrix.python }}-bookworm  # The kernel rig uses Debian's packages.
     timeout-minutes: 15
     strategy:
       matrix:
@@ -19,7 +20,5 @@ jobs:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0  # pip clones this checkout for the install check.
-      - uses: actions/setup-python@v5
-        with:
-          python-version: ${{ matrix.python }}
+      - run: git config --global --add safe.directory '*'
       - run: .ci/run

@@ -56,7 +56,7 @@ class Child:
         self._partial = {reader: b"" for reader, _ in pipes}
         try:
             # It must not inherit the rig's priority while it is still importing, nor get its Ctrl-C.
-            self._pid = os.posix_spawnp(
+            self.pid = os.posix_spawnp(
                 command[0],
                 list(command),
                 os.environ | {"NOTIFY_SOCKET": f"@{address}"},
@@ -78,7 +78,7 @@ class Child:
 
     def poll(self) -> Iterator[Said]:
         """What it has printed since the last call. `status` is set once it has ended."""
-        if self.status is None and (ended := os.waitpid(self._pid, os.WNOHANG))[0]:
+        if self.status is None and (ended := os.waitpid(self.pid, os.WNOHANG))[0]:
             self.status = os.waitstatus_to_exitcode(ended[1])
         for reader, partial in self._partial.items():
             with suppress(BlockingIOError):
@@ -100,7 +100,7 @@ class Child:
     def send(self, number: signal.Signals) -> None:
         if self.status is None:
             with suppress(ProcessLookupError):
-                os.killpg(self._pid, number)
+                os.killpg(self.pid, number)
 
     def kill(self) -> None:
         """It is left to die, since waiting would hold up the rig. `close` collects it."""

@@ -1,4 +1,4 @@
-"""`make bench`: times the installed command, and exits 1 if a target is missed."""
+"""Times the simulator and the decoder through the installed command, and exits 1 if a target is missed."""
 
 import json
 import os
@@ -10,6 +10,8 @@ import tempfile
 import time
 import wave
 from pathlib import Path
+
+from results import report
 
 LINESIDE = str(Path(sys.executable).with_name("lineside"))
 
@@ -43,13 +45,6 @@ def decode_cost(minutes: int, folder: Path) -> tuple[float, float]:
     if found != 60 * minutes:
         sys.exit(f"decode found {found} of {60 * minutes} telegrams")
     return 60 * minutes / (time.perf_counter() - began), usage.ru_maxrss / 1024
-
-
-def report(name: str, values: list[float], unit: str, target: str, met: bool) -> bool:
-    spread = f"({min(values):.3g} to {max(values):.3g})"
-    verdict = "met" if met else "MISSED"
-    print(f"{name:34} {statistics.median(values):6.3g} {unit:12} {spread:18} {target}: {verdict}", flush=True)
-    return met
 
 
 def main() -> int:

@@ -1,0 +1,35 @@
+"""`lineside`, with the tests' stand-ins for the header, the I2C bus and the sound card."""
+
+import importlib
+import os
+import time
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> None:
+    import numpy as np
+
+    from lineside_boards.linux import drivers
+    from lineside_hal.linux import i2c, pcm
+    from lineside_hal.sim import chips
+    from lineside_tools import cli
+    from stand_ins import Alsa, Header
+
+    # The real libraries are loaded too, so that their time and memory count.
+    importlib.import_module("gpiod")
+    pcm.load()
+    card, clock = Alsa(), time.monotonic_ns
+    free_channel = np.sin(2 * np.pi * 2280 * np.arange(4800) / 48_000) / 4
+    card.sound = np.outer(free_channel, [1, 1, 0, 0]) + np.random.default_rng(1).normal(0, 0.005, (4800, 4))
+    card.played = None
+    expanders = {address: chips.Mcp23017Model() for address in (0x20, 0x21)}
+    bus = chips.SimI2cBus({**expanders, 0x48: chips.Ads1115Model(clock), 0x4C: chips.Lm75Model(clock)})
+    vars(drivers)["_header"] = lambda _: Header()
+    vars(i2c)["SMBus"] = lambda _: bus
+    vars(pcm)["load"] = lambda: card
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()
