@@ -9,11 +9,15 @@ from pathlib import Path
 
 import pytest
 
-from lineside_boards.catalogue import controllers
-from lineside_boards.devices import DEVICES
+from lineside_boards.board_file import load_board
+from lineside_boards.catalogue import controllers, shipped_boards
+from lineside_boards.devices import DEVICES, HEADER_POSITIONS, LinuxOptions
+from lineside_boards.reading import InputError
 from lineside_boards.wiring import Wire
 from lineside_hil import checks, stimuli
+from lineside_hil.bench import wiring_file
 from lineside_hil.rig import Rig
+from lineside_hil.scenario import load_scenario
 from lineside_hil.systems.tren_tierra import SYSTEM, layout
 from support import ROOT
 
@@ -59,6 +63,30 @@ def test_the_example_controller_works(cli, tmp_path, monkeypatch):
     assert cli("drive", "fan", "s.csv").out.split()[1:] == ["0,fan,0", "5,fan,1", "7,fan,0", "9,fan,1"]
 
 
+def test_the_example_wiring_fits_its_scenario(tmp_path):
+    (body,) = [body for _, name, body in BLOCK.findall(PAGES["docs/rigs.md"]) if name]
+    (tmp_path / "bench.toml").write_text(body)
+    with load_scenario("one-post", rig="bench", wiring=tmp_path / "bench.toml") as rig:
+        rig.inject("power-off", "post1.control")
+        with pytest.raises(InputError, match="comes from sound"):
+            rig.inject("stuck", "post1.control.radio_pilot", value=1)
+
+
+def test_the_pin_table_is_that_of_the_shipped_boards():
+    lines = re.findall(r"^\| (?:Line|GPIO\d+ \| \d+) \|.*", PAGES["docs/hardware.md"], re.MULTILINE)
+    head, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines)
+    rows = [row for row in rows if len(row) == len(head)]
+    assert all(HEADER_POSITIONS[line] == int(pin) for line, pin, *_ in rows)
+    shown = {name: {row[n]: row[0] for row in rows if row[n]} for n, name in enumerate(head) if n > 1}
+    shown["control-unit"] = {k: v for k, v in shown["control-unit-branch"].items() if k != "branch_cut"}
+    assert shown == {
+        name: {
+            port: wire.pin for port, wire in load_board(name).wires.items() if wire.pin in HEADER_POSITIONS
+        }
+        for name in shipped_boards()
+    }
+
+
 def test_every_documented_requirement_is_named_by_a_test_and_no_other():
     systems = "".join(text for page, text in PAGES.items() if page.startswith("docs/systems"))
     documented = set(re.findall(r"^\| ([A-Z]+-\d+) \|", systems, re.MULTILINE))
@@ -83,12 +111,14 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
         | DEVICES
     )
     models = [*kinds.values(), Wire, layout.Layout, layout.BandLayout, layout.PostLayout, layout.TrainLayout]
+    models += [LinuxOptions, wiring_file._WiringFile, wiring_file._Board]
     metrics = Rig("tren-tierra", band=[{"posts": 1}]).result().metrics
     words = {
         *kinds,
         *controllers(),
         *metrics,
         *SYSTEM.build.EVENTS,
+        *checks.BOARD_EVENTS,
         *(key for m in models for key in m.model_fields),
     }
     manual = "".join(PAGES.values())
@@ -99,5 +129,6 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[page]):
         text = ((ROOT / page).parent / target).read_text() if target else PAGES[page]
-        headings = [title.lower().replace(" ", "-") for title in re.findall("^#+ (.*)", text, re.MULTILINE)]
+        titles = re.findall("^#+ (.*)", text, re.MULTILINE)
+        headings = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
         assert anchor in ["", *headings]

@@ -1,9 +1,9 @@
 """A Raspberry Pi's devices, made from real kernel drivers, for unmodified `lineside run` processes."""
 
 import itertools
-import subprocess
+import os
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -13,6 +13,16 @@ from lineside_hil.bench.child import Child
 from lineside_hil.bench.wiring_file import run_command
 from lineside_hil.kernel import outside
 from lineside_hil.kernel.devices import Devices, load
+
+
+def kernel_log():
+    """Not from dmesg: while the host fetches a program, the machine's clock skips ahead."""
+    records, fd = [], os.open("/dev/kmsg", os.O_RDONLY | os.O_NONBLOCK)
+    with suppress(BlockingIOError):
+        while True:
+            records.append(os.read(fd, 8192).decode())
+    os.close(fd)
+    return records
 
 
 class Pi:
@@ -44,9 +54,7 @@ class Pi:
             if until and (result := until()):
                 return result
             time.sleep(0.005)
-        assert until is None, subprocess.run(
-            "dmesg | tail -30", shell=True, capture_output=True, text=True
-        ).stdout
+        assert until is None, "".join(kernel_log()[-10:])
         return None
 
     def edges(self, line, seconds):
@@ -64,7 +72,7 @@ class Pi:
         return process
 
     def watchdog_bites(self):
-        return subprocess.run(["dmesg"], capture_output=True, text=True).stdout.count("softdog: Triggered")
+        return sum("softdog: Triggered" in record for record in kernel_log())
 
     def watchdog_is_armed(self):
         return Path("/sys/class/watchdog/watchdog0/state").read_text() == "active\n"

@@ -199,10 +199,13 @@ def test_the_shipped_bring_up_board_on_can_through_every_failure(pi, tmp_path):
     board.send(signal.SIGCONT)
     assert "dropped 6 edges of pulses" in board.logs("edges-lost")
 
-    shell(f"cd {tmp_path}; truncate -s 0 outputs.csv; cat /dev/zero > filler || true")
+    # The log's own last page must be filled too.
+    shell(
+        f"cd {tmp_path}; : >outputs.csv; head -c 8192 /dev/zero >filler; cat /dev/zero >>outputs.csv || true"
+    )
     assert "No space left" in board.logs("disk-full")
     assert status().startswith("100#01")
     (tmp_path / "filler").unlink()
     assert "stdout" in board.logs("recovered")
-    assert ",bus,100#01" in (tmp_path / "outputs.csv").read_text()
+    assert ",bus,100#01" in (tmp_path / "outputs.csv").read_text().rpartition("\0")[2]
     assert [name for name, _ in board.events].count("start-up") == 1

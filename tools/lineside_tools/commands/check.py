@@ -8,11 +8,11 @@ if TYPE_CHECKING:
 
 def check(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A board file or a scenario, or a shipped name.")
+        str, typer.Argument(metavar="FILE", help="A board, scenario or wiring file, or a shipped name.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the pin map as JSON.")] = False,
 ) -> None:
-    """Validate a board file or a scenario.
+    """Validate a board file, a scenario or a wiring file.
 
     For a board, print its pin map.
     """
@@ -21,6 +21,7 @@ def check(
     from lineside_boards import board_file, catalogue, wiring
     from lineside_boards.reading import read_toml
     from lineside_boards.reading.errors import located
+    from lineside_hil.bench.wiring_file import load_wiring
     from lineside_hil.scenario import load_scenario, shipped_scenarios
     from lineside_tools.terminal import aligned, note, say
 
@@ -30,6 +31,11 @@ def check(
     if keys.keys() & {"system", "duration_s"} and "controllers" not in keys:
         load_scenario(file)
         say(json.dumps({"scenario": path.stem}) if as_json else f"{file}: a valid scenario")
+        return
+    if "boards" in keys and "controllers" not in keys:
+        load_wiring(path)
+        verdict = f"{file}: a valid wiring file; `lineside sim` checks its ports against the scenario"
+        say(json.dumps({"wiring": path.stem}) if as_json else verdict)
         return
 
     board = board_file.load_board(file)
