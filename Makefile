@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
+# Many tests start Python afresh, and compiling is slow in the virtual machine.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-kernel kernel-suite kernel-scenario lint bench constraints clean
 
 demo: $(VENV)/.run

@@ -25,6 +25,10 @@ _QEMU = "qemu-system-x86_64"
 # ever had no timer to wait for.
 _SLOW_THE_TIMER = f"{BUSYBOX} sleep 10000000 & {BUSYBOX} devmem 0xFEE003E0 32 9"
 
+# An OpenBLAS kernel that suits the host's processor would crash on the guest's. And the guest's bytecode
+# stays in its memory, where it saves each board from compiling the same modules.
+_HOST_ONLY = ("OPENBLAS_CORETYPE", "PYTHONDONTWRITEBYTECODE")
+
 Sink = Callable[[bytes], object]
 
 
@@ -73,8 +77,7 @@ def run(
 
 
 def _script(command: Sequence[str], kernel: Path, keep: Sequence[Path]) -> str:
-    # A choice of OpenBLAS kernel that suits the host's processor would crash on the guest's.
-    environment = {key: value for key, value in os.environ.items() if key != "OPENBLAS_CORETYPE"}
+    environment = {key: value for key, value in os.environ.items() if key not in _HOST_ONLY}
     environment[MODULES_VARIABLE] = str(kernel / "modules")
     line = shlex.join(
         ["/usr/bin/env", "-i", *(f"{key}={value}" for key, value in environment.items()), *command]
@@ -98,10 +101,12 @@ def _script(command: Sequence[str], kernel: Path, keep: Sequence[Path]) -> str:
 def _qemu(kernel: Path, exchange: Path) -> list[str]:
     # QEMU's cycle counter ticks once for each instruction, and the kernel is told how fast that is.
     clock = f"tsc_early_khz={INSTRUCTIONS_PER_NS * 1_000_000} tsc=reliable iomem=relaxed"
+    # Without RDRAND, the first Python spins for a second while the kernel gathers entropy.
+    processor = "Nehalem,+rdrand"
     share = "local,security_model=none,multidevs=remap"
     return [
         *(_QEMU, "-nodefaults", "-display", "none", "-serial", "stdio", "-no-reboot", "-nic", "none"),
-        *("-accel", "tcg", "-icount", "shift=0,sleep=off", "-cpu", "Nehalem", "-m", "2G"),
+        *("-accel", "tcg", "-icount", "shift=0,sleep=off", "-cpu", processor, "-m", "2G"),
         *("-kernel", str(kernel / "vmlinuz"), "-initrd", str(kernel / "initramfs")),
         *("-append", f"console=ttyS0 quiet panic=-1 mitigations=off cryptomgr.notests {clock}"),
         *("-virtfs", f"{share},mount_tag=host,path=/,readonly=on"),
