@@ -4,6 +4,7 @@ import os
 import select
 import sys
 import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,15 @@ from lineside_boards.board_file import load_board
 from lineside_boards.devices import Alsa
 from lineside_boards.reading import InputError
 from lineside_firmware.runtime import Event
-from lineside_hal.ports import MS, SECOND
+from lineside_hal.dsp.levels import BLOCK
+from lineside_hal.dsp.listener import Listener
+from lineside_hal.ports import MS, SECOND, NoiseLevel
 from lineside_hil.bench import child, sound
 from lineside_hil.bench.wiring_file import load_wiring
 from lineside_hil.bench.world import BenchWorld
 from lineside_hil.rig import Rig
 from lineside_tools import changes
+from support import sine
 
 WIRING = """format = 1
 [devices.card]
@@ -230,24 +234,30 @@ def test_any_other_line_is_harmless(line):
 
 
 @pytest.mark.parametrize("ppm", [-500, 500])
-def test_sound_follows_a_card_whose_clock_drifts(mocker, ppm):
-    """For five minutes, in which the card gains or loses 150 ms."""
-    frames = queued = 0
+def test_sound_follows_a_card_whose_clock_drifts_without_a_click(mocker, ppm):
+    """For a minute, in which the card gains or loses 30 ms. A post's own meter judges the loop tone."""
     capture, playback = (mocker.patch.object(sound, name).return_value for name in ("Capture", "Playback"))
-    written, levels = [], set()
-    capture.read, playback.queued_ns = lambda: np.ones((frames, 2)), lambda: queued * 125_000
-    playback.write = lambda samples: written.append(len(samples))
+    tone, heard, played, levels, read, queued = sine(1300, 61), [], [], set(), 0, 0
+    playback.queued_ns = lambda: queued * 125_000
+    playback.write = lambda frames: played.append(frames[:, 0])
     card = sound.Sound(Alsa(card="drifting"))
     take, give = card.listener(0), card.player(0)
     card.open()
-    for tick in range(30_000):
-        frames = round(80 * (1 + ppm / 1e6) * (tick + 1)) - round(80 * (1 + ppm / 1e6) * tick)
-        queued = max(0, queued - frames)
-        card.record(22 * MS)
-        assert take(80).sum() >= 79
-        give(np.ones(80))
+    for tick in range(6000):
+        before, read = read, round(80 * (1 + ppm / 1e6) * (tick + 1))
+        capture.read = partial(np.column_stack, [tone[before:read]] * 2)
+        queued = max(0, queued - (read - before))
+        card.record(12 * MS)
+        heard.append(take(80))
+        give(tone[80 * tick : 80 * (tick + 1)])
         card.play(40 * MS)
-        queued += written.pop()
+        queued += len(played[-1])
         levels.add(queued // 8)
     assert 33 <= min(levels) <= max(levels) <= 53
-    assert len(take(1000).nonzero()[0]) <= 25 * 8
+    assert len(take(1000).nonzero()[0]) <= 15 * 8
+    for parts in (heard, played):
+        noise_db, samples = [], np.concatenate(parts)
+        meter = Listener([(NoiseLevel(1300), noise_db.append)])
+        for start in range(0, len(samples) - BLOCK, BLOCK):
+            meter.feed(samples[start : start + BLOCK], 0)
+        assert max(noise_db[5:]) < -40

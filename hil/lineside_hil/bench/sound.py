@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import lru_cache
 
 import numpy as np
 
 from lineside_boards.devices import Alsa
-from lineside_hal.dsp.levels import SAMPLE_NS, Samples
+from lineside_hal.dsp.levels import BLOCK, SAMPLE_NS, Samples
 from lineside_hal.linux.pcm import Capture, Card, Playback
 from lineside_hal.ports import MS, Nanos
 
 _DRIFT_NS = 12 * MS
-"""How far a card's clock may get from the computer's before single samples are dropped to follow it."""
+"""How far a card's clock may get from the computer's before the sound is stretched to follow it."""
+_SHORTEST_GLIDE = 64
+_SINC_SPAN = 12
 
 
 class Sound:
@@ -54,9 +57,10 @@ class Sound:
         """The plant's time is that far behind the clock, so that much sound should be waiting for it."""
         if self._capture is not None:
             frames = self._capture.read()
+            surplus_ns = (min(map(len, self._heard.values())) + len(frames)) * SAMPLE_NS - behind_ns
+            frames = _stretched(frames, (surplus_ns < 0) - (surplus_ns > _DRIFT_NS))
             for channel, held in self._heard.items():
-                surplus = (len(held) + len(frames)) * SAMPLE_NS > behind_ns + _DRIFT_NS
-                self._heard[channel] = np.concatenate((held, frames[:, channel]))[int(surplus) :]
+                self._heard[channel] = np.concatenate((held, frames[:, channel]))
 
     def play(self, queue_ns: Nanos) -> None:
         """Leave the card with that much to play."""
@@ -72,8 +76,28 @@ class Sound:
         if not self._primed:
             self._primed = True
             frames = np.pad(frames, ((queue_ns // SAMPLE_NS, 0), (0, 0)))[-(queue_ns // SAMPLE_NS) :]
-        elif lacking_ns > _DRIFT_NS // 2:
-            frames = np.concatenate((frames[:1], frames))
-        elif lacking_ns < -_DRIFT_NS:
-            frames = frames[1:]
+        else:
+            frames = _stretched(frames, (lacking_ns > _DRIFT_NS // 2) - (lacking_ns < -_DRIFT_NS))
         self._playback.write(frames)
+
+
+def _stretched(frames: Samples, by: int) -> Samples:
+    """One sample more or fewer, if there are enough to hide it in.
+
+    Simply repeating or dropping one would be a click, which a post takes for receiver noise.
+    """
+    if not by or len(frames) < _SHORTEST_GLIDE:
+        return frames
+    count = min(len(frames), BLOCK)
+    return np.concatenate((_glide(count, by) @ frames[:count], frames[count:]))
+
+
+@lru_cache(maxsize=32)
+def _glide(count: int, by: int) -> Samples:
+    """Reads `count` samples at a pace that eases away from its own and back."""
+    share = np.linspace(0, 1, count + by)
+    places = np.arange(count + by) - by * np.sin(np.pi / 2 * share) ** 2
+    distances = places[:, None] - np.arange(count)
+    taper = np.cos(np.pi / 2 * np.clip(distances / _SINC_SPAN, -1, 1)) ** 2
+    weights: Samples = np.sinc(distances) * taper
+    return weights

@@ -7,7 +7,7 @@ def doctor(
     board: Annotated[str, typer.Argument(metavar="BOARD", help="A shipped board's name, or a board file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
-    """Try each device that a board names, and say how to fix what is missing.
+    """Try a board's devices, and say how to fix what is missing.
 
     It drives no output. Run it as the user that will run the board, with the board stopped.
     """

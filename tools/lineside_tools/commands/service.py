@@ -8,7 +8,7 @@ def service(
     board: Annotated[str, typer.Argument(metavar="BOARD", help="A shipped board's name, or a board file.")],
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="/etc, or a folder to look them over in.")],
 ) -> None:
-    """Write a systemd unit that runs a board without root, and its udev rules."""
+    """Write a systemd unit and udev rules to run a board without root."""
     import sys
 
     from lineside_boards.board_file import load_board
