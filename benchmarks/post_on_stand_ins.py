@@ -25,7 +25,9 @@ def main() -> None:
     card.played = None
     expanders = {address: chips.Mcp23017Model() for address in (0x20, 0x21)}
     bus = chips.SimI2cBus({**expanders, 0x48: chips.Ads1115Model(clock), 0x4C: chips.Lm75Model(clock)})
-    vars(drivers)["_header"] = lambda _: Header()
+    header = Header()
+    header.edge_fd = os.pipe()[0]
+    vars(drivers)["_header"] = lambda _: header
     vars(i2c)["SMBus"] = lambda _: bus
     vars(pcm)["load"] = lambda: card
     cli.main()

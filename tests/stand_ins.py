@@ -15,6 +15,8 @@ class Header:
         self.levels = defaultdict(bool)
         self.edges = defaultdict(list)
         self.error = None
+        self.edge_fd = None
+        """A descriptor to wait on in place of polling, as gpiod gives. Nothing here makes it readable."""
 
     def load(self):
         pass
@@ -35,7 +37,7 @@ class _Line:
         self._header, self._pin = header, pin
 
     def fileno(self):
-        return None
+        return self._header.edge_fd
 
     def edges(self):
         return Edges(())

@@ -11,6 +11,7 @@ import gpiod
 import numpy as np
 import pytest
 
+from lineside_hal.dsp.resample import Resampler
 from lineside_hal.errors import DeviceError
 from lineside_hal.linux import gpiod_lines, pcm
 from lineside_hal.linux.gpio import Use
@@ -87,6 +88,14 @@ def test_a_card_may_insist_on_wide_samples_and_more_channels(alsa):
     assert np.array(heard[:800]) == pytest.approx(alsa.sound, abs=1e-6)
     pcm.Playback(pcm.Card("hw:0", 8000, 2)).write(alsa.sound)
     assert alsa.played[0] == pytest.approx(np.pad(alsa.sound, ((0, 0), (0, 6))), abs=1e-6)
+
+
+def test_skipping_the_filter_in_silence_changes_no_sample(alsa):
+    frames = np.concatenate([sine(1300, 0.02), np.zeros(480)] * 2)[:, None]
+    playback = pcm.Playback(pcm.Card("hw:0", 48_000, 1))
+    for piece in np.split(frames, len(frames) // 10):
+        playback.write(piece)
+    assert np.concatenate(alsa.played) == pytest.approx(Resampler(48_000, 1).up(frames), abs=1e-4)
 
 
 @pytest.mark.parametrize("offer", [{"rate": 44_100}, {"channels": 2}, {"format_name": "S24_3LE"}])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lineside_hal.dsp.levels import RATE, Samples
+from lineside_hal.dsp.levels import RATE, SAMPLE_NS, Samples
 from lineside_hal.dsp.resample import Resampler
 from lineside_hal.errors import DeviceError
 from lineside_hal.linux.driver import denied, extra
@@ -118,6 +118,7 @@ class Capture(_Pcm):
 class Playback(_Pcm):
     def __init__(self, card: Card) -> None:
         super().__init__(card, "PCM_PLAYBACK")
+        self._silent_ns = 0
 
     def queued_ns(self) -> Nanos:
         """How long until a frame that is written now is played."""
@@ -127,9 +128,12 @@ class Playback(_Pcm):
         return (self._buffer_frames - free) * SECOND // self._rate
 
     def write(self, frames: Samples) -> None:
-        samples = self._resampler.up(frames).clip(-1, 1) * self._full_scale
-        padded = np.zeros((len(samples), self._channels), self._type)
-        padded[:, : self._used] = samples
+        padded = np.zeros((len(frames) * self._rate // RATE, self._channels), self._type)
+        sounds = np.count_nonzero(frames)
+        # A post is nearly always silent. Once the filter has emptied, there is nothing to work out.
+        if sounds or self._silent_ns < 2 * self._resampler.delay_ns:
+            padded[:, : self._used] = self._resampler.up(frames).clip(-1, 1) * self._full_scale
+        self._silent_ns = 0 if sounds else self._silent_ns + len(frames) * SAMPLE_NS
         if self._pcm.write(padded.tobytes()) != len(padded):
             raise self._underrun()
 
