@@ -188,6 +188,9 @@ class Linux(Backend):
         )
         self._driving = stack.enter_context(ExitStack())
         self._driving.enter_context(self._linux.driving(drivers))
+        # While the host fetches a library, the machine's clock can skip past the board's own wait.
+        for worker in self._linux.workers:
+            assert worker.tried.wait(300)
         stack.callback(self._require_no_events)
         self.run(0)
 

@@ -1,6 +1,7 @@
 """A CAN bus through python-can: SocketCAN, or any other of its interfaces."""
 
 import errno
+import importlib
 import json
 import subprocess
 import time
@@ -39,6 +40,11 @@ class CanDriver(LinkDriver):
         self._refused: CanFrame | None = None
         self._tries = 0
         self._bring_up = f"sudo ip link set {channel} up type can bitrate {bitrate} restart-ms 100"
+
+    def load(self) -> None:
+        """python-can would import the interface on first use, perhaps with the loop already running."""
+        with suppress(Exception):  # `open` then fails too, and says why.
+            importlib.import_module(can.interfaces.BACKENDS[self._interface][0])
 
     def open(self, closing: ExitStack) -> None:
         self.outbox.clear()

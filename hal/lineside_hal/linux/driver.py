@@ -36,7 +36,7 @@ class Driver(ABC):
         self.bell = Bell()
 
     def load(self) -> None:  # noqa: B027 - most drivers need no optional library
-        """Import what is an extra."""
+        """Import what is an extra, or what a library would import only on first use."""
 
     @abstractmethod
     def open(self, closing: ExitStack) -> None: ...
