@@ -58,6 +58,9 @@ class Wire(Params):
     def all_pins(self) -> list[str]:
         return self.pins if self.pin is None else [self.pin]
 
+    def without(self, *options: str) -> "Wire":
+        return Wire(**self.model_dump(exclude_unset=True, exclude=set(options)))
+
     def tune(self, spec: PortSpec) -> PortSpec:
         """Apply the options that hold on every back end."""
         signal = spec.signal
@@ -96,9 +99,10 @@ def find_pins(wires: Mapping[str, Wire], devices: Mapping[str, Device]) -> dict[
 
 
 def warnings(
-    specs: Mapping[str, PortSpec], wires: Mapping[str, Wire], pins: Mapping[str, Pin]
+    specs: Mapping[str, PortSpec], wires: Mapping[str, Wire], devices: Mapping[str, Device]
 ) -> Iterator[str]:
     """What the simulator can run, but a real chip cannot be trusted with."""
+    pins = find_pins(wires, devices)
     for name, wire in wires.items():
         for pin in wire.all_pins:
             if pins[pin].kind is PinKind.EXPANDER and specs[name].kind.is_input:

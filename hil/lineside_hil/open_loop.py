@@ -9,7 +9,7 @@ from lineside_firmware.runtime import Event
 from lineside_hal.ports import Nanos
 from lineside_hal.spec import Kind, PortSpec
 from lineside_hil import inputs
-from lineside_hil.trace import Value
+from lineside_hil.trace import Value, in_rows
 from lineside_hil.world import World
 
 _WORDS = {"true": 1, "verdadero": 1, "false": 0, "falso": 0, "invalid": None}
@@ -64,7 +64,6 @@ class OpenLoop:
             name = traced.rpartition(".")[2]
             if name in self._shown:
                 for at, value in signal.changes[self._shown[name] :]:
-                    lines = str(value).splitlines() if self.specs[name].kind is Kind.SERIAL else [value]
-                    yield from ((at, name, line) for line in lines)
+                    yield from ((at, name, each) for each in in_rows(self.specs[name].kind, value))
                 self._shown[name] = min(len(signal.changes), 1)
             del signal.changes[:-1]

@@ -45,7 +45,11 @@ def load_scenario(
 
 
 def load_as(
-    rig_class: type[AnyRig], name: str | Path, kind: str, wiring: Path | None, **overrides: object
+    rig_class: type[AnyRig],
+    name: str | Path,
+    kind: str = "sim",
+    wiring: Path | None = None,
+    **overrides: object,
 ) -> AnyRig:
     overrides = {key: value for key, value in overrides.items() if value is not None}
     validate(Options, overrides)

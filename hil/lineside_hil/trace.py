@@ -2,14 +2,15 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import Frame, Nanos
+from lineside_hal.spec import Kind
 
 Value: TypeAlias = bool | int | float | str | None
 
@@ -46,6 +47,20 @@ def plain(value: object) -> Value:
     if isinstance(value, bytes):
         return value.hex().upper()
     return value if value is None or isinstance(value, bool | int | float) else str(value)
+
+
+def worded(kind: Kind, item: Any) -> Value:
+    """What passed through a port of that kind, as a trace holds it."""
+    if kind is Kind.SERIAL:
+        return str(item, "ascii", "replace")
+    if kind is Kind.PULSE_IN:
+        return "pulse"
+    return plain(item or "cancel" if kind is Kind.MODEM_OUT else item)
+
+
+def in_rows(kind: Kind, value: Value) -> Sequence[Value]:
+    """Printed as CSV, serial text takes a row for each line."""
+    return str(value).splitlines() if kind is Kind.SERIAL else [value]
 
 
 def is_routine(event: Event) -> bool:

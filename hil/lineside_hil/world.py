@@ -19,7 +19,7 @@ from lineside_hal.sim.scheduler import Scheduler
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
 from lineside_hil.result import Verdict
-from lineside_hil.trace import Shape, Trace
+from lineside_hil.trace import Shape, Trace, worded
 
 Fidelity: TypeAlias = Literal["event", "audio"]
 
@@ -114,10 +114,6 @@ class World:
     def _probe(self, name: str, spec: PortSpec, initial: object) -> Callable[[Any], None]:
         shape = _SHAPES.get(spec.kind, Shape.MESSAGE)
         record = self.trace.probe(name, shape, initial, tuple(map(str, spec.choices)))
-        if spec.kind is Kind.SERIAL:
-            return lambda data: record(data.decode("ascii", "replace"))
-        if spec.kind is Kind.PULSE_IN:
-            return lambda _: record("pulse")
-        if spec.kind is Kind.MODEM_OUT:
-            return lambda frame: record(frame or "cancel")
+        if shape is Shape.MESSAGE:
+            return lambda item: record(worded(spec.kind, item))
         return record

@@ -10,8 +10,7 @@ from lineside_firmware.runtime import Event
 from lineside_hal.linux import realtime
 from lineside_hal.linux.writer import Writer
 from lineside_hal.ports import Nanos
-from lineside_hal.spec import Kind
-from lineside_hil.trace import plain
+from lineside_hil.trace import in_rows, worded
 from lineside_tools import changes
 
 
@@ -25,11 +24,8 @@ def run(board: Board, duration_ns: Nanos | None, timing: bool) -> bool:
 
     def show(at: Nanos, name: str, value: object) -> None:
         nonlocal header
-        values = [plain(value)]
-        if specs[name].kind is Kind.SERIAL and isinstance(value, bytes):
-            values = [*value.decode("ascii", "replace").splitlines()]
-        elif specs[name].kind is Kind.MODEM_OUT and value is None:
-            values = ["cancel"]
+        kind = specs[name].kind
+        values = in_rows(kind, worded(kind, value))
         rows.write(header + "".join(changes.row(at - began, name, each) for each in values))
         header = ""
 

@@ -34,7 +34,7 @@ def examine(board: Board) -> Iterator[Finding]:
     with realtime.entered(board.linux.priority) as refusals:
         warnings = [Finding("warning", "real time", place, error.cause, error.fix) for error in refusals]
     yield from warnings or [Finding("ok", "real time", place, "permitted" if board.linux.priority else "off")]
-    for warning in wiring.warnings(specs, board.wires, wiring.find_pins(board.wires, board.devices)):
+    for warning in wiring.warnings(specs, board.wires, board.devices):
         yield Finding("warning", "wiring", board.name, warning)
 
 

@@ -34,9 +34,7 @@ class KernelWatchdog:
             raise _explain(path, error) from None
         wanted_s = math.ceil(timeout_ns / SECOND)
         try:
-            (self.timeout_s,) = struct.unpack(
-                "i", fcntl.ioctl(self._fd, _WDIOC_SETTIMEOUT, struct.pack("i", wanted_s))
-            )
+            fcntl.ioctl(self._fd, _WDIOC_SETTIMEOUT, struct.pack("i", wanted_s))
         except OSError as error:
             self.disarm()
             cause = f"it refuses a timeout of {wanted_s} s: {describe(error)}"

@@ -42,9 +42,8 @@ def problems(
     specs: Mapping[str, PortSpec], wires: Mapping[str, Wire], devices: Mapping[str, Device]
 ) -> Iterator[str]:
     """As for a board's own pins. A PWM that stands for a reading may also have a scale and an offset."""
-
-    def bare(name: str, wire: Wire) -> Wire:
-        scaled = specs[name].kind is Kind.PWM_OUT
-        return Wire(**wire.model_dump(exclude_unset=True, exclude={"scale", "offset"})) if scaled else wire
-
-    return wiring.problems(specs, {name: bare(name, wire) for name, wire in wires.items()}, devices)
+    bare = {
+        name: wire.without("scale", "offset") if specs[name].kind is Kind.PWM_OUT else wire
+        for name, wire in wires.items()
+    }
+    return wiring.problems(specs, bare, devices)

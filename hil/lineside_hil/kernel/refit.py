@@ -58,7 +58,7 @@ class Refit:
         """A bias is dropped, since on gpio-sim it would overrule the level that the rig drives."""
         pins = find_pins(board.wires, board.devices)
         return {
-            port: Wire(**wire.model_dump(exclude_unset=True, exclude={"bias"}))
+            port: wire.without("bias")
             for port, wire in board.wires.items()
             if port in self._specs
             and all(pins[pin].device in (None, *self._devices) for pin in wire.all_pins)

@@ -39,7 +39,7 @@ def check(
         return
 
     board = board_file.load_board(file)
-    for warning in wiring.warnings(board.specs(), board.wires, wiring.find_pins(board.wires, board.devices)):
+    for warning in wiring.warnings(board.specs(), board.wires, board.devices):
         note(f"warning: {file}: {warning}")
     ports = _pin_map(board)
     devices = {name: device.place() for name, device in board.devices.items()}

@@ -15,12 +15,13 @@ def service(
     from lineside_boards.catalogue import shipped_boards
     from lineside_boards.linux import service
     from lineside_boards.reading import InputError
+    from lineside_hil.bench.wiring_file import run_command
     from lineside_tools import files, terminal
 
     load_board(board)
     python = Path(sys.executable).absolute()
     file = None if board in shipped_boards() else Path(board).resolve()
-    texts = service.files([str(python), "-m", "lineside_tools", "run", str(file or board)])
+    texts = service.files(run_command(file or board))
     for name in texts:
         if (path := folder / name).exists() and not path.read_bytes().startswith(service.MARK):
             raise InputError(f"{path}: already exists, and `lineside service` did not write it")
