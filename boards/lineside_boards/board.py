@@ -3,18 +3,25 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import Protocol, Self
 
 from lineside_boards.declared import Configured
 from lineside_boards.devices import Device, LinuxOptions
+from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.wiring import Wire, needs_pin
 from lineside_firmware.runtime import Context, Controller, Event, Runtime
-from lineside_hal.image import Image
-from lineside_hal.ports import Nanos, Watchdog
+from lineside_hal.image import Port
+from lineside_hal.ports import Nanos, ProcessImage, Watchdog
 from lineside_hal.spec import LEVEL_OUTPUTS, Kind, PortSpec
 
 _READ_AS = {Kind.DIGITAL_OUT: Kind.DIGITAL_IN, Kind.WORD_OUT: Kind.WORD_IN, Kind.STATE_OUT: Kind.STATE_IN}
+
+
+class Ports(ProcessImage, Protocol):
+    """The process image, or something that stands in front of it."""
+
+    ports: dict[str, Port]
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,13 @@ class Board:
     wires: Mapping[str, Wire] = field(default_factory=dict)
     devices: Mapping[str, Device] = field(default_factory=dict)
     linux: LinuxOptions = field(default_factory=LinuxOptions)
+    maintenance: MaintenanceOptions = field(default_factory=MaintenanceOptions)
+    declared_type: str | None = None
+
+    @property
+    def type_name(self) -> str:
+        """What a bundle must be for. A file that does not say is a type of its own."""
+        return self.declared_type or self.name
 
     def specs(self) -> dict[str, PortSpec]:
         return {
@@ -41,7 +55,7 @@ class Board:
 
     def runtime(
         self,
-        image: Image,
+        image: Ports,
         clock: Callable[[], Nanos],
         watchdog: Watchdog,
         log: Callable[[Event], None],

@@ -5,14 +5,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from lineside_boards import catalogue, wiring
 from lineside_boards.board import Board, declared_ports
-from lineside_boards.declared import Configured, params_model
-from lineside_boards.devices import DEVICES, Device, LinuxOptions
-from lineside_boards.reading import InputError, read_toml, unknown, validate
+from lineside_boards.declared import Configured, check_name, params_model
+from lineside_boards.devices import DEVICES, Device, LinuxOptions, SerialPort
+from lineside_boards.maintenance.options import MaintenanceOptions
+from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located, quoted
+from lineside_boards.reading.text import read_text
+from lineside_boards.reading.toml import MAX_BYTES, parse_toml
 from lineside_boards.reading.validation import split_type, typed
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import MS, SECOND, from_ms, from_s
@@ -22,6 +25,7 @@ FORMAT = 1
 
 
 class _BoardFile(Params):
+    board_type: str | None = None
     description: str = ""
     period_ms: float = Field(default=100, ge=1, le=1000)
     overrun_ms: float = Field(default=80, ge=1, le=1000)
@@ -30,6 +34,12 @@ class _BoardFile(Params):
     devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
     ports: dict[str, Any] = Field(default_factory=dict)
     linux: LinuxOptions = Field(default_factory=LinuxOptions)
+    maintenance: MaintenanceOptions = Field(default_factory=MaintenanceOptions)
+
+    @field_validator("board_type")
+    @classmethod
+    def _is_a_name(cls, name: str) -> str:
+        return check_name(name)
 
     @model_validator(mode="after")
     def _watchdog_outlasts_a_cycle(self) -> Self:
@@ -44,26 +54,40 @@ class _Names(Params):
 
 def load_board(name: str | Path, folder: Path = Path()) -> Board:
     """Load a shipped board by name, or a file."""
+    return read_board(name, folder)[0]
+
+
+def read_board(name: str | Path, folder: Path = Path()) -> tuple[Board, str]:
+    """The board, and its file's text."""
     path = catalogue.locate("board", name, catalogue.shipped_boards(), folder)
     with located(name):
-        file = validate(_BoardFile, read_toml(path, FORMAT))
-        board = Board(
-            name=path.stem,
-            description=file.description,
-            period_ns=from_ms(file.period_ms),
-            overrun_ns=from_ms(file.overrun_ms),
-            watchdog_ns=from_s(file.watchdog_s),
-            controllers={key: _controller(key, table) for key, table in file.controllers.items()},
-            fitted=set(file.ports),
-            wires=read_wires(file.ports),
-            devices=read_devices(file.devices),
-            linux=file.linux,
-        )
-        problems = list(_port_problems(board)) or list(
-            wiring.problems(board.specs(), board.wires, board.devices)
-        )
-        if problems:
-            raise InputError("\n".join(problems))
+        text = read_text(path, MAX_BYTES)
+        return parse_board(text, path.stem), text
+
+
+def parse_board(text: str, name: str) -> Board:
+    file = validate(_BoardFile, parse_toml(text, FORMAT))
+    board = Board(
+        name=name,
+        description=file.description,
+        period_ns=from_ms(file.period_ms),
+        overrun_ns=from_ms(file.overrun_ms),
+        watchdog_ns=from_s(file.watchdog_s),
+        controllers={key: _controller(key, table) for key, table in file.controllers.items()},
+        fitted=set(file.ports),
+        wires=read_wires(file.ports),
+        devices=read_devices(file.devices),
+        linux=file.linux,
+        maintenance=file.maintenance,
+        declared_type=file.board_type,
+    )
+    problems = list(_port_problems(board)) or list(wiring.problems(board.specs(), board.wires, board.devices))
+    serial_ports = {each.url: key for key, each in board.devices.items() if isinstance(each, SerialPort)}
+    for link in board.maintenance.links([]):
+        if link.kind == "serial" and link.place in serial_ports:
+            problems.append(f"maintenance.listen: {link.place} is already used by {serial_ports[link.place]}")
+    if problems:
+        raise InputError("\n".join(problems))
     return board
 
 
@@ -79,11 +103,13 @@ def dump_board(board: Board) -> str:
     return tomli_w.dumps(
         {
             "format": FORMAT,
+            **({"board_type": board.declared_type} if board.declared_type else {}),
             "description": board.description,
             "period_ms": board.period_ns / MS,
             "overrun_ms": board.overrun_ns / MS,
             "watchdog_s": board.watchdog_ns / SECOND,
             "linux": given(board.linux),
+            "maintenance": given(board.maintenance),
             "controllers": {
                 key: {"type": controllers[each.controller], **given(each.params)}
                 | ({"names": dict(each.names)} if each.names else {})

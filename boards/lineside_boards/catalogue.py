@@ -3,23 +3,41 @@
 import importlib
 import os
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import lineside_firmware
 from lineside_boards.reading import unknown
+from lineside_firmware.maintenance.troubles import RUNTIME, Trouble, Troubles
 from lineside_firmware.runtime import Controller
+from lineside_hal.errors import DEVICE_EVENTS
+
+_HARMLESS = ("recovered", "clock-jump")
+_MOMENTARY = ("edges-lost", "not-real-time", "log-lost")
+
+
+def _listed(table: str) -> Iterator[tuple[str, str, Any]]:
+    """Each system's package lists its own, so adding a system edits nothing here."""
+    for package in pkgutil.iter_modules(lineside_firmware.__path__, "lineside_firmware."):
+        for name, entry in getattr(importlib.import_module(package.name), table, {}).items():
+            yield package.name, name, entry
 
 
 @cache
 def controllers() -> dict[str, str]:
-    """Each system's package lists its own, so adding a system edits nothing here."""
-    found = {}
-    for package in pkgutil.iter_modules(lineside_firmware.__path__, "lineside_firmware."):
-        for name, place in getattr(importlib.import_module(package.name), "CONTROLLERS", {}).items():
-            found[name] = f"{package.name}.{place}"
-    return found
+    return {name: f"{package}.{place}" for package, name, place in _listed("CONTROLLERS")}
+
+
+def troubles() -> Troubles:
+    """With none stored yet."""
+    devices = {
+        name: Trouble(0x030001 + number, "recovered" * (name not in _MOMENTARY), r"^[\w.-]*")
+        for number, name in enumerate(DEVICE_EVENTS)
+        if name not in _HARMLESS
+    }
+    return Troubles(RUNTIME | devices, {name: trouble for _, name, trouble in _listed("TROUBLES")})
 
 
 def controller(name: str) -> type[Controller]:

@@ -146,7 +146,7 @@ def problems(
             if pins[pin] not in (*_pin_kinds(spec), _FROM_A_RECEIVER.get(spec.kind)):
                 allowed = " or ".join(kind.value for kind in _pin_kinds(spec))
                 yield f"ports.{name}: {pin} is {pins[pin].value}; this {spec.kind.value} needs {allowed}"
-            elif unused := sorted(wire.model_fields_set - _options(spec, pins[pin])):
+            elif unused := sorted(wire.model_fields_set - options_of(spec, pins[pin])):
                 yield f"ports.{name}: {', '.join(unused)} has no effect on this {spec.kind.value} on {pin}"
 
 
@@ -170,7 +170,7 @@ def _suitable(spec: PortSpec, pins: Mapping[str, PinKind]) -> list[str]:
     return [pin for pin in sorted(pins, key=HEADER.__contains__) if pins[pin] in _pin_kinds(spec)]
 
 
-def _options(spec: PortSpec, pin: PinKind) -> set[str]:
+def options_of(spec: PortSpec, pin: PinKind) -> set[str]:
     options = {"pin", "pins"}
     if spec.kind is Kind.HEARTBEAT:
         options |= {"toggle_ms", "lapse_ms"}

@@ -14,6 +14,7 @@ DEVICE_EVENTS = (
         "log-lost",
     ),
 )
+"""Trouble codes are numbered in this order, so add new ones at the end."""
 
 
 class DeviceError(Exception):

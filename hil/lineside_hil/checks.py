@@ -21,6 +21,7 @@ Judge: TypeAlias = Callable[[], Verdict]
 
 BOARD_EVENTS = (
     *("start-up", "running", "invalid-input", "overrun", "exception", "watchdog", "shutdown"),
+    *("maintenance", "rehearsing", "in-service"),
     *DEVICE_EVENTS,
 )
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import quoted
-from lineside_hal.ports import CanFrame, Frame, Fsk, Nanos
+from lineside_boards.recorder.values import MOMENTS, can_frame
+from lineside_hal.ports import Frame, Fsk, Nanos
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
 
 LEVELS = (Kind.DIGITAL_IN, Kind.WORD_IN, Kind.ANALOG_IN, Kind.STATE_IN)
-MOMENTS = (Kind.PULSE_IN, Kind.MODEM_IN, Kind.SERIAL, Kind.CAN, Kind.DATAGRAMS)
 
 
 def find_input(
@@ -50,7 +50,7 @@ def checked(spec: PortSpec, value: object) -> object:
             return f"{value}\r".encode(errors="replace")
         case Kind.CAN | Kind.DATAGRAMS:
             with suppress(ValueError):
-                return _can_frame(str(value)) if spec.kind is Kind.CAN else bytes.fromhex(str(value))
+                return can_frame(str(value)) if spec.kind is Kind.CAN else bytes.fromhex(str(value))
     allowed = {
         Kind.CAN: "a frame as can-utils writes it, such as 123#C0FFEE",
         Kind.DATAGRAMS: "bytes in hex",
@@ -60,11 +60,6 @@ def checked(spec: PortSpec, value: object) -> object:
         Kind.PULSE_IN: "1, once for each pulse",
     }.get(spec.kind, ", ".join(choices) or "a finite number")
     raise InputError(f"{spec.name} is given {quoted(value)}; allowed: {allowed}")
-
-
-def _can_frame(text: str) -> CanFrame:
-    identifier, data = text.split("#")
-    return CanFrame(int(identifier, 16), bytes.fromhex(data), extended=len(identifier) > 3)
 
 
 def frame_from_hex(text: object, fsk: Fsk) -> bytes:

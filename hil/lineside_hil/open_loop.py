@@ -10,7 +10,7 @@ from lineside_hal.ports import Nanos
 from lineside_hal.spec import Kind, PortSpec
 from lineside_hil import inputs
 from lineside_hil.trace import Value, in_rows
-from lineside_hil.world import World
+from lineside_hil.world import Assemble, World
 
 _WORDS = {"true": 1, "verdadero": 1, "false": 0, "falso": 0, "invalid": None}
 
@@ -31,9 +31,9 @@ def parse_value(spec: PortSpec, row: Row) -> object:
 class OpenLoop:
     """Every input starts at 0, or at the first of its states."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, assemble: Assemble | None = None) -> None:
         self._world = World()
-        self._board = self._world.simulate(board.name, board)
+        self._board = self._world.simulate(board.name, board, assemble)
         self.scheduler = self._world.scheduler
         self.specs = self._board.specs
         self._shown = {name: 0 for name, spec in self.specs.items() if not spec.kind.is_input}
@@ -49,7 +49,8 @@ class OpenLoop:
         """Shut the board down, and let its permissions lapse."""
         self.scheduler.run_until(self.scheduler.now + 1)
         self._board.shut_down()
-        self.scheduler.run_until(self.scheduler.now + max(spec.lapse_ns for spec in self.specs.values()))
+        lapse_ns = max((spec.lapse_ns for spec in self.specs.values()), default=0)
+        self.scheduler.run_until(self.scheduler.now + lapse_ns)
 
     def take_events(self) -> list[Event]:
         events, self._world.trace.events = self._world.trace.events, []

@@ -5,14 +5,14 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, TypeAlias
+from typing import Any
 
 from lineside_boards.reading import InputError, unknown
+from lineside_boards.recorder.values import Value as Value
+from lineside_boards.recorder.values import plain
 from lineside_firmware.runtime import Event
-from lineside_hal.ports import Frame, Nanos
+from lineside_hal.ports import Nanos
 from lineside_hal.spec import Kind
-
-Value: TypeAlias = bool | int | float | str | None
 
 COLUMNS = ("t_ms", "signal", "value")
 """Of changes as CSV."""
@@ -27,6 +27,23 @@ class Shape(Enum):
     """Things that pass rather than hold: frames in hex, serial text and pulses."""
 
 
+_SHAPES = {
+    Kind.DIGITAL_IN: Shape.BIT,
+    Kind.DIGITAL_OUT: Shape.BIT,
+    Kind.HEARTBEAT: Shape.BIT,
+    Kind.WORD_IN: Shape.COUNT,
+    Kind.WORD_OUT: Shape.COUNT,
+    Kind.ANALOG_IN: Shape.REAL,
+    Kind.PWM_OUT: Shape.REAL,
+    Kind.STATE_IN: Shape.TEXT,
+    Kind.STATE_OUT: Shape.TEXT,
+}
+
+
+def shape_of(kind: Kind) -> Shape:
+    return _SHAPES.get(kind, Shape.MESSAGE)
+
+
 @dataclass
 class Signal:
     shape: Shape
@@ -39,14 +56,6 @@ class Signal:
             return [change for change in self.changes if start <= change[0] <= end]
         first, last = (bisect_right(self.changes, at, key=lambda change: change[0]) for at in (start, end))
         return [(start, self.changes[first - 1][1]), *self.changes[first:last]]
-
-
-def plain(value: object) -> Value:
-    if isinstance(value, Frame):
-        value = value.data
-    if isinstance(value, bytes):
-        return value.hex().upper()
-    return value if value is None or isinstance(value, bool | int | float) else str(value)
 
 
 def worded(kind: Kind, item: Any) -> Value:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -10,30 +11,20 @@ import numpy as np
 from lineside_boards.board import Board
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Controller, Event
-from lineside_hal.ports import Nanos
+from lineside_hal.image import Image
+from lineside_hal.ports import Nanos, Watchdog
 from lineside_hal.sim.audio import AudioMedium
-from lineside_hal.sim.board import SimBoard
+from lineside_hal.sim.board import Loop, SimBoard
 from lineside_hal.sim.events import EventMedium
 from lineside_hal.sim.medium import Medium
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
 from lineside_hil.result import Verdict
-from lineside_hil.trace import Shape, Trace, worded
+from lineside_hil.trace import Shape, Trace, shape_of, worded
 
 Fidelity: TypeAlias = Literal["event", "audio"]
-
-_SHAPES = {
-    Kind.DIGITAL_IN: Shape.BIT,
-    Kind.DIGITAL_OUT: Shape.BIT,
-    Kind.HEARTBEAT: Shape.BIT,
-    Kind.WORD_IN: Shape.COUNT,
-    Kind.WORD_OUT: Shape.COUNT,
-    Kind.ANALOG_IN: Shape.REAL,
-    Kind.PWM_OUT: Shape.REAL,
-    Kind.STATE_IN: Shape.TEXT,
-    Kind.STATE_OUT: Shape.TEXT,
-}
+Assemble: TypeAlias = Callable[[Image, Callable[[], Nanos], Watchdog, Callable[[Event], None]], Loop]
 
 
 class World:
@@ -61,15 +52,18 @@ class World:
         """Its ports are traced as `<name>.<port>`, and its events come from `<name>`."""
         return self.simulate(name, board)
 
-    def simulate(self, name: str, board: Board) -> SimBoard:
+    def simulate(self, name: str, board: Board, assemble: Assemble | None = None) -> SimBoard:
+        """`assemble` stands in for the board's own `runtime`."""
+
         def log(event: Event) -> None:
             self.trace.events.append(event._replace(source=name))
 
         made = self.controllers.setdefault(name, {}).__setitem__
+        make = assemble or partial(board.runtime, on_made=made)
         sim = SimBoard(
             self.scheduler,
             board.specs().values(),
-            boot=lambda sim: board.runtime(sim.image, lambda: self.scheduler.now, sim, log, made),
+            boot=lambda sim: make(sim.image, lambda: self.scheduler.now, sim, log),
             watchdog_ns=board.watchdog_ns,
             on_reset=lambda: self.trace.log(name, "watchdog", "the watchdog reset the board"),
         )
@@ -116,7 +110,7 @@ class World:
                 board.watch(spec.name, self._probe(f"{name}.{spec.name}", spec, board.outputs.get(spec.name)))
 
     def _probe(self, name: str, spec: PortSpec, initial: object) -> Callable[[Any], None]:
-        shape = Shape.REAL if spec.numeric else _SHAPES.get(spec.kind, Shape.MESSAGE)
+        shape = Shape.REAL if spec.numeric else shape_of(spec.kind)
         record = self.trace.probe(name, shape, initial, tuple(map(str, spec.choices)))
         if shape is Shape.MESSAGE:
             return lambda item: record(worded(spec.kind, item))

@@ -14,26 +14,29 @@ from lineside_tools.terminal import printable
 HEADER = ",".join(COLUMNS) + "\n"
 
 
-def _milliseconds(at: Nanos) -> str:
+def milliseconds(at: Nanos) -> str:
     return f"{(Decimal(at) / MS).normalize():f}"
 
 
-def as_text(cell: str) -> str:
+def as_text(text: str) -> str:
     """Users' text can be anything, and a spreadsheet would take some of it for a formula."""
-    return "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell)
+    return "'" * text.startswith(("=", "+", "-", "@")) + printable(text)
+
+
+def cell(value: Value) -> Value:
+    if isinstance(value, str):
+        return as_text(value)
+    return int(value) if isinstance(value, bool) else "invalid" if value is None else value
 
 
 def row(at: Nanos, signal: str, value: Value) -> str:
-    cell = int(value) if isinstance(value, bool) else "invalid" if value is None else value
-    if isinstance(cell, str):
-        cell = as_text(cell)
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow((_milliseconds(at), signal, cell))
+    csv.writer(text, lineterminator="\n").writerow((milliseconds(at), signal, cell(value)))
     return text.getvalue()
 
 
 def event_line(event: Event) -> str:
-    return printable(f"{_milliseconds(event.at)} ms: {event.name}: {event.text}") + "\n"
+    return printable(f"{milliseconds(event.at)} ms: {event.name}: {event.text}") + "\n"
 
 
 def csv_printer(flush: bool = False) -> Callable[[Nanos, str, Value], None]:

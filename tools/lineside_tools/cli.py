@@ -1,4 +1,4 @@
-"""The entry point. Exit status: 0 done, 1 a check failed, 2 bad input.
+"""The entry point. Exit status: 0 done, 1 a check failed or the board refused, 2 bad input.
 
 A command imports what it needs inside its function, so that `--help` starts at once.
 """
@@ -12,15 +12,24 @@ import typer
 
 from lineside_tools.commands import (
     boards,
+    bundle,
     check,
+    config,
     dbc,
     decode,
+    discover,
     doctor,
     drive,
     encode,
+    flash,
     init,
+    log,
+    maintenance,
+    monitor,
     plan,
+    replay,
     run,
+    selftest,
     service,
     sim,
 )
@@ -40,12 +49,21 @@ for command in (
     check.check,
     doctor.doctor,
     service.service,
+    discover.discover,
+    monitor.monitor,
+    maintenance.maintenance,
+    flash.flash,
+    selftest.selftest,
+    log.log,
+    replay.replay,
     drive.drive,
     decode.decode,
     encode.encode,
     dbc.dbc,
 ):
     app.command()(command)
+app.add_typer(bundle.app, name="bundle")
+app.add_typer(config.app, name="config")
 app.add_typer(plan.app, name="plan")
 
 
@@ -73,12 +91,13 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="lineside")
-    except (ValueError, OSError) as error:
+    except Exception as error:
         from lineside_boards.reading import InputError
+        from lineside_firmware.maintenance.protocol import RefusedError
         from lineside_tools.terminal import note
 
-        if not isinstance(error, InputError | OSError):
+        if not isinstance(error, InputError | OSError | RefusedError):
             raise
         for line in str(error).split("\n"):
             note(f"error: {line}")
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, RefusedError) else 2)

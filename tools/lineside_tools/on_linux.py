@@ -4,8 +4,10 @@ import signal
 import time
 from contextlib import ExitStack, closing
 
-from lineside_boards.board import Board
+from lineside_boards.boot.launcher import Lifeline
 from lineside_boards.linux.process import SOURCE, Process
+from lineside_boards.maintenance.plan import Plan
+from lineside_boards.maintenance.station import Station
 from lineside_firmware.runtime import Event
 from lineside_hal.linux import realtime
 from lineside_hal.linux.writer import Writer
@@ -14,10 +16,10 @@ from lineside_hil.trace import in_rows, worded
 from lineside_tools import changes
 
 
-def run(board: Board, duration_ns: Nanos | None, timing: bool) -> bool:
+def run(plan: Plan, duration_ns: Nanos | None, timing: bool, lifeline: Lifeline | None = None) -> bool:
     """Return whether every controller held up. Times are printed from this call."""
-    began, specs = time.monotonic_ns(), board.specs()
-    header = changes.HEADER
+    began, board = time.monotonic_ns(), plan.board()
+    specs, header = board.specs(), changes.HEADER
 
     def log(event: Event) -> None:
         events.write(changes.event_line(event._replace(at=event.at - began)))
@@ -29,17 +31,19 @@ def run(board: Board, duration_ns: Nanos | None, timing: bool) -> bool:
         rows.write(header + "".join(changes.row(at - began, name, each) for each in values))
         header = ""
 
-    process = Process(board, log, show)
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGTERM:
-            signal.signal(number, lambda *_: process.linux.stop())
-    # The kernel may give a signal to any thread, and its handler runs only when the main one wakes.
-    signal.set_wakeup_fd(process.linux.bell.rope, warn_on_full_buffer=False)
     with ExitStack() as stack:
+        station = stack.enter_context(closing(Station(plan, board, began, lifeline)))
+        process = Process(board, log, show, station)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGTERM:
+                signal.signal(number, lambda *_: process.linux.stop())
+        # The kernel may give a signal to any thread, and its handler runs only when the main one wakes.
+        signal.set_wakeup_fd(process.linux.bell.rope, warn_on_full_buffer=False)
         stack.callback(signal.set_wakeup_fd, -1)
         refused = stack.enter_context(realtime.entered(board.linux.priority))
         events = stack.enter_context(closing(Writer(2, "stderr", process.report)))
         rows = stack.enter_context(closing(Writer(1, "stdout", process.report)))
+        station.start(process.linux.stop, log)
         for error in refused:
             process.report(error.event, str(error))
         process.run(duration_ns)

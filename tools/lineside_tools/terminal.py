@@ -23,6 +23,12 @@ def say(text: str = "", style: str = "") -> None:
         print(printable(text))
 
 
+def say_finding(status: str, text: str) -> None:
+    marks = {"ok": ("ok", "green"), "warning": ("warn", "yellow")}
+    mark, style = marks.get(status, ("FAIL", "bold red"))
+    say(f"{mark:4}  {text}", style)
+
+
 def note(text: str) -> None:
     """Print a message."""
     print(printable(text), file=sys.stderr)

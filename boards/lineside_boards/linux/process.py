@@ -7,6 +7,7 @@ from typing import Any
 
 from lineside_boards.board import Board
 from lineside_boards.linux.drivers import make_drivers
+from lineside_boards.maintenance.station import Station
 from lineside_firmware.runtime import Event
 from lineside_hal.errors import DeviceError
 from lineside_hal.image import Link, Outbox, Output
@@ -23,9 +24,14 @@ class Process:
     """Neither `log` nor `show` may block. `show` gets each output at the start and at each change."""
 
     def __init__(
-        self, board: Board, log: Callable[[Event], None], show: Callable[[Nanos, str, object], None]
+        self,
+        board: Board,
+        log: Callable[[Event], None],
+        show: Callable[[Nanos, str, object], None],
+        station: Station | None = None,
     ) -> None:
         self._board = board
+        self._station = station
         self._log = log
         self._show = show
         self.linux = linux = LinuxBoard(board.specs().values(), self.report)
@@ -39,7 +45,9 @@ class Process:
                 driver.load()
 
     def report(self, name: str, text: str) -> None:
-        self._record(Event(time.monotonic_ns(), SOURCE, name, text))
+        self._record(event := Event(time.monotonic_ns(), SOURCE, name, text))
+        if self._station is not None:
+            self._station.note(event)
 
     def run(self, duration_ns: Nanos | None = None) -> None:
         """Raises StartError without its GPIO lines or its watchdog. Other devices may come later."""
@@ -54,7 +62,7 @@ class Process:
                 realtime.set_priority(board.linux.priority)
             linux.now = time.monotonic_ns()
             self._show_outputs()
-            runtime = board.runtime(linux.image, time.monotonic_ns, self, self._record)
+            runtime = (self._station or board).runtime(linux.image, time.monotonic_ns, self, self._record)
             notifier.send(READY=1, WATCHDOG_USEC=board.watchdog_ns // 1000)
             linux.run(runtime.cycle, None if duration_ns is None else linux.now + duration_ns)
             runtime.stop()

@@ -9,16 +9,21 @@ from lineside_boards.reading.errors import quoted
 
 MARK = b"# Written by `lineside service`."
 """How each file begins."""
+UNIT = "systemd/system/lineside.service"
 
 _HERE = Path(__file__).parent
 _PRIVATE = (Path("/tmp"), Path("/var/tmp"))
 
 
-def files(command: Sequence[str]) -> dict[str, str]:
+def files(command: Sequence[str], keeps_state: bool = False) -> dict[str, str]:
     """Each file's text, by its path from /etc."""
     unit = (_HERE / "lineside.service").read_text().replace("@COMMAND@", " ".join(map(_word, command)))
+    if keeps_state:
+        unit = unit.replace(
+            "DynamicUser=yes\n", "DynamicUser=yes\nStateDirectory=lineside\nStateDirectoryMode=0700\n"
+        )
     return {
-        "systemd/system/lineside.service": unit,
+        UNIT: unit,
         "udev/rules.d/60-lineside.rules": (_HERE / "60-lineside.rules").read_text(),
         "sysusers.d/lineside.conf": (_HERE / "lineside.conf").read_text(),
     }

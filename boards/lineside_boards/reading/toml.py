@@ -23,7 +23,10 @@ _HINTS = (
 
 def read_toml(path: Path, version: int) -> dict[str, Any]:
     """Return the file's tables without the `format` key. Errors do not name the file."""
-    text = read_text(path, MAX_BYTES)
+    return parse_toml(read_text(path, MAX_BYTES), version)
+
+
+def parse_toml(text: str, version: int) -> dict[str, Any]:
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -48,3 +51,14 @@ def _explain(message: str, lines: list[str]) -> str:
     line = lines[int(place[1]) - 1]
     hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
     return f"line {place[1]}: not valid TOML ({message[: place.start()]}) in {quoted(line.strip())}{hint}"
+
+
+def parse_setting(setting: str) -> tuple[tuple[str, ...], Any]:
+    """NAME=VALUE. The value is read as in a board file, but text needs no quotes. Dots reach into tables."""
+    name, equals, text = (part.strip() for part in setting.partition("="))
+    if not name or not equals:
+        raise InputError(f"found {quoted(setting)}; allowed: NAME=VALUE")
+    try:
+        return tuple(name.split(".")), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return tuple(name.split(".")), text

@@ -1,5 +1,7 @@
 """The 135 kHz automatic pilot of a metro train. Requirements: docs/systems/autopilot.md."""
 
+from lineside_firmware.maintenance.troubles import Trouble
+
 CONTROLLERS = {
     "supply-monitor": "supplies:SupplyMonitor",
     "tone-decoder": "tone_decoder:ToneDecoder",
@@ -24,4 +26,16 @@ CONTROLLERS = {
     "ald-status": "status:AldStatus",
     "rl-status": "status:RlStatus",
     "regulation": "regulation:Regulation",
+}
+
+TROUBLES = {
+    "overspeed": Trouble(0x200001),
+    "sd-fault": Trouble(0x200002),
+    "energy-lost": Trouble(0x200003),
+    "line-interrupted": Trouble(0x200004),
+    "supply-fault": Trouble(0x200005, "supply-restored", ".*?(?= is | has )"),
+    "chronometry-fault": Trouble(0x200006),
+    "cml-trip": Trouble(0x200007),
+    "proof-failed": Trouble(0x200008),
+    "ald-fault": Trouble(0x200009),
 }

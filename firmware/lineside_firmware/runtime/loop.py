@@ -37,7 +37,7 @@ class Runtime:
         self._emit = log
         self._controllers: dict[str, Controller] | None = None
         self._cause: tuple[str, str] | None = None
-        self._halted = False
+        self._halted = self._held = self._rehearsing = False
         self._now = self._due = clock()
         self._trip("start-up", "outputs are safe")
 
@@ -48,7 +48,9 @@ class Runtime:
         if self._halted:
             return self._due
         invalid = self._image.latch(now)
-        if late_ns > self._overrun_ns:
+        if self._held and not self._rehearsing:
+            self._watchdog.feed()
+        elif late_ns > self._overrun_ns:
             self._overran(f"the cycle began {late_ns // MS} ms late")
         elif invalid:
             self._trip("invalid-input", f"no valid reading from {', '.join(invalid)}")
@@ -57,6 +59,17 @@ class Runtime:
         elif self._step():
             self._commit()
         return self._due
+
+    def hold(self, rehearse: bool = False) -> None:
+        """Keep the outputs safe until `release`. In a rehearsal the controllers run, to no effect."""
+        self._now = self._clock()
+        self._held, self._rehearsing = True, rehearse
+        self._trip("maintenance", "outputs are held safe")
+
+    def release(self) -> None:
+        self._now = self._clock()
+        self._held = self._rehearsing = False
+        self._trip("in-service", "maintenance has ended")
 
     def stop(self) -> None:
         self._now = self._clock()
@@ -84,12 +97,17 @@ class Runtime:
         if took_ns > self._overrun_ns:
             self._overran(f"the cycle took {took_ns // MS} ms")
             return
-        if (heartbeat_due := self._image.commit(self._now)) is not None:
+        if self._held:
+            self._image.make_safe()
+        elif (heartbeat_due := self._image.commit(self._now)) is not None:
             self._wake_at(heartbeat_due)
         self._watchdog.feed()
         if self._cause is not None:
             self._cause = None
-            self._log(SOURCE, "running", "controllers are running")
+            if self._held:
+                self._log(SOURCE, "rehearsing", "controllers are running, with the outputs held safe")
+            else:
+                self._log(SOURCE, "running", "controllers are running")
 
     def _overran(self, text: str) -> None:
         self._trip("overrun", text)

@@ -1,5 +1,7 @@
 """Tren-Tierra, the analogue train radio. Requirements: docs/systems/tren-tierra.md."""
 
+from lineside_firmware.maintenance.troubles import Trouble
+
 # By the name that board files use. They are imported only when a board needs them.
 CONTROLLERS = {
     "path-selector": "path_selector:PathSelector",
@@ -7,4 +9,9 @@ CONTROLLERS = {
     "path-gates": "path_gates:PathGates",
     "supervision-unit": "supervision.unit:SupervisionUnit",
     "central-post": "centre.post:CentralPost",
+}
+
+TROUBLES = {
+    "alarm": Trouble(0x100001, "alarm-cleared", r".*(alarm \d+|(temperature|configuration) alarm)"),
+    "no-number": Trouble(0x100002),
 }

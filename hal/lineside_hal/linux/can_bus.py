@@ -25,6 +25,9 @@ ACK_TRIES = 20
 
 _IFF_UP = 0x1
 _ERROR_BUS_OFF = 0x40
+# UDS has these identifiers. Each frame of a flash would otherwise start a cycle on every board of the bus.
+_DIAGNOSTIC, _DIAGNOSTIC_MASK = 0x18DA0000, 0x1FFE0000
+_ALL_BUT = 0x20000000
 
 
 class CanDriver(LinkDriver):
@@ -55,6 +58,9 @@ class CanDriver(LinkDriver):
         self._fds: list[int] = []
         with suppress(Exception):
             self._fds = [fd for fd in [self._bus.fileno()] if fd >= 0]
+        if self._interface == "socketcan" and self._fds:
+            # The kernel can drop them without even waking this thread.
+            self._bus.set_filters([{"can_id": _ALL_BUT | _DIAGNOSTIC, "can_mask": _DIAGNOSTIC_MASK}])
         # A port that has failed sends nothing, so only this frame can show that a node is back.
         if self._refused is not None and not self._send(self._refused):
             raise self._no_ack()
@@ -67,7 +73,8 @@ class CanDriver(LinkDriver):
                 break
             if message.is_error_frame and message.arbitration_id & _ERROR_BUS_OFF:
                 raise self._bus_off()
-            if not (message.is_error_frame or message.is_remote_frame or message.is_fd):
+            is_diagnostic = message.arbitration_id & _DIAGNOSTIC_MASK == _DIAGNOSTIC
+            if not (message.is_error_frame or message.is_remote_frame or message.is_fd or is_diagnostic):
                 self.port.post(CanFrame(message.arbitration_id, bytes(message.data), message.is_extended_id))
         while self.outbox and self._send(self.outbox[0]):
             self.outbox.popleft()

@@ -15,7 +15,7 @@ def doctor(
 
     from lineside_boards.board_file import load_board
     from lineside_boards.linux import require_linux
-    from lineside_tools.terminal import say
+    from lineside_tools.terminal import say, say_finding
 
     loaded = load_board(board)
     require_linux()
@@ -27,9 +27,8 @@ def doctor(
         found = [finding._asdict() for finding in findings]
         print(json.dumps({"board": loaded.name, "passed": not failures, "findings": found}, indent=2))
     else:
-        marks = {"ok": ("ok", "green"), "warning": ("warn", "yellow"), "failed": ("FAIL", "bold red")}
         for status, device, place, detail, fix in findings:
-            say(f"{marks[status][0]:4}  {device} ({place}): {detail}", marks[status][1])
+            say_finding(status, f"{device} ({place}): {detail}")
             if fix:
                 say(f"      {fix}")
         say()

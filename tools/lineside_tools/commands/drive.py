@@ -44,24 +44,16 @@ def drive(
 
 
 def _parse(settings: list[str]) -> dict[str, Any]:
-    """A value is read as in a board file, but text needs no quotes. Dots in a name reach into tables."""
-    import tomllib
-
-    from lineside_boards.reading.errors import InputError, quoted
+    from lineside_boards.reading.errors import InputError, located
+    from lineside_boards.reading.toml import parse_setting
 
     tables: dict[str, Any] = {}
-    for setting in settings:
-        name, equals, text = (part.strip() for part in setting.partition("="))
-        if not name or not equals:
-            raise InputError(f"--set: found {quoted(setting)}; allowed: NAME=VALUE")
-        *parents, key = name.split(".")
-        table = tables
-        for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
-                raise InputError(f"--set: {parent} is given both a value and keys of its own")
-        try:
-            table[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):
-            table[key] = text
+    with located("--set"):
+        for (*parents, key), value in map(parse_setting, settings):
+            table = tables
+            for parent in parents:
+                table = table.setdefault(parent, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{parent} is given both a value and keys of its own")
+            table[key] = value
     return tables

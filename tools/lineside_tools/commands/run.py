@@ -1,22 +1,49 @@
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
-    from lineside_boards.board import Board
+    from lineside_boards.maintenance.plan import Plan
 
 
 def run(
-    board: Annotated[str, typer.Argument(metavar="BOARD", help="A shipped board's name, or a board file.")],
+    board: Annotated[
+        str | None, typer.Argument(metavar="BOARD", help="A shipped board's name, or a board file.")
+    ] = None,
     backend: Annotated[str, typer.Option(metavar="linux|sim", help="What is behind the ports.")] = "linux",
     seconds: Annotated[float | None, typer.Option("--for", metavar="S", help="Stop after this long.")] = None,
     timing: Annotated[bool, typer.Option("--timing", help="At the end, say how late cycles began.")] = False,
+    listen: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LINK", help="One more link for the maintenance service. pty:PATH makes a cable."
+        ),
+    ] = None,
+    address: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=126, help="Its address on a bus.")
+    ] = None,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Accept these keys, so that it can be changed.")
+    ] = None,
+    home: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where it keeps its slots, settings and recorder.")
+    ] = None,
 ) -> None:
-    """Run one board in real time, until Ctrl-C.
+    """Run one board in real time, with its maintenance service, until Ctrl-C.
 
     With --backend sim, inputs start at 0. Type NAME=VALUE to change one.
+
+    With --keys it can be flashed and configured. With --home it keeps that, and the next run needs neither
+    --keys nor BOARD.
     """
-    from lineside_boards.board_file import load_board
+    import tempfile
+    from contextlib import ExitStack
+
+    from lineside_boards.board_file import read_board
+    from lineside_boards.linux import require_linux
+    from lineside_boards.maintenance.options import own_links
+    from lineside_boards.maintenance.plan import Plan
     from lineside_boards.reading import InputError, unknown
     from lineside_hal.ports import from_s
 
@@ -26,53 +53,51 @@ def run(
         raise InputError(f"--for is {seconds:g}; allowed: a number of seconds from 0.001")
     if timing and backend == "sim":
         raise InputError("--timing needs --backend linux, since a simulated cycle is never late")
-    loaded, duration_ns = load_board(board), None if seconds is None else from_s(seconds)
-    if backend == "sim":
-        _on_sim(loaded, duration_ns)
-    else:
-        _on_linux(board, loaded, duration_ns, timing)
+    if timing and (home or keys):
+        raise InputError(
+            "--timing cannot span the restarts that --home and --keys allow; use lineside monitor"
+        )
+    if board is None and home is None:
+        raise InputError("BOARD is missing; give a board file, or a name from `lineside boards`")
+    loaded = read_board(board) if board else None
+    if backend == "linux":
+        require_linux()
+    with ExitStack() as stack:
+        links = own_links([text for text in listen or () if not text.startswith("pty:")])
+        for path in (text[4:] for text in listen or () if text.startswith("pty:")):
+            from lineside_tools.null_modem import null_modem
+
+            links.append(f"serial:{stack.enter_context(null_modem(Path(path)))}")
+        if home or keys:
+            from lineside_tools import launch, provisioning
+
+            home = home or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lineside-")))
+            provisioning.for_a_run(home, loaded, keys, address)
+            launch.launch(home, backend, links, seconds)
+            return
+        assert loaded is not None
+        plan = Plan.homeless(*loaded, backend, address or 1, links)
+        duration_ns = None if seconds is None else from_s(seconds)
+        if backend == "linux":
+            _on_linux(str(board), plan, duration_ns, timing)
+        else:
+            from lineside_tools import on_sim
+
+            on_sim.run(plan, duration_ns)
 
 
-def _on_linux(name: str, board: "Board", duration_ns: int | None, timing: bool) -> None:
+def _on_linux(name: str, plan: "Plan", duration_ns: int | None, timing: bool) -> None:
     import shlex
 
-    from lineside_boards.linux import require_linux
-    from lineside_tools.terminal import note
-
-    require_linux()
     from lineside_hal.linux.board import StartError
     from lineside_tools import on_linux
+    from lineside_tools.terminal import note
 
     try:
-        held_up = on_linux.run(board, duration_ns, timing)
+        held_up = on_linux.run(plan, duration_ns, timing)
     except StartError as error:
         for line in str(error).split("\n"):
             note(f"error: cannot start without {line}")
         note(f"To try every device, run: lineside doctor {shlex.quote(name)}")
         raise typer.Exit(2) from None
     raise typer.Exit(0 if held_up else 1)
-
-
-def _on_sim(board: "Board", duration_ns: int | None) -> None:
-    import os
-    import queue
-    import signal
-    import sys
-    import threading
-
-    from lineside_hil.live import run_live
-    from lineside_tools import changes
-
-    typed: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-
-    def read_stdin() -> None:
-        # Unbuffered, because a thread that is blocked in a buffered read can hang the exit.
-        with open(os.dup(0), "rb", buffering=0) as stdin:  # noqa: PTH123 - a descriptor, not a path
-            while line := stdin.readline(4096):
-                typed.put(line.decode(errors="replace"))
-
-    if sys.stdin is not None:
-        threading.Thread(target=read_stdin, daemon=True).start()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: typed.put(None))
-    run_live(board, typed, duration_ns, changes.csv_printer(flush=True), changes.print_event)

@@ -1,0 +1,90 @@
+"""The folder in which a board keeps its identity, its slots and its recorder."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from lineside_boards.boot.disk import Disk
+from lineside_boards.boot.sealed import Sealed
+
+LOCK_WAIT_S = 5
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What belongs to one piece of hardware, whichever bundle it runs."""
+
+    type: str
+    serial: str
+    address: int = 1
+    listen: list[str] = field(default_factory=list)
+    """Links that it has besides those of its board file."""
+    board_file: str = ""
+    """The one that it was provisioned with. Its `[maintenance]` table serves while the board is blank."""
+    site_key: str = field(default="", repr=False)
+    signer: str = ""
+    """The public key that bundles must be signed for. Both keys are in hex."""
+
+
+class Home:
+    def __init__(self, folder: Path, disk: Disk | None = None) -> None:
+        self.folder = folder
+        self.disk = disk or Disk()
+        self.identity = Sealed(folder / "unit", self.disk)
+        self.recorder = folder / "recorder"
+        self.incoming = folder / "incoming"
+        """As much of a bundle as has arrived."""
+
+    def unit(self) -> Unit | None:
+        record = self.identity.read().record
+        return None if record is None else Unit(**record)
+
+    def set_up(self, unit: Unit) -> None:
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self.recorder.mkdir(exist_ok=True)
+        self.identity.write(asdict(unit))
+
+    @property
+    def held(self) -> bool:
+        """Whether the board is in maintenance. Only the file's name counts, so damage cannot release it."""
+        return (self.folder / "maintenance").exists()
+
+    def hold(self, held: bool) -> None:
+        if held:
+            self.disk.replace(self.folder / "maintenance", b"")
+        else:
+            self.disk.remove(self.folder / "maintenance")
+            self.disk.sync(self.folder)
+
+    def count(self, name: str) -> int:
+        try:
+            return int((self.folder / name).read_text())
+        except (OSError, ValueError):
+            return 0
+
+    def set_count(self, name: str, count: int) -> None:
+        """A board that cannot write it must still run."""
+        if count != self.count(name):
+            with suppress(OSError):
+                self.disk.replace(self.folder / name, str(count).encode())
+
+    @contextmanager
+    def locked(self) -> Iterator[int]:
+        """Yield a descriptor. The lock lasts as long as any process that inherits it."""
+        import fcntl
+
+        fd, deadline = os.open(self.folder, os.O_RDONLY), time.monotonic() + LOCK_WAIT_S
+        try:
+            while True:
+                with suppress(BlockingIOError):
+                    fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                if time.monotonic() > deadline:
+                    raise OSError(f"{self.folder}: a board is already running from it")
+                time.sleep(0.02)
+            yield fd
+        finally:
+            os.close(fd)

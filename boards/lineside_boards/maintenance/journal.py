@@ -1,0 +1,122 @@
+"""The service's one way to the recorder and the trouble codes, from any of its threads."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from copy import deepcopy
+
+from lineside_boards import catalogue
+from lineside_boards.board import Board
+from lineside_boards.boot.home import Home
+from lineside_boards.maintenance.orders import SOURCE, Batch
+from lineside_boards.maintenance.plan import Plan
+from lineside_boards.recorder.recorder import CHANGES, EVENTS, Recorder, heading
+from lineside_firmware.maintenance.troubles import Entry
+from lineside_firmware.runtime import Event
+from lineside_hal.ports import Nanos, from_s
+
+CLEARED = "troubles-cleared"
+
+
+class Journal:
+    def __init__(
+        self,
+        plan: Plan,
+        board: Board,
+        home: Home | None,
+        began: Nanos,
+        clock: Callable[[], Nanos],
+        show: Callable[[Event], None],
+    ) -> None:
+        self._clock, self._show = clock, show
+        self._lock = threading.RLock()
+        self._troubles = catalogue.troubles()
+        self.failure = ""
+        """Why the disk cannot be written, while it cannot."""
+        setup, options = plan.setup, board.maintenance
+        about = {
+            "serial": plan.unit.serial,
+            "type": plan.unit.type,
+            "version": setup.version if setup else "",
+        }
+        self._recorder = Recorder(
+            home.recorder if home else None,
+            about | heading(board, setup.config if setup and board.controllers else "", began),
+            self._troubles.known,
+            capacity=round(options.recorder_mib * (1 << 20)),
+            flush_ns=from_s(options.flush_s),
+            clock=clock,
+            disk=home.disk if home else None,
+        )
+        self._logged: set[str] = set()
+        for source, name, text in self._recorder.history():
+            self._troubles.clear() if name == CLEARED else self._troubles.note(name, text)
+            if source == SOURCE:
+                self._logged.add(text)
+        self._troubles.restarted()
+
+    def take(self, batch: Batch) -> bool:
+        """Return whether the recorder wants a checkpoint."""
+        with self._lock:
+            for record in batch.records:
+                self._recorder.take(record)
+            for event in batch.events:
+                self._note(event, EVENTS)
+            return self._recorder.wants_checkpoint
+
+    def event(self, name: str, text: str, shown: bool = True) -> None:
+        with self._lock:
+            self._note(event := Event(self._clock(), SOURCE, name, text), EVENTS)
+        if shown:
+            self._show(event)
+
+    def change(self, name: str, text: str) -> None:
+        """It is on the disk when this returns. If it cannot be, the OSError is to stop the change."""
+        with self._lock:
+            self._note(event := Event(self._clock(), SOURCE, name, text), CHANGES)
+            try:
+                self._recorder.flush(CHANGES)
+            except OSError as error:
+                self.event("recorder-failed", f"{name} could not be logged: {error.strerror}")
+                self.failure = str(error.strerror)
+                raise
+            if name == CLEARED:
+                self._troubles.clear()
+        self._show(event)
+
+    def change_once(self, name: str, text: str) -> None:
+        """For what the launcher did, which every later start hears of again."""
+        if text not in self._logged:
+            self._logged.add(text)
+            with suppress(OSError):
+                self.change(name, text)
+
+    def tend(self, last: bool = False) -> None:
+        with self._lock:
+            if not (last or self._recorder.is_due):
+                return
+            before, self.failure = self.failure, ""
+            try:
+                self._recorder.flush()
+            except OSError as error:
+                self.failure = error.strerror or str(error)
+            if self.failure and not before:
+                self.event("recorder-failed", f"{self.failure}; the newest records wait in memory")
+            elif before and not self.failure:
+                self.event("recorder-working", "the recorder can write again")
+
+    def troubles(self) -> list[Entry]:
+        with self._lock:
+            return deepcopy(list(self._troubles.entries.values()))
+
+    def segments(self) -> dict[str, int]:
+        with self._lock:
+            return self._recorder.sizes()
+
+    def segment(self, name: str) -> bytes | None:
+        with self._lock:
+            return self._recorder.read(name)
+
+    def _note(self, event: Event, ring: str) -> None:
+        self._recorder.note(event, ring)
+        self._troubles.note(event.name, event.text)

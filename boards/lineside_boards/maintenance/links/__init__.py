@@ -1,0 +1,1 @@
+"""What carries UDS between a board and a tester. Both ends use these modules."""

@@ -1,0 +1,151 @@
+"""A board's end of each link. Each has a thread, which keeps it open through its device's failures."""
+
+import errno
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+
+from lineside_boards.maintenance.links import doip
+from lineside_boards.maintenance.links.bus import open_bus
+from lineside_boards.maintenance.links.spec import PORTS, Link
+from lineside_firmware.maintenance.protocol import MAX_MESSAGE, NEGATIVE
+from lineside_firmware.maintenance.server import Session
+
+RETRY_S = 0.5
+MAX_CONNECTIONS = 8
+QUIET_S = 600
+"""A connection that says nothing for this long is closed."""
+
+Handle = Callable[[Session, bytes, Callable[[bytes], None]], bytes | None]
+
+
+class Listener(threading.Thread):
+    """`changed` is called when the link opens, and when it fails in a new way."""
+
+    def __init__(
+        self, link: Link, address: int, handle: Handle, changed: Callable[["Listener"], None]
+    ) -> None:
+        super().__init__(name=str(link), daemon=True)
+        self.link = self._asked = link
+        self.error: str | None = "not tried yet"
+        self.has_failed = False
+        self._address, self._handle, self._changed = address, handle, changed
+        self._connections: dict[socket.socket, Session] = {}
+
+    def run(self) -> None:
+        while True:
+            try:
+                self._serve_tcp() if self.link.kind == "tcp" else self._serve_bus()
+            except Exception as error:
+                self._report(getattr(error, "strerror", None) or str(error) or type(error).__name__)
+            time.sleep(RETRY_S)
+
+    def _report(self, error: str | None) -> None:
+        if error != self.error:
+            self.error = error
+            self._changed(self)
+            self.has_failed |= error is not None
+
+    def _serve_bus(self) -> None:
+        sessions: dict[int, Session] = {}
+        with closing(open_bus(self.link, self._address)) as bus:
+            # A CAN socket opens on an interface that is down, and says so only when it is read.
+            message = bus.receive(0.01)
+            self._report(None)
+            while True:
+                if message is not None:
+                    session = sessions.setdefault(message.peer, Session(self.link.kind, bus.block_bytes))
+                    reply = partial(bus.send, message.peer)
+                    # On a serial line the tester keeps asking, so it needs no notice that the board is busy.
+                    answer = self._handle(
+                        session, message.data, reply if self.link.kind == "can" else _nothing
+                    )
+                    if answer and not (message.to_everyone and answer[0] == NEGATIVE):
+                        reply(answer)
+                message = bus.receive(1)
+
+    def _serve_tcp(self) -> None:
+        with self._bind() as server:
+            self._report(None)
+            while True:
+                with suppress(ConnectionError):
+                    self._admit(server.accept()[0])
+
+    def _bind(self) -> socket.socket:
+        host, ports = self._asked.place, [self._asked.port] if self._asked.port else PORTS
+        for port in ports:
+            try:
+                server = socket.create_server(
+                    (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+                )
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE or port == ports[-1]:
+                    raise
+            else:
+                self.link = self._asked._replace(port=port)
+                break
+        return server
+
+    def _admit(self, connection: socket.socket) -> None:
+        """When there are too many, the one to go is the longest silent, and never one that holds the key."""
+        others = sorted(
+            self._connections.copy().items(), key=lambda item: (item[1].unlocked, item[1].heard_at)
+        )
+        if len(others) >= MAX_CONNECTIONS:
+            self._connections.pop(others[0][0], None)
+            with suppress(OSError):
+                others[0][0].shutdown(socket.SHUT_RDWR)
+        session = self._connections[connection] = Session("tcp", heard_at=time.monotonic_ns())
+        threading.Thread(target=self._converse, args=(connection, session), daemon=True).start()
+
+    def _converse(self, connection: socket.socket, session: Session) -> None:
+        with connection, suppress(OSError):
+            try:
+                connection.settimeout(QUIET_S)
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                if first := connection.recv(1, socket.MSG_PEEK):
+                    (self._speak_doip if doip.is_doip(first) else self._speak_bare)(connection, session)
+            except doip.BadHeaderError as error:
+                connection.sendall(doip.frame(doip.Payload.BAD_HEADER, bytes([error.code])))
+            finally:
+                self._connections.pop(connection, None)
+
+    def _speak_bare(self, connection: socket.socket, session: Session) -> None:
+        """For udsoncan's SocketConnection, which has no framing: whatever arrives together is a request."""
+        while request := connection.recv(MAX_MESSAGE):
+            connection.sendall(self._handle(session, request, _nothing) or b"")
+
+    def _speak_doip(self, connection: socket.socket, session: Session) -> None:
+        tester = version = None
+
+        def send(kind: doip.Payload, body: bytes) -> None:
+            connection.sendall(doip.frame(kind, body, version or 2))
+
+        def reply(kind: doip.Payload, body: bytes) -> None:
+            send(kind, doip.ADDRESSES.pack(self._address, tester or 0) + body)
+
+        while True:
+            version, kind, body = doip.read(connection)
+            if kind == doip.Payload.ACTIVATE and len(body) in (7, 11):
+                tester = int.from_bytes(body[:2])
+                accepted = doip.ADDRESSES.pack(tester, self._address) + bytes([doip.ACTIVATED, 0, 0, 0, 0])
+                send(doip.Payload.ACTIVATION, accepted)
+            elif kind == doip.Payload.MESSAGE and len(body) > doip.ADDRESSES.size:
+                source, target = doip.ADDRESSES.unpack_from(body)
+                if source != tester or target not in (self._address, doip.FUNCTIONAL):
+                    reply(doip.Payload.REJECTED, b"\2" if source != tester else b"\3")
+                    continue
+                reply(doip.Payload.ACCEPTED, b"\0")
+                if answer := self._handle(session, body[4:], partial(reply, doip.Payload.MESSAGE)):
+                    reply(doip.Payload.MESSAGE, answer)
+            elif kind in (doip.Payload.ACTIVATE, doip.Payload.MESSAGE):
+                raise doip.BadHeaderError(0x04)
+            elif kind != doip.Payload.ALIVE:
+                send(doip.Payload.BAD_HEADER, b"\1")
+
+
+def _nothing(_: bytes) -> None:
+    pass

@@ -1,0 +1,98 @@
+"""What a board can check of itself, without driving an output or writing to its disk."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from lineside_boards.boot import bundle
+from lineside_boards.boot.slots import INSTALLED, Slots
+from lineside_boards.maintenance.parts import Parts
+from lineside_boards.recorder.tap import VITAL, Mode
+from lineside_firmware.maintenance.protocol import RefusedError
+from lineside_hal.spec import Kind
+
+
+class Finding(NamedTuple):
+    name: str
+    status: Literal["ok", "warning", "failed"]
+    detail: str
+
+
+def _judged(name: str, problem: str, otherwise: str) -> Finding:
+    return Finding(name, "failed", problem) if problem else Finding(name, "ok", otherwise)
+
+
+def verify_slot(parts: Parts) -> None:
+    """Refuse unless the running firmware's bundle is whole, and signed with the board's key."""
+    from lineside_boards.maintenance.signing import check_signature
+
+    if parts.home is None or parts.plan.setup is None or parts.plan.setup.slot == INSTALLED:
+        raise RefusedError("it has not been flashed from a signed bundle")
+    head = bundle.read_head(Slots(parts.home).bundle(parts.plan.setup))
+    check_signature(head, bytes.fromhex(parts.plan.unit.signer))
+
+
+def self_test(parts: Parts) -> Iterator[Finding]:
+    yield from _storage(parts)
+    yield from _loop(parts)
+    down = ", ".join(f"{each.link} ({each.error})" for each in parts.listeners if each.error)
+    yield _judged(
+        "links", down and f"not open: {down}", ", ".join(str(each.link) for each in parts.listeners)
+    )
+    troubles = parts.journal.troubles()
+    if active := [text for each in troubles for text in each.active.values()]:
+        yield Finding("trouble codes", "failed", "; ".join(active))
+    elif troubles:
+        yield Finding("trouble codes", "warning", f"stored: {', '.join(each.name for each in troubles)}")
+    else:
+        yield Finding("trouble codes", "ok", "none")
+    if parts.plan.backend == "sim":
+        yield Finding("hardware", "warning", "the ports are simulated, so this says nothing of any hardware")
+    elif parts.board.linux.watchdog == "none":
+        yield Finding("hardware", "warning", "it has no watchdog, so nothing resets the computer if it hangs")
+
+
+def _storage(parts: Parts) -> Iterator[Finding]:
+    setup, home = parts.plan.setup, parts.home
+    try:
+        verify_slot(parts)
+        assert setup is not None
+        yield Finding("firmware", "ok", f"version {setup.version} in slot {setup.slot} is whole and signed")
+    except RefusedError as error:
+        yield Finding("firmware", "failed", str(error))
+    if home is None:
+        yield Finding(
+            "storage", "failed", "it is not provisioned: it has no key, and keeps no record on disk"
+        )
+        return
+    damaged = Slots(home).record.read().damaged + home.identity.read().damaged
+    problem = f"{' and '.join(damaged)} failed its checksum" if damaged else ""
+    if parts.slots().current != setup:
+        problem = problem or "what runs is not what is stored, as a change is still on trial"
+    yield _judged("configuration", problem, "both copies pass their checksums")
+    kept = f"{sum(parts.journal.segments().values()) / (1 << 20):.2f} MiB kept"
+    yield _judged("recorder", parts.journal.failure, f"{kept}, and its last write succeeded")
+
+
+def _loop(parts: Parts) -> Iterator[Finding]:
+    view, timing = parts.view, parts.view.timing()
+    cycling = parts.state in ("running", "maintenance")
+    yield _judged(
+        "control loop", "" if cycling else f"its state is {parts.state}", f"its state is {parts.state}"
+    )
+    worst = f"at worst {timing['late_us']['worst']} us late and {timing['took_us']['worst']} us long"
+    overruns = f"overruns: {timing['overruns']}; {worst}" * bool(timing["overruns"])
+    yield _judged("timing", overruns, f"no overrun in {timing['cycles']} cycles; {worst}")
+    inputs = [
+        name
+        for name, spec in view.specs.items()
+        if (spec.kind.is_input or spec.kind.is_link) and spec.kind is not Kind.STATE_IN
+    ]
+    failed = dict.fromkeys(
+        [*(name for name in inputs if view.value(name) is None), *view.levels.get(VITAL, ())]
+    )
+    yield _judged(
+        "ports", f"not valid: {', '.join(failed)}" * bool(failed), f"all {len(inputs)} inputs are valid"
+    )
+    if view.mode is Mode.MAINTENANCE:
+        unsafe = ", ".join(view.unsafe())
+        yield _judged("safe state", unsafe and f"not safe: {unsafe}", "every output is set to its safe value")

@@ -1,0 +1,207 @@
+"""The maintenance service as the control loop sees it: a queue to fill, and a few orders to obey.
+
+The service is another process, so no link, disk or flood of requests can take the interpreter from the loop.
+"""
+
+import multiprocessing
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+from lineside_boards.board import Board
+from lineside_boards.boot.home import Home
+from lineside_boards.boot.launcher import Lifeline
+from lineside_boards.boot.slots import Role
+from lineside_boards.maintenance.orders import SOURCE, Batch, Order
+from lineside_boards.maintenance.plan import Plan
+from lineside_boards.recorder import values
+from lineside_boards.recorder.tap import Mode, Record, Tap
+from lineside_firmware.runtime import Event
+from lineside_hal.image import Image
+from lineside_hal.ports import SECOND, Nanos, Watchdog
+
+BACKLOG = 100_000
+"""Records that wait for the service. Beyond this the recording has a gap."""
+BATCH = 100
+EVERY_S = 0.1
+CLOSE_S = 2
+
+
+class Station:
+    """Make it before any thread starts, so that the service can be forked and need not import everything."""
+
+    def __init__(self, plan: Plan, board: Board, began: Nanos, lifeline: Lifeline | None = None) -> None:
+        self._plan, self._board, self._began, self._lifeline = plan, board, began, lifeline
+        self._kinds = {name: spec.kind for name, spec in board.specs().items()}
+        held = plan.role is not Role.CURRENT or (plan.folder is not None and Home(plan.folder).held)
+        self._mode = Mode.TRIAL if plan.role is Role.TRIAL else Mode.MAINTENANCE if held else Mode.IN_SERVICE
+        self._records: deque[Record] = deque()
+        self._events: deque[Event] = deque(maxlen=BACKLOG)
+        self._tap: Tap | None = None
+        self._unbroken = self._wants_checkpoint = self._closing = self._warned = False
+        self._alive_at: Nanos = 0
+        self._skew_ns = time.monotonic_ns() - began
+        self._courier = threading.Thread(target=self._carry, name="courier", daemon=True)
+        self._start_service()
+
+    def start(self, stop: Callable[[], None], show: Callable[[Event], None]) -> None:
+        """`stop` ends the board's process. `show` prints an event of the service's. Neither may block."""
+        self._stop, self._show = stop, show
+        self._courier.start()
+
+    def runtime(
+        self, image: Image, clock: Callable[[], Nanos], watchdog: Watchdog, log: Callable[[Event], None]
+    ) -> "Station":
+        """In place of `Board.runtime`. The simulator calls it again after a reset."""
+
+        def both(event: Event) -> None:
+            self.note(event)
+            log(event)
+
+        self._clock, self._watchdog, self._unbroken = clock, watchdog, False
+        if self._tap is None:
+            self._skew_ns = time.monotonic_ns() - clock()
+            self._tap = Tap(self._board, image, clock, self, both, self._emit)
+        else:
+            self.note(Event(clock(), SOURCE, "watchdog", "the watchdog reset the board"))
+            self._tap.boot()
+        return self
+
+    def cycle(self, now: Nanos) -> Nanos:
+        tap = self._tap
+        assert tap is not None
+        if not self._unbroken and len(self._records) < BACKLOG // 2:
+            self._unbroken = True
+            self._checkpoint(tap, follows=False)
+        if tap.mode is not self._mode:
+            tap.switch(self._mode)
+        due = tap.cycle(now)
+        if self._wants_checkpoint and self._unbroken:
+            self._checkpoint(tap, follows=True)
+        return due
+
+    def stop(self) -> None:
+        assert self._tap is not None
+        self._tap.switch(Mode.STOPPED)
+
+    def feed(self) -> None:
+        self._watchdog.feed()
+        if self._lifeline is not None and (now := time.monotonic_ns()) >= self._alive_at:
+            board = self._board
+            self._alive_at = now + min(
+                SECOND // 4, (board.watchdog_ns - board.period_ns - board.overrun_ns) // 4
+            )
+            if not self._lifeline.say("alive", f"{board.watchdog_ns / SECOND:g}"):
+                self._stop()  # Or the next launcher would find the board's home in use.
+
+    def note(self, event: Event) -> None:
+        self._events.append(event)
+        if self._lifeline is not None and event.source not in self._board.controllers:
+            self._lifeline.say("status", f"{event.name}: {event.text}")
+            if event.name == "exception":
+                self._lifeline.say("failed", event.text)
+
+    def close(self) -> None:
+        """Wait for the last records to reach the disk."""
+        self._closing = True
+        if self._courier.is_alive():
+            self._courier.join(CLOSE_S)
+        if not self._courier.is_alive():
+            self._pipe.close()
+        self._service.join(CLOSE_S)
+        self._service.kill()
+
+    def _emit(self, record: Record) -> None:
+        self._unbroken &= len(self._records) < BACKLOG
+        if self._unbroken:
+            self._records.append(record)
+
+    def _checkpoint(self, tap: Tap, follows: bool) -> None:
+        self._wants_checkpoint = False
+        if (problem := tap.checkpoint(follows)) and not self._warned:
+            self._warned = True
+            text = f"{problem}, so a replay must begin at the start of the run"
+            self.note(Event(self._clock(), SOURCE, "no-checkpoint", text))
+
+    def _start_service(self) -> None:
+        can_fork = sys.platform == "linux" and threading.active_count() == 1
+        context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
+        self._pipe, theirs = context.Pipe()
+        arguments = (theirs, self._pipe if can_fork else None, self._plan, self._began)
+        self._service = context.Process(target=_serve, args=arguments, name="maintenance")
+        self._service.start()
+        theirs.close()
+
+    def _carry(self) -> None:
+        while True:
+            try:
+                while not self._closing:
+                    if self._pipe.poll(EVERY_S):
+                        self._obey(*self._pipe.recv())
+                    self._send()
+                self._send()
+                return
+            except (EOFError, OSError):
+                if self._closing:
+                    return
+            self._replace_service()
+
+    def _replace_service(self) -> None:
+        """The loop runs on meanwhile, in the mode that it was in."""
+        self._pipe.close()
+        self._service.kill()
+        self._service.join()
+        if self._tap is not None:
+            text = (
+                f"the maintenance service ended with status {self._service.exitcode}, and is starting again"
+            )
+            self.note(event := Event(self._clock(), SOURCE, "service-lost", text))
+            self._show(event)
+        time.sleep(1)
+        self._unbroken = False
+        if sys.platform == "linux":
+            # A new process would otherwise do all its importing at this thread's real-time priority.
+            policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+            with suppress(OSError):
+                os.sched_setscheduler(0, policy | os.SCHED_RESET_ON_FORK, priority)
+        with suppress(OSError):
+            self._start_service()
+
+    def _obey(self, order: Order, detail: Any) -> None:
+        match order:
+            case Order.MODE:
+                self._mode = detail
+            case Order.CHECKPOINT:
+                self._wants_checkpoint = True
+            case Order.SHOW:
+                self._show(detail)
+            case Order.RESTART:
+                self._stop()
+            case Order.TELL_LAUNCHER if self._lifeline is not None:
+                self._lifeline.say(*detail)
+
+    def _send(self) -> None:
+        """In small batches, since nothing else runs while one is pickled."""
+        while self._records or self._events:
+            records = [
+                values.storable(self._kinds, self._records.popleft())
+                for _ in range(min(BATCH, len(self._records)))
+            ]
+            events = [self._events.popleft() for _ in range(min(BATCH, len(self._events)))]
+            self._pipe.send(
+                Batch(records, events, None if self._records else time.monotonic_ns(), self._skew_ns)
+            )
+
+
+def _serve(pipe: Connection, unwanted: Connection | None, plan: Plan, began: Nanos) -> None:
+    from lineside_boards.maintenance.service import serve
+
+    if unwanted is not None:
+        unwanted.close()
+    serve(pipe, plan, began)

@@ -1,0 +1,128 @@
+"""The board as it is now, as far as its records have told."""
+
+import time
+from collections import Counter, deque
+from typing import Any
+
+from lineside_boards.board import Board
+from lineside_boards.maintenance.orders import Batch
+from lineside_boards.recorder.tap import LOST, Checkpoint, Driven, Latched, Mode, Switched
+from lineside_boards.recorder.values import MOMENTS, plain
+from lineside_firmware.runtime.loop import SOURCE
+from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.spec import LEVEL_OUTPUTS, Kind
+
+RECENT = 1000
+"""The cycles that the timing's percentiles cover."""
+
+
+class View:
+    def __init__(self, board: Board, began: Nanos) -> None:
+        self._board = board
+        self.specs = board.specs()
+        self.mode: Mode | None = None
+        self.cause = "start-up"
+        """The runtime's latest event."""
+        self.cause_at = self._began = self._at = began
+        self.levels: dict[str, Any] = {}
+        self._counts: Counter[str] = Counter()
+        self._edges: dict[str, Nanos] = {}
+        self._heard_at: Nanos | None = None
+        self._skew_ns: Nanos | None = None
+        self._cycles = self._overruns = self._worst_late_ns = self._worst_took_ns = 0
+        self._late_ns: deque[Nanos] = deque(maxlen=RECENT)
+        self._took_ns: deque[Nanos] = deque(maxlen=RECENT)
+
+    def take(self, batch: Batch) -> None:
+        self._skew_ns = batch.skew_ns
+        for record in batch.records:
+            match record:
+                case Checkpoint(at, mode, levels, _, follows):
+                    self._at, self.mode, self.levels = at, mode, dict(levels)
+                    if not follows:
+                        # There may have been an edge just before.
+                        self._edges = {n: at for n, spec in self.specs.items() if spec.kind is Kind.HEARTBEAT}
+                case Switched(at, mode):
+                    self._at, self.mode = at, mode
+                case Latched(at, inputs):
+                    self._at = at
+                    self._cycles += 1
+                    for name, value in inputs.items():
+                        if name in self.specs and self.specs[name].kind in MOMENTS:
+                            self._counts[name] += len(value)
+                        else:
+                            self.levels[name] = value
+                case Driven():
+                    self._driven(record)
+        for event in batch.events:
+            if event.source == SOURCE:
+                self.cause, self.cause_at = event.name, event.at
+                self._overruns += event.name == "overrun"
+        if batch.records and batch.sent_at is not None:
+            self._heard_at = batch.sent_at
+
+    @property
+    def now(self) -> Nanos:
+        """On the loop's clock."""
+        return self._began if self._skew_ns is None else time.monotonic_ns() - self._skew_ns
+
+    @property
+    def is_fresh(self) -> bool:
+        limit_ns = self._board.period_ns + self._board.overrun_ns + 500 * MS
+        return self._heard_at is not None and time.monotonic_ns() - self._heard_at < limit_ns
+
+    @property
+    def state(self) -> str:
+        if self.cause in ("exception", "shutdown") or self._heard_at is None:
+            return self.cause
+        if not self.is_fresh:
+            return "stalled"
+        return self.cause if self.mode is Mode.IN_SERVICE else str(self.mode)
+
+    def unsafe(self) -> list[str]:
+        """The outputs that are not at their safe values, and the permissions that may not have lapsed."""
+        return [
+            name
+            for name, spec in self.specs.items()
+            if (spec.kind in LEVEL_OUTPUTS and self.levels.get(name) != plain(spec.safe)) or self._beats(name)
+        ]
+
+    def value(self, name: str) -> Any:
+        """None if it is invalid or stale. A port that holds no value gives how many things have passed."""
+        kind = self.specs[name].kind
+        if not self.is_fresh or name in self.levels.get(LOST, ()):
+            return None
+        if kind is Kind.HEARTBEAT:
+            return self._beats(name)
+        return self._counts[name] if kind in (*MOMENTS, Kind.MODEM_OUT) else self.levels.get(name)
+
+    def timing(self) -> dict[str, Any]:
+        def spread(recent: deque[Nanos], worst_ns: Nanos) -> dict[str, int]:
+            ordered = sorted(recent) or [0]
+            median, p99 = (ordered[int(share * len(ordered))] for share in (0.5, 0.99))
+            return {"median": median // 1000, "p99": p99 // 1000, "worst": worst_ns // 1000}
+
+        return {
+            "uptime_s": round((self.now - self._began) / SECOND, 1),
+            "period_ms": self._board.period_ns / MS,
+            "overrun_ms": self._board.overrun_ns / MS,
+            "cycles": self._cycles,
+            "overruns": self._overruns,
+            "late_us": spread(self._late_ns, self._worst_late_ns),
+            "took_us": spread(self._took_ns, self._worst_took_ns),
+        }
+
+    def _beats(self, name: str) -> bool:
+        return name in self._edges and self._at - self._edges[name] < self.specs[name].lapse_ns
+
+    def _driven(self, record: Driven) -> None:
+        for name, value in record.outputs:
+            self.levels[name] = value
+            self._counts[name] += 1
+            if name in self._edges:
+                self._edges[name] = self._at
+        self._took_ns.append(record.took_ns)
+        self._worst_took_ns = max(self._worst_took_ns, record.took_ns)
+        if record.late_ns is not None:
+            self._late_ns.append(record.late_ns)
+            self._worst_late_ns = max(self._worst_late_ns, record.late_ns)

@@ -1,0 +1,73 @@
+"""Recordings, format 1: a run of chunks, each of which can be checked and read alone.
+
+docs/recorder.md describes it.
+"""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+MAGIC = b"LSREC"
+FORMAT = 1
+MAX_TEXT_BYTES = 16 << 20
+
+_HEAD = struct.Struct(">5sBII")
+
+
+class Chunk(NamedTuple):
+    segment: str
+    number: int
+    """Its place in the segment, from 0."""
+    records: list[Any]
+    packed: memoryview
+
+
+class Unreadable(NamedTuple):
+    """Bytes that are not a chunk, such as a write that a power cut tore."""
+
+    size: int
+    format: int = FORMAT
+
+
+def pack(segment: str, number: int, texts: Iterable[str]) -> bytes:
+    """Each record is already JSON."""
+    return framed(zlib.compress(f"[{json.dumps(segment)},{number},[{','.join(texts)}]]".encode()))
+
+
+def framed(packed: bytes | memoryview) -> bytes:
+    return _HEAD.pack(MAGIC, FORMAT, len(packed), zlib.crc32(packed, FORMAT)) + packed
+
+
+def unpack(data: bytes) -> Iterator[Chunk | Unreadable]:
+    good_to = start = 0
+    while 0 <= (start := data.find(MAGIC, start)) <= len(data) - _HEAD.size:
+        _, version, size, crc = _HEAD.unpack_from(data, start)
+        end = start + _HEAD.size + size
+        if end > len(data) or zlib.crc32(body := memoryview(data)[end - size : end], version) != crc:
+            start += 1
+            continue
+        if start > good_to:
+            yield Unreadable(start - good_to)
+        yield (version == FORMAT and _read(body)) or Unreadable(end - start, version)
+        good_to = start = end
+    if good_to < len(data):
+        yield Unreadable(len(data) - good_to)
+
+
+def records(packed: memoryview) -> list[Any]:
+    """Of a chunk that `unpack` has given before."""
+    chunk = _read(packed)
+    assert chunk is not None
+    return chunk.records
+
+
+def _read(body: memoryview) -> Chunk | None:
+    try:
+        match json.loads(zlib.decompressobj().decompress(body, MAX_TEXT_BYTES)):
+            case [str(segment), int(number), list(found)]:
+                return Chunk(segment, number, found, body)
+    except (zlib.error, ValueError, RecursionError):
+        pass
+    return None

@@ -1,0 +1,180 @@
+"""Runs a recording's inputs through the controllers again, and compares what they drive."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+from lineside_boards.board import Board
+from lineside_boards.board_file import parse_board
+from lineside_boards.reading.errors import InputError, located
+from lineside_boards.recorder import snapshot, values
+from lineside_boards.recorder.reading import Head, Recording, Segment
+from lineside_boards.recorder.tap import LOST, VITAL, Driven, Mode, Record, Tap
+from lineside_firmware.runtime import Event
+from lineside_hal.image import Image, Inbox, Level
+from lineside_hal.ports import SECOND, Nanos
+
+NOTHING = "(nothing)"
+"""In a difference, for a port that was not driven in that cycle."""
+
+
+class Difference(NamedTuple):
+    run: int
+    at: Nanos
+    port: str
+    recorded: values.Value
+    replayed: values.Value
+
+
+@dataclass
+class Outcome:
+    cycles: int = 0
+    outputs: int = 0
+    replayed_ns: Nanos = 0
+    skipped: int = 0
+    """Segments that could not be begun."""
+    difference: Difference | None = None
+    events: list[tuple[int, Event]] = field(default_factory=list)
+    """What the controllers logged this time, with its run. Times are from the start of that."""
+    notes: list[str] = field(default_factory=list)
+
+
+class _PlayedImage(Image):
+    """It latches what the recording says, whatever the readings' ages were."""
+
+    def __init__(self, board: Board) -> None:
+        super().__init__(board.specs().values(), lambda: None)
+        self.levels: dict[str, Any] = {}
+        self.arrived: dict[str, Any] = {}
+
+    def latch(self, now: Nanos) -> Sequence[str]:
+        for name, port in self.ports.items():
+            if isinstance(port, Level):
+                port.post(self.levels.get(name), now)
+            elif isinstance(port, Inbox):
+                port.working = name not in self.levels.get(LOST, ())
+                for item in self.arrived.get(name, ()):
+                    port.post(values.revived(port.spec.kind, item, now))
+        super().latch(now)
+        return list(self.levels.get(VITAL, ()))
+
+
+class _Player:
+    def __init__(self, board: Board, head: Head, log: Callable[[Event], None]) -> None:
+        self.now, self._took_ns = head.at, 0
+        self._driven: list[tuple[str, values.Value]] = []
+        self._image = _PlayedImage(board)
+        self._image.levels = dict(head.levels)
+        self._log: Callable[[Event], None] = lambda event: None
+        self.tap = Tap(board, self._image, self._clock, self, lambda event: self._log(event), self._note)
+        self.tap.budget_ns = 60 * SECOND
+        # One cycle with every port working makes controllers, for the checkpoint to be laid over.
+        self._image.levels[VITAL] = []
+        self.tap.cycle(self.now)
+        self._image.levels = dict(head.levels)
+        self._log = log
+
+    def feed(self) -> None:
+        pass
+
+    def play(self, kind: str, at: Nanos, detail: Any, took_ns: Nanos) -> list[tuple[str, values.Value]]:
+        self.now, self._took_ns, self._driven = at, took_ns, []
+        if kind == "mode":
+            self.tap.switch(Mode(detail))
+        else:
+            self._image.levels |= detail
+            self._image.arrived = detail
+            self.tap.cycle(at)
+        return self._driven
+
+    def _clock(self) -> Nanos:
+        return self.now + self._took_ns
+
+    def _note(self, record: Record) -> None:
+        if isinstance(record, Driven):
+            self._driven = [(name, values.plain(value)) for name, value in record.outputs]
+
+
+class Replay:
+    """`board` is run in place of the board file that was recorded."""
+
+    def __init__(self, recording: Recording, board: Board | None = None) -> None:
+        self._segments, self._board = recording.segments, board
+        self._outcome = Outcome()
+        self._player: _Player | None = None
+
+    def run(self, progress: Callable[[int], None] = lambda done: None) -> Outcome:
+        """It stops at the first difference."""
+        last_run = 0
+        for done, segment in enumerate(self._segments, 1):
+            head = segment.head()
+            # Running on through a checkpoint proves more than starting again from it.
+            if not (self._player and head.follows and (segment.run, head.at) == (last_run, self._player.now)):
+                self._player = self._resume(segment, head)
+            if self._player is not None:
+                try:
+                    self._play(self._player, segment, head)
+                except (TypeError, ValueError, LookupError, AttributeError) as error:
+                    raise InputError(f"{segment.name} holds an input that no board writes: {error}") from None
+            if self._outcome.difference:
+                break
+            last_run = segment.run
+            progress(done)
+        return self._outcome
+
+    def _resume(self, segment: Segment, head: Head) -> _Player | None:
+        def log(event: Event) -> None:
+            self._outcome.events.append((segment.run, event._replace(at=event.at - head.began)))
+
+        if not head.config:
+            return None
+        with located("the recorded board file"):
+            recorded = parse_board(head.config, head.type)
+        try:
+            if head.state is None:
+                raise snapshot.SnapshotError("its checkpoint holds no state")
+            player, state = _Player(self._board or recorded, head, log), head.state
+            if self._board is not None:
+                state = snapshot.rebase(
+                    state, _Player(recorded, head, log).tap.capture(), player.tap.capture()
+                )
+            player.tap.restore(state)
+        except Exception as error:
+            self._outcome.skipped += 1
+            self._outcome.notes.append(f"{_place(segment, head, head.at)}: not replayed, since {error}")
+            return None
+        return player
+
+    def _play(self, player: _Player, segment: Segment, head: Head) -> None:
+        outcome, begun = self._outcome, None
+        for kind, first, second in segment.steps():
+            if kind != "out":
+                begun = (kind, first, second)
+            elif begun is not None:
+                outcome.replayed_ns += begun[1] - player.now
+                outcome.cycles += begun[0] == "in"
+                outcome.outputs += len(first)
+                if (driven := player.play(*begun, second)) != first and (found := _differs(first, driven)):
+                    outcome.difference = Difference(segment.run, begun[1] - head.began, *found)
+                    return
+                begun = None
+        if begun is not None:
+            outcome.notes.append(f"{_place(segment, head, begun[1])}: the record ends inside this cycle")
+            self._player = None
+
+
+def _differs(
+    recorded: list[tuple[str, Any]], replayed: list[tuple[str, Any]]
+) -> tuple[str, values.Value, values.Value] | None:
+    """The order between ports is the board file's, and means nothing."""
+    for port in dict.fromkeys(name for name, _ in (*recorded, *replayed)):
+        both = ([value for name, value in side if name == port] for side in (recorded, replayed))
+        for old, new in zip_longest(*both, fillvalue=NOTHING):
+            if old != new and str(old) != str(new):  # NaN is not equal to itself.
+                return port, old, new
+    return None
+
+
+def _place(segment: Segment, head: Head, at: Nanos) -> str:
+    return f"run {segment.run} at {(at - head.began) / SECOND:.3f} s"

@@ -1,0 +1,164 @@
+"""The state of running controllers as plain JSON, so that a replay can begin in the middle of a run.
+
+Controllers write no code for this. `capture` walks what they hold, and `restore` lays that over new ones.
+Pickle cannot do it: controllers hold closures, and opening a log must not run what the log says.
+"""
+
+import inspect
+import sys
+import time
+from collections import deque
+from collections.abc import Collection, Mapping
+from enum import Enum
+from functools import partial
+from types import FunctionType, MethodType
+from typing import Any
+
+from lineside_firmware.runtime import Params
+from lineside_hal.ports import Nanos
+
+_PLAIN = (type(None), bool, int, float, str)
+_FROZEN = (tuple, frozenset)
+_CHANGING = (list, set, deque, bytearray)
+_CONTAINERS = {f"{kind.__module__}:{kind.__name__}": kind for kind in (*_FROZEN, *_CHANGING, dict)}
+
+Path = tuple[str | int, ...]
+
+
+class SnapshotError(Exception):
+    pass
+
+
+def capture(root: object, outside: Mapping[str, object], packages: Collection[str], budget_ns: Nanos) -> Any:
+    """Objects in `outside` are only named. Others must be of classes from `packages`."""
+    names = {id(each): name for name, each in outside.items()}
+    seen: dict[int, Path] = {}
+    # Processor time, so that being preempted does not spend it.
+    deadline = time.thread_time_ns() + budget_ns
+
+    def walk(item: Any, path: Path) -> Any:
+        kind = type(item)
+        if kind in _PLAIN:
+            return item
+        if id(item) in names:
+            return ["outside", names[id(item)]]
+        if id(item) in seen:
+            return ["same", list(seen[id(item)])]
+        if kind is bytes:
+            return ["bytes", item.hex()]
+        if isinstance(item, Enum):
+            return ["enum", _name(kind), walk(item.value, path)]
+        if isinstance(item, Params | type):
+            return ["constant"]
+        if kind is MethodType:
+            return ["method", walk(item.__self__, (*path, "self")), item.__name__]
+        if kind is partial and not item.keywords:
+            return ["partial", walk((item.func, *item.args), path)]
+        if not isinstance(item, _FROZEN):
+            seen[id(item)] = path
+            if len(seen) % 64 == 0 and time.thread_time_ns() > deadline:
+                raise SnapshotError("the controllers hold too much to copy between two cycles")
+        if kind is FunctionType:
+            cells = zip(item.__code__.co_freevars, item.__closure__ or (), strict=True)
+            return ["function", {key: walk(cell.cell_contents, (*path, key)) for key, cell in cells}]
+        if (name := _name(kind)) not in _CONTAINERS and not _is_in(name, packages):
+            raise SnapshotError(f"{'.'.join(map(str, path))} holds a {kind.__name__}, which cannot be copied")
+        if kind is dict:
+            return ["dict", [walk(pair, (*path, number)) for number, pair in enumerate(item.items())]]
+        if isinstance(item, _FROZEN + _CHANGING):
+            items = [walk(each, (*path, number)) for number, each in enumerate(item)]
+            return ["items", name, items, getattr(item, "maxlen", None)]
+        return ["object", name, {key: walk(each, (*path, key)) for key, each in _fields(item).items()}]
+
+    return walk(root, ())
+
+
+def restore(data: Any, fresh: object, outside: Mapping[str, object], packages: Collection[str]) -> Any:
+    """Return a copy of what was captured. `fresh` supplies closures, constants, and fields that are new."""
+    made: dict[Path, object] = {}
+
+    def find(name: str) -> Any:
+        module, _, qualified = name.partition(":")
+        found: Any = sys.modules.get(module)
+        for part in qualified.split("."):
+            found = getattr(found, part, None)
+        if name not in _CONTAINERS and not (isinstance(found, type) and _is_in(_name(found), packages)):
+            raise SnapshotError(f"this firmware has no class {name}")
+        return found
+
+    def each(items: list[Any], olds: Any, path: Path) -> list[Any]:
+        olds = [*(olds if isinstance(olds, list | tuple | deque) else ()), *[None] * len(items)]
+        return [build(item, olds[number], (*path, number)) for number, item in enumerate(items)]
+
+    def build(node: Any, old: Any, path: Path) -> Any:
+        match node:
+            case _ if type(node) in _PLAIN:
+                return node
+            case ["outside", name]:
+                return outside.get(name)
+            case ["same", other]:
+                return made[tuple(other)]
+            case ["bytes", digits]:
+                return bytes.fromhex(digits)
+            case ["enum", name, value] if issubclass(kind := find(name), Enum):
+                return kind(build(value, None, path))
+            case ["constant"]:
+                return old
+            case ["method", owner, name]:
+                owner = build(owner, getattr(old, "__self__", None), (*path, "self"))
+                if not name.startswith("__") and inspect.isfunction(getattr(type(owner), name, None)):
+                    return getattr(owner, name)
+            case ["partial", parts]:
+                return partial(*build(parts, (old.func, *old.args) if type(old) is partial else None, path))
+            case ["function", values] if type(old) is FunctionType:
+                made[path] = old
+                for key, cell in zip(old.__code__.co_freevars, old.__closure__ or (), strict=True):
+                    cell.cell_contents = build(values[key], cell.cell_contents, (*path, key))
+                return old
+            case ["dict", pairs]:
+                table = made[path] = dict[Any, Any]()
+                table.update(each(pairs, list(old.items()) if type(old) is dict else None, path))
+                return table
+            case ["items", name, items, _] if issubclass(kind := find(name), _FROZEN):
+                base: Any = tuple if issubclass(kind, tuple) else frozenset
+                return base.__new__(kind, each(items, old, path))
+            case ["items", name, items, limit] if issubclass(kind := find(name), _CHANGING):
+                held: Any = deque(maxlen=limit) if kind is deque else kind()
+                made[path] = held
+                (held.update if isinstance(held, set) else held.extend)(each(items, old, path))
+                return held
+            case ["object", name, fields] if not issubclass(kind := find(name), Params | Enum):
+                item = made[path] = object.__new__(kind)
+                for key, value in _fields(old).items() if type(old) is kind else ():
+                    object.__setattr__(item, key, value)
+                for key, value in fields.items():
+                    if not key.startswith("__"):
+                        object.__setattr__(item, key, build(value, getattr(item, key, None), (*path, key)))
+                return item
+        raise SnapshotError(f"{'.'.join(map(str, path))} does not fit this firmware")
+
+    return build(data, fresh, ())
+
+
+def rebase(data: Any, old: Any, new: Any) -> Any:
+    """Make a snapshot follow new settings. `old` and `new` are of controllers that have just started."""
+    if data == old:
+        return new
+    if type(data) is type(old) is type(new) is dict:
+        return {key: rebase(value, old.get(key), new.get(key, value)) for key, value in data.items()}
+    if type(data) is type(old) is type(new) is list and len(data) == len(old) == len(new):
+        return [rebase(*three) for three in zip(data, old, new, strict=True)]
+    return data
+
+
+def _name(kind: type) -> str:
+    return f"{kind.__module__}:{kind.__qualname__}"
+
+
+def _is_in(name: str, packages: Collection[str]) -> bool:
+    return any(name.startswith((f"{package}.", f"{package}:")) for package in packages)
+
+
+def _fields(item: object) -> dict[str, object]:
+    slots = (key for kind in type(item).__mro__ for key in getattr(kind, "__slots__", ()))
+    return {key: getattr(item, key) for key in slots if hasattr(item, key)} | getattr(item, "__dict__", {})

@@ -1,0 +1,194 @@
+"""The recorder's part inside the control loop. It only notes things down, and never blocks."""
+
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from lineside_boards.board import Board
+from lineside_boards.recorder import snapshot
+from lineside_firmware.runtime import Event, Runtime
+from lineside_hal.image import Image, Inbox, Level, Link, Outbox, Output, Toggler
+from lineside_hal.ports import Nanos, Watchdog
+
+VITAL, LOST = "!vital", "!lost"
+"""Recorded like inputs: the vital ports that have failed, and the message ports that are not valid."""
+
+_PORT_STATE = ("value", "committed", "_due", "_used")
+_RUNTIME_OUTSIDE = ("_image", "_makers", "_clock", "_watchdog", "_emit")
+
+
+class Mode(StrEnum):
+    IN_SERVICE = "in-service"
+    MAINTENANCE = "maintenance"
+    TRIAL = "trial"
+    STOPPED = "stopped"
+
+
+class Latched(NamedTuple):
+    at: Nanos
+    inputs: dict[str, Any]
+    """The levels that changed, and the pulses and messages that came."""
+
+
+class Driven(NamedTuple):
+    """The end of a cycle, or of a change of mode."""
+
+    outputs: list[tuple[str, Any]]
+    late_ns: Nanos | None = None
+    """None for a cycle that an input started."""
+    took_ns: Nanos = 0
+
+
+class Switched(NamedTuple):
+    at: Nanos
+    mode: Mode
+
+
+class Checkpoint(NamedTuple):
+    at: Nanos
+    mode: Mode
+    levels: dict[str, Any]
+    """Every input and output that holds a value."""
+    state: Any
+    """None if it could not be captured."""
+    follows: bool
+    """Whether it continues from the records before it."""
+
+
+Record = Latched | Driven | Switched | Checkpoint
+
+
+class Tap:
+    """A board's runtime, with everything that passes between it and the process image given to `emit`."""
+
+    def __init__(
+        self,
+        board: Board,
+        image: Image,
+        clock: Callable[[], Nanos],
+        watchdog: Watchdog,
+        log: Callable[[Event], None],
+        emit: Callable[[Record], None],
+    ) -> None:
+        self.ports = image.ports
+        self._board, self._image, self._clock = board, image, clock
+        self._watchdog, self._log, self._emit = watchdog, log, emit
+        ports = self.ports.values()
+        self._levels = [port for port in ports if isinstance(port, Level)]
+        self._inboxes = [port for port in ports if isinstance(port, Inbox)]
+        self._names = [*(port.spec.name for port in self._levels), VITAL, LOST]
+        self._last: list[Any] = [*(None for _ in self._levels), [], []]
+        self._outputs: list[tuple[str, Any]] = []
+        self._packages = {"lineside_firmware", "lineside_hal.ports"}
+        self._packages |= {each.controller.__module__.split(".")[0] for each in board.controllers.values()}
+        spare_ns = [p.spec.lapse_ns - p.spec.toggle_ns for p in ports if isinstance(p, Toggler)]
+        self.budget_ns = min([board.overrun_ns, *spare_ns]) // 4
+        """The most that a checkpoint may take from the loop."""
+        for name, port in self.ports.items():
+            if isinstance(port, Output | Toggler | Outbox | Link):
+                port.drive = self._noting(name, port.drive)
+        self.boot()
+
+    def boot(self) -> None:
+        """Make a new runtime, as a reset does."""
+        self.mode = Mode.IN_SERVICE
+        self._due = self._now = self._clock()
+        self._took_ns: Nanos | None = None
+        self._runtime: Runtime = self._board.runtime(self, self._read_clock, self._watchdog, self._log)
+        self._outputs.clear()
+
+    def cycle(self, now: Nanos) -> Nanos:
+        late_ns = now - self._due if now >= self._due else None
+        self._now, self._took_ns, self._latched = now, None, False
+        self._due = self._runtime.cycle(now)
+        if self._latched:
+            self._end(late_ns, self._clock() - now if self._took_ns is None else self._took_ns)
+        return self._due
+
+    def switch(self, mode: Mode) -> None:
+        self.mode = mode
+        self._emit(Switched(self._clock(), mode))
+        if mode is Mode.STOPPED:
+            self._runtime.stop()
+        elif mode is Mode.IN_SERVICE:
+            self._runtime.release()
+        else:
+            self._runtime.hold(rehearse=mode is Mode.TRIAL)
+        self._end(None, 0)
+
+    def latch(self, now: Nanos) -> Sequence[str]:
+        vital = self._image.latch(now)
+        levels = [port.value if port.valid else None for port in self._levels]
+        levels += (vital, [port.spec.name for port in self._inboxes if not port.valid])
+        inputs = {}
+        if levels != self._last:
+            inputs = {
+                n: new for n, new, old in zip(self._names, levels, self._last, strict=True) if new != old
+            }
+            self._last = levels
+        for port in self._inboxes:
+            if port.received:
+                inputs[port.spec.name] = port.received
+        self._latched = True
+        # Before the controllers run, so that the inputs that hang one are on record.
+        self._emit(Latched(now, inputs))
+        return vital
+
+    def commit(self, now: Nanos) -> Nanos | None:
+        return self._image.commit(now)
+
+    def make_safe(self) -> None:
+        self._image.make_safe()
+
+    def checkpoint(self, follows: bool) -> str:
+        """Emit one. Return why it holds no state, if it does not."""
+        levels = dict(zip(self._names, self._last, strict=True))
+        levels |= {n: p.committed for n, p in self.ports.items() if isinstance(p, Output | Toggler)}
+        try:
+            state, problem = self.capture(), ""
+        except (snapshot.SnapshotError, RecursionError, ValueError) as error:
+            state, problem = None, str(error)
+        self._emit(Checkpoint(self._now, self.mode, levels, state, follows))
+        return problem
+
+    def capture(self) -> Any:
+        return snapshot.capture(self._state(), self._outside(), self._packages, self.budget_ns)
+
+    def restore(self, state: Any) -> None:
+        """The controllers must have started, for there to be something to lay it over."""
+        restored = snapshot.restore(state, self._state(), self._outside(), self._packages)
+        self._runtime = restored["runtime"]
+        for name, fields in restored["ports"].items():
+            for key in fields.keys() & _PORT_STATE if name in self.ports else ():
+                setattr(self.ports[name], key, fields[key])
+
+    def _state(self) -> dict[str, Any]:
+        ports = {
+            name: {key: getattr(port, key) for key in _PORT_STATE if hasattr(port, key)}
+            for name, port in self.ports.items()
+            if isinstance(port, Output | Toggler | Outbox)
+        }
+        return {"runtime": self._runtime, "ports": ports}
+
+    def _outside(self) -> dict[str, object]:
+        outside = {f"runtime.{key}": getattr(self._runtime, key) for key in _RUNTIME_OUTSIDE}
+        outside |= {f"params.{name}": each.params for name, each in self._board.controllers.items()}
+        return outside | {f"ports.{name}": port for name, port in self.ports.items()}
+
+    def _read_clock(self) -> Nanos:
+        """The runtime judges an overrun by its first reading in a cycle."""
+        reading = self._clock()
+        if self._took_ns is None:
+            self._took_ns = reading - self._now
+        return reading
+
+    def _end(self, late_ns: Nanos | None, took_ns: Nanos) -> None:
+        outputs, self._outputs = self._outputs, []
+        self._emit(Driven(outputs, late_ns, took_ns))
+
+    def _noting(self, name: str, drive: Callable[[Any], None]) -> Callable[[Any], None]:
+        def both(value: object) -> None:
+            drive(value)
+            self._outputs.append((name, value))
+
+        return both

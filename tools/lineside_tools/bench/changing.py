@@ -1,0 +1,84 @@
+"""A flash or a change of configuration, from the tester's side: send it, and see its trial through."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+
+from lineside_boards.boot import bundle
+from lineside_firmware.maintenance.protocol import RefusedError, Routine
+from lineside_tools.bench.tester import Tester
+
+POLL_S = 0.25
+
+About = dict[str, Any]
+
+
+def settled(tester: Tester) -> About:
+    """The board's `about`, once no trial is under way."""
+    return tester.persist(lambda: _after_trial(tester))
+
+
+def flash(
+    tester: Tester,
+    key: bytes,
+    data: bytes,
+    progress: Callable[[int], None],
+    *,
+    downgrade: bool = False,
+    reset_config: bool = False,
+) -> About:
+    def submit() -> None:
+        head = bundle.read_head(data).text.decode(errors="replace")
+        there = tester.run(Routine.OFFER, head=head, downgrade=downgrade)
+        resume = hashlib.sha256(data[: there["received"]]).hexdigest() == there["sha256"]
+        tester.write("bundle", data, resume, progress)
+        tester.run(Routine.INSTALL, reset_config=reset_config)
+
+    return _change(tester, key, submit, "bundle_sha256", data)
+
+
+def configure(tester: Tester, key: bytes, old: str, new: str) -> About:
+    """The board refuses unless `old` is still what it has."""
+
+    def submit() -> None:
+        tester.write("config", new.encode(), False, lambda done: None)
+        replaces, sha256 = (hashlib.sha256(text.encode()).hexdigest() for text in (old, new))
+        tester.run(Routine.CONFIGURE, replaces=replaces, sha256=sha256)
+
+    return _change(tester, key, submit, "config_sha256", new.encode())
+
+
+def _change(tester: Tester, key: bytes, submit: Callable[[], None], field: str, data: bytes) -> About:
+    """After a break, the board's own record says whether the change got through. None is made twice."""
+    seen = max((each["number"] for each in settled(tester)["outcomes"]), default=0)
+
+    def step() -> About:
+        while True:
+            about = _after_trial(tester)
+            for outcome in about["outcomes"]:
+                if outcome["number"] > seen and outcome["event"] == "rolled-back":
+                    raise RefusedError(outcome["text"])
+                if outcome["number"] > seen and outcome["event"] == "kept":
+                    return about
+            tester.unlock(key)
+            submit()
+            tester.allow(about["trial_limit_s"])
+
+    about = tester.persist(step)
+    if about[field] != hashlib.sha256(data).hexdigest():
+        raise RefusedError("the board does not run what was sent; another tester may have changed it")
+    return about
+
+
+def _after_trial(tester: Tester) -> About:
+    deadline = None
+    while (about := json.loads(tester.read("about")))["trial"] or about["state"] in ("trial", "start-up"):
+        if deadline is None:
+            deadline = time.monotonic() + about["trial_limit_s"]
+            tester.allow(about["trial_limit_s"])
+        if time.monotonic() > deadline:
+            raise RefusedError(f"the board has not finished starting; its state is {about['state']}")
+        time.sleep(POLL_S)
+    return dict(about)

@@ -1,0 +1,90 @@
+"""What `lineside monitor` draws. The board's words are only ever shown as text."""
+
+from typing import Any
+
+from rich.columns import Columns
+from rich.console import Group, RenderableType
+from rich.styled import Styled
+from rich.text import Text
+
+from lineside_tools.terminal import printable
+
+_HEALTHY = {
+    "running": "bold green",
+    "maintenance": "bold yellow",
+    "trial": "bold yellow",
+    "blank": "bold yellow",
+}
+_MAX_TROUBLES = 8
+
+
+def title(about: dict[str, Any]) -> str:
+    firmware = f"version {about['version']} ({slot(about)})" if about["version"] else "no firmware"
+    return f"{about['type']} {about['serial']}, {firmware}"
+
+
+def slot(about: dict[str, Any]) -> str:
+    return f"slot {about['slot']}" if len(about["slot"]) == 1 else "not flashed"
+
+
+def shown(port: dict[str, Any]) -> str:
+    value, kind = port["value"], port["kind"]
+    if value is None:
+        return "none" if kind.startswith("state") else "INVALID"
+    if kind == "heartbeat":
+        return "toggling" if value else "still"
+    if kind in ("pulse in", "modem in", "modem out", "serial", "CAN", "datagrams"):
+        return f"{value} seen"
+    return (
+        f"{value:.5g}" if isinstance(value, float) else str(int(value) if isinstance(value, bool) else value)
+    )
+
+
+def draw(status: dict[str, Any], silent_s: float = 0) -> RenderableType:
+    """`silent_s` is for how long the board has not answered."""
+    about, timing, ports = status["about"], status["timing"], status["ports"]
+    state = _text(about["state"].upper(), _HEALTHY.get(about["state"], "bold red"))
+    if silent_s:
+        state = Text(f"NO ANSWER for {silent_s:.0f} s: these values are old", "bold reverse red")
+    late, took = ("{median}/{p99}/{worst}".format(**timing[key]) for key in ("late_us", "took_us"))
+    loop = "{period_ms:g} ms period, {cycles} cycles in {uptime_s:.0f} s, {overruns} overruns".format(
+        **timing
+    )
+    lines: list[RenderableType] = [
+        _text(f"Loop    {loop}{', simulated' * (about['backend'] == 'sim')}"),
+        _text(f"        late {late} us, took {took} us (median/p99/worst)"),
+        *_alarms(status["troubles"]),
+    ]
+    for name, is_input in (("Inputs", True), ("Outputs and links", False)):
+        if cells := _cells([port for port in ports if port["kind"].endswith(" in") == is_input]):
+            lines += [Text(name, "bold"), Columns(cells, padding=(0, 2), equal=True, column_first=True)]
+    heading = Text.assemble(_text(title(about), "bold"), "  ", state)
+    return Group(heading, Styled(Group(*lines), "dim" if silent_s else ""))
+
+
+def _alarms(troubles: list[dict[str, Any]]) -> list[Text]:
+    rows = [("ACTIVE", each, text) for each in troubles for text in each["active"]]
+    rows += [(f"stored x{each['count']}", each, each["last"]) for each in troubles if not each["active"]]
+    lines = [
+        _text(f"{mark} {each['code']} {each['name']}: {text}", "bold red" if mark == "ACTIVE" else "yellow")
+        for mark, each, text in rows[:_MAX_TROUBLES]
+    ]
+    if more := len(rows) - len(lines):
+        lines.append(Text(f"and {more} more; --json has them all"))
+    return [
+        Text.assemble("        " if n else "Alarms  ", line) for n, line in enumerate(lines or [Text("none")])
+    ]
+
+
+def _cells(ports: list[dict[str, Any]]) -> list[Text]:
+    width = max((len(port["port"]) for port in ports), default=0)
+    cells = []
+    for port in ports:
+        value = shown(port)[:40]
+        style = "bold red" if value == "INVALID" else "bold green" if port["value"] is True else ""
+        cells.append(Text.assemble(_text(f"{port['port']:{width}} "), _text(value, style)))
+    return cells
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)

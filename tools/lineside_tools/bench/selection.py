@@ -1,0 +1,126 @@
+"""Which part of a recording `lineside log` wants, and the fetching of just that part."""
+
+import re
+import time
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from fnmatch import fnmatchcase
+from functools import partial
+
+from lineside_boards.reading.errors import InputError, quoted, unknown
+from lineside_boards.recorder.reading import Logged
+from lineside_boards.recorder.ring import place
+from lineside_firmware.maintenance.protocol import Nrc, RefusedError
+from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_tools.bench.tester import Tester
+
+BEFORE_NS, AFTER_NS = 30 * SECOND, 5 * SECOND
+"""Around an event."""
+FOR_EVER = 1 << 63
+
+Windows = dict[int, tuple[Nanos, Nanos]]
+"""For each run that is wanted, from when to when."""
+
+_UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+
+
+@dataclass(frozen=True)
+class Moment:
+    ns: Nanos
+    is_wall: bool
+    """Whether it is a date. Otherwise it counts from the start of a run."""
+
+
+def parse_moment(option: str, text: str | None) -> Moment | None:
+    if text is None:
+        return None
+    if found := re.fullmatch(r"\s*([0-9]{1,9}(?:[.,][0-9]{1,9})?)\s*([a-z]*)\s*", text):
+        seconds = float(found[1].replace(",", "."))
+        if not found[2]:
+            return Moment(round(seconds * SECOND), False)
+        if found[2] in _UNITS_S:
+            return Moment(time.time_ns() - round(seconds * _UNITS_S[found[2]] * SECOND), True)
+    with suppress(ValueError, OverflowError, OSError):
+        return Moment(round(datetime.fromisoformat(text.strip()).timestamp() * SECOND), True)
+    allowed = "seconds into the run, as 12.5; a time ago, as 10m or 2h; or a date, as '2026-03-01 14:05'"
+    raise InputError(f"{option} is {quoted(text)}; allowed: {allowed}")
+
+
+@dataclass(frozen=True)
+class Selection:
+    run: int | None = None
+    since: Moment | None = None
+    until: Moment | None = None
+    around: str | None = None
+    names: Sequence[str] = ()
+    text: str = ""
+    among: Collection[str] | None = None
+    """The only names that count, if there is such a limit."""
+    changes_only: bool = False
+
+    def windows(self, events: Sequence[Logged], runs: Iterable[int]) -> Windows:
+        wanted = sorted({*runs, *(event.run for event in events)})
+        if self.run is not None:
+            if self.run not in wanted:
+                raise unknown("run", self.run, map(str, reversed(wanted)))
+            wanted = [self.run]
+        elif any(moment and not moment.is_wall for moment in (self.since, self.until)):
+            wanted = wanted[-1:]
+        # A board's clock may be set after it starts, so each run goes by the last time that it gave.
+        zeros = {event.run: event.wall_ms * MS - event.at for event in events}
+
+        def at(moment: Moment | None, run: int, otherwise: Nanos) -> Nanos:
+            return otherwise if moment is None else moment.ns - zeros.get(run, 0) * moment.is_wall
+
+        windows = {run: (at(self.since, run, -FOR_EVER), at(self.until, run, FOR_EVER)) for run in wanted}
+        if self.around is None:
+            return windows
+        inside = [event for event in events if _is_inside(event, windows)]
+        if not (found := [event for event in inside if event.name == self.around]):
+            raise InputError(f"--around: {unknown('event', self.around, sorted({e.name for e in inside}))}")
+        return {found[-1].run: (found[-1].at - BEFORE_NS, found[-1].at + AFTER_NS)}
+
+    def events(self, events: Iterable[Logged], windows: Windows) -> list[Logged]:
+        return [
+            event
+            for event in events
+            if _is_inside(event, windows)
+            and matches(event.name, self.names)
+            and self.text.casefold() in f"{event.source} {event.name} {event.text}".casefold()
+            and (self.among is None or event.name in self.among)
+            and (event.is_change or not self.changes_only)
+        ]
+
+
+def matches(name: str, patterns: Sequence[str]) -> bool:
+    return not patterns or any(fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def overlapping(names: Iterable[str], windows: Windows) -> list[str]:
+    """Of those segments of inputs. Each lasts at most until the next of its run begins."""
+    starts = sorted((place(name)[1], 1000 * place(name)[2], name) for name in names)
+    found = []
+    for (run, start, name), after in zip(starts, [*starts[1:], (0, 0, "")], strict=False):
+        end = after[1] if after[0] == run else FOR_EVER
+        if run in windows and start <= windows[run][1] and windows[run][0] < end:
+            found.append(name)
+    return found
+
+
+def fetch(tester: Tester, names: Iterable[str], progress: Callable[[int], None]) -> bytes:
+    data = bytearray()
+    for name in names:
+        try:
+            data += tester.persist(partial(tester.read, name, deflate=False))
+        except RefusedError as error:
+            # The recorder has wrapped past it since it was listed.
+            if error.code != Nrc.OUT_OF_RANGE:
+                raise
+        progress(len(data))
+    return bytes(data)
+
+
+def _is_inside(event: Logged, windows: Windows) -> bool:
+    return event.run in windows and windows[event.run][0] <= event.at <= windows[event.run][1]

@@ -1,0 +1,174 @@
+"""A conversation with one board, which outlasts a bad link and the board's restarts."""
+
+import getpass
+import json
+import logging
+import socket
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Self, TypeVar
+
+from udsoncan import DataFormatIdentifier, exceptions
+from udsoncan.client import Client
+from udsoncan.Request import Request
+from udsoncan.services.ECUReset import ECUReset
+from udsoncan.services.ReadDataByIdentifier import ReadDataByIdentifier
+
+from lineside_boards.maintenance.links.spec import Link
+from lineside_firmware.maintenance.protocol import DEFLATE, Did, Nrc, RefusedError, Routine, answer
+from lineside_firmware.maintenance.server import DEFAULT, EXTENDED
+from lineside_tools.bench.connection import connect
+
+T = TypeVar("T")
+
+ANSWER_S = 4
+MAX_FILE_BYTES = 32 << 20
+
+# After a break in the link, these mean only that the board has forgotten where we were.
+_START_OVER = (Nrc.BUSY, Nrc.SEQUENCE, Nrc.LOCKED, Nrc.WRONG_BLOCK, Nrc.WRONG_SESSION)
+_LOST = (
+    OSError,
+    zlib.error,
+    json.JSONDecodeError,
+    exceptions.TimeoutException,
+    exceptions.InvalidResponseException,
+    exceptions.UnexpectedResponseException,
+)
+
+# udsoncan logs each error that it raises, and we report those in our own words.
+logging.getLogger("UdsClient[lineside]").disabled = True
+
+
+class Tester:
+    """`wait_s` is how long to go on trying with no progress. Call the other methods inside `persist`."""
+
+    def __init__(self, link: Link, address: int | None, wait_s: float) -> None:
+        self.link = link
+        self._wait_s = wait_s
+        self._connection = connect(link, address)
+        self._client: Any = Client(
+            self._connection,
+            config={
+                "logger_name": "lineside",
+                "use_server_timing": False,
+                "request_timeout": 120,
+                "p2_timeout": ANSWER_S,
+                "p2_star_timeout": 60,
+            },
+        )
+        self._serial: bytes | None = None
+        self._unlocked = False
+        self._give_up_at = 0.0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._unlocked and self._connection.is_open():
+            with suppress(exceptions.NegativeResponseException, *_LOST):
+                self._client.change_session(DEFAULT)
+        self._connection.close()
+
+    def allow(self, silence_s: float = 0) -> None:
+        """There has been progress, so the time to give up starts again."""
+        self._give_up_at = max(self._give_up_at, time.monotonic() + self._wait_s + silence_s)
+
+    def persist(self, step: Callable[[], T]) -> T:
+        """Run `step`, and run it again from its start after each break."""
+        self.allow()
+        while True:
+            try:
+                with self._explained():
+                    if not self._connection.is_open():
+                        self._reconnect()
+                    return step()
+            except RefusedError as refusal:
+                if refusal.code not in _START_OVER or time.monotonic() > self._give_up_at:
+                    raise
+            except _LOST as error:
+                self._connection.close()
+                if time.monotonic() > self._give_up_at:
+                    silent = isinstance(error, exceptions.TimeoutException)
+                    cause = "it is silent" if silent else getattr(error, "strerror", None) or error
+                    raise RefusedError(f"no board answers at {self.link}: {cause}", Nrc.BUSY) from None
+            self._unlocked = False
+            time.sleep(0.2)
+
+    def fetch(self, name: str) -> Any:
+        """One of the board's JSON documents, with `persist` around it."""
+        return self.persist(lambda: json.loads(self.read(name)))
+
+    def text(self, name: str) -> str:
+        """One of its board files, likewise."""
+        return self.persist(lambda: self.read(name)).decode(errors="replace")
+
+    def read(self, name: str, deflate: bool = True) -> bytes:
+        form = DataFormatIdentifier.from_byte(DEFLATE * deflate)
+        size = self._client.read_file(name, form).service_data.filesize.compressed
+        if size > MAX_FILE_BYTES:
+            raise RefusedError(f"the board's file {name} is over {MAX_FILE_BYTES >> 20} MiB")
+        data, number = bytearray(), 0
+        while len(data) < size:
+            block = self._client.transfer_data((number := number + 1) % 256).service_data.parameter_records
+            if not block:
+                raise ConnectionError("the board sent an empty block")
+            data += block
+        self._client.request_transfer_exit()
+        return zlib.decompressobj().decompress(data, MAX_FILE_BYTES) if deflate else bytes(data)
+
+    def unlock(self, key: bytes) -> None:
+        if not self._unlocked:
+            self._client.change_session(EXTENDED)
+            seed = self._client.request_seed(1, whoami().encode()[:64]).service_data.seed
+            self._client.send_key(2, answer(key, seed))
+            self._unlocked = True
+
+    def run(self, routine: Routine, **arguments: object) -> Any:
+        result = self._client.start_routine(routine, json.dumps(arguments).encode())
+        return json.loads(result.service_data.routine_status_record)
+
+    def write(self, name: str, data: bytes, resume: bool, progress: Callable[[int], None]) -> None:
+        begin = self._client.resume_file if resume else self._client.add_file
+        granted = begin(name, filesize=len(data)).service_data
+        size = granted.max_length - 2
+        progress(position := granted.fileposition or 0)
+        for number, start in enumerate(range(position, len(data), size), 1):
+            self._client.transfer_data(number % 256, data[start : start + size])
+            progress(min(start + size, len(data)))
+            self.allow()
+        self._client.request_transfer_exit()
+
+    def restart(self) -> None:
+        self._client.ecu_reset(ECUReset.ResetType.softReset)
+
+    def clear_troubles(self) -> None:
+        self._client.clear_dtc()
+
+    def _reconnect(self) -> None:
+        self._connection.open()
+        serial = self._value(Did.SERIAL)
+        if self._serial not in (None, serial):
+            raise RefusedError(f"another board has taken the first one's place at {self.link}")
+        self._serial = serial
+
+    def _value(self, did: Did) -> bytes:
+        return bytes(self._client.send_request(Request(ReadDataByIdentifier, data=did.to_bytes(2))).data[2:])
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except exceptions.NegativeResponseException as refusal:
+            reason = f"the board refused, with the code {refusal.response.code:#04x}"
+            with suppress(exceptions.NegativeResponseException, *_LOST):
+                reason = self._value(Did.REASON).decode(errors="replace").strip() or reason
+            raise RefusedError(reason, refusal.response.code or Nrc.GENERAL_REJECT) from None
+
+
+def whoami() -> str:
+    try:
+        return f"{getpass.getuser()}@{socket.gethostname()}"
+    except (KeyError, OSError):
+        return socket.gethostname()

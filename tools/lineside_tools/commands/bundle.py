@@ -1,0 +1,140 @@
+"""`lineside bundle`: keys, signed firmware, and a blank board's first set-up."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lineside_tools.commands.reaching import Address, Json, Keys
+
+app = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="Make keys and bundles, and provision a board."
+)
+
+Board = Annotated[str, typer.Argument(metavar="BOARD", help="A shipped board's name, or a board file.")]
+
+
+@app.command()
+def keygen(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to put them.")]) -> None:
+    """Make a site's keys. There are no default ones."""
+    from lineside_tools import keys
+    from lineside_tools.terminal import note
+
+    keys.generate(folder)
+    note(f"Wrote {folder / keys.SIGNING}: it signs bundles. Keep it off boards and technicians' laptops")
+    note(f"Wrote {folder / keys.PUBLIC}: boards check bundles with it")
+    note(f"Wrote {folder / keys.SITE}: it unlocks boards. Technicians need only this one")
+
+
+@app.command()
+def build(
+    board: Board,
+    version: Annotated[str, typer.Option(metavar="X.Y.Z", help="Your own number for this release.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The default is TYPE-X.Y.Z.bundle.")
+    ] = None,
+    keys: Keys = None,
+    source: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Take the code from this clone, not this installation."),
+    ] = None,
+) -> None:
+    """Sign the firmware and a board file into a bundle."""
+    from lineside_boards.board_file import read_board
+    from lineside_tools import bundling, files
+    from lineside_tools.keys import signing_key
+    from lineside_tools.terminal import note
+
+    loaded, text = read_board(board)
+    data = bundling.build(loaded, text, version, signing_key(keys).sign, source)
+    output = output or Path(f"{loaded.type_name}-{version}.bundle")
+    with files.replacing(output) as draft:
+        draft.write_bytes(data)
+    note(f"Wrote {output}: version {version} for the type {loaded.type_name}, {len(data)} bytes")
+
+
+@app.command()
+def show(
+    file: Annotated[Path, typer.Argument(metavar="BUNDLE")], keys: Keys = None, as_json: Json = False
+) -> None:
+    """Check a bundle, and say what it is. With --keys, check its signature too."""
+    import hashlib
+    import json
+
+    from lineside_boards.boot.bundle import read_head
+    from lineside_boards.maintenance.signing import check_signature
+    from lineside_tools import bundling
+    from lineside_tools.keys import public_key
+    from lineside_tools.terminal import aligned, say
+
+    head = read_head(data := bundling.read(file))
+    if keys is not None:
+        check_signature(head, public_key(keys))
+    facts = head.manifest._asdict() | {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+    facts["signature"] = "good" if keys else "not checked" if head.signature else "none"
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    for line in aligned(
+        (key, ", ".join(each) or "-" if isinstance(each, list) else each) for key, each in facts.items()
+    ):
+        say(line)
+
+
+@app.command()
+def provision(
+    board: Board,
+    keys: Keys = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Its serial number, as on its label.")
+    ] = None,
+    address: Address = None,
+    listen: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINK", help="A link that it has whatever its board file says."),
+    ] = None,
+    root: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Write under this folder, and start nothing.")
+    ] = Path("/"),
+) -> None:
+    """Make this computer a blank board: identity, keys, launcher and service.
+
+    It then waits in maintenance for its first flash. Run it again to change its keys.
+    """
+    import os
+
+    from lineside_boards.board_file import read_board
+    from lineside_boards.boot.home import Home
+    from lineside_boards.linux import require_linux, service
+    from lineside_boards.maintenance.options import own_links
+    from lineside_boards.reading import InputError
+    from lineside_tools import launch, provisioning, unit_files
+    from lineside_tools.terminal import note, say
+
+    require_linux()
+    is_live = root.resolve() == Path("/")
+    if is_live and (os.geteuid() or not Path("/run/systemd/system").is_dir()):
+        raise InputError(
+            "provisioning this computer needs root and systemd; to try it out, give --root FOLDER"
+        )
+    loaded, text = read_board(board)
+    home = Home(root / provisioning.HOME)
+    links = own_links(listen) if listen else None
+    unit = provisioning.identity(
+        home, loaded.type_name, text, keys, serial=serial, address=address, listen=links
+    )
+    texts = service.files(launch.command("/" / provisioning.HOME), keeps_state=True)
+    unit_files.check(root / "etc", texts)
+    if is_live and (root / "etc" / service.UNIT).exists():
+        provisioning.run_all(("systemctl", "stop", "lineside"))
+    provisioning.set_up(home, unit)
+    unit_files.write(root / "etc", texts)
+    enabled = root / "etc/systemd/system/multi-user.target.wants/lineside.service"
+    enabled.parent.mkdir(exist_ok=True)
+    if not enabled.is_symlink():
+        enabled.symlink_to(Path("/etc", service.UNIT))
+    os.sync() if is_live else note(f"Wrote {home.folder}")
+    if is_live:
+        provisioning.run_all(*provisioning.START)
+    where = ", ".join(map(str, loaded.maintenance.links(unit.listen))) or "no link"
+    say(f"{unit.type} {unit.serial} is provisioned, at address {unit.address} on {where}")

@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lineside_tools.commands.reaching import LINK, WAIT_S, Address, Keys, Link, Wait, reach
+
+
+def flash(
+    file: Annotated[Path, typer.Argument(metavar="BUNDLE", help="From lineside bundle build.")],
+    link: Link = LINK,
+    address: Address = None,
+    keys: Keys = None,
+    wait: Wait = WAIT_S,
+    downgrade: Annotated[bool, typer.Option("--downgrade", help="Allow an older version.")] = False,
+    reset_config: Annotated[
+        bool, typer.Option("--reset-config", help="Drop the settings and calibration made on the board.")
+    ] = False,
+) -> None:
+    """Send a bundle to a board in maintenance, and see it through its trial.
+
+    If it is interrupted, run it again: it goes on from where it stopped.
+    """
+    import hashlib
+
+    from lineside_boards.maintenance.settings import differences
+    from lineside_tools import bundling
+    from lineside_tools.bench import changing, display
+    from lineside_tools.keys import site_key
+    from lineside_tools.terminal import note, progress, say
+
+    data, key = bundling.read(file), site_key(keys)
+    with reach(link, address, wait) as tester:
+        about = changing.settled(tester)
+        is_there = about["bundle_sha256"] == hashlib.sha256(data).hexdigest() and about["state"] != "rescue"
+        if is_there and not reset_config:
+            say(f"{display.title(about)}: it already runs this bundle")
+            return
+        with progress(file.name, len(data)) as bar:
+            last = None
+
+            def sent(done: int) -> None:
+                nonlocal last
+                bar(done)
+                if last is None and done:
+                    note(f"Resuming after {done} of {len(data)} bytes")
+                if done == len(data) != last:
+                    note(f"Sent {len(data)} bytes. The board verifies them, restarts and runs its trial")
+                last = done
+
+            about = changing.flash(tester, key, data, sent, downgrade=downgrade, reset_config=reset_config)
+        for change in differences(tester.text("bundled-config"), tester.text("config")):
+            note(f"Kept this board's own {change}")
+    say(f"{display.title(about)}: verified, and passed its trial")
+    note("It is still in maintenance. To put it in service, run: lineside maintenance off")

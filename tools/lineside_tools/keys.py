@@ -1,0 +1,73 @@
+"""A site's keys, as three files in a folder. Each person gets only those that their job needs."""
+
+import os
+import re
+import secrets
+from pathlib import Path
+
+from cryptography.exceptions import UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+
+from lineside_boards.reading.errors import InputError, located
+from lineside_boards.reading.text import MIB, read_text
+
+SIGNING, PUBLIC, SITE = "signing.key", "signing.pub", "site.key"
+
+_PEM = serialization.Encoding.PEM
+
+
+def generate(folder: Path) -> None:
+    if taken := [name for name in (SIGNING, PUBLIC, SITE) if os.path.lexists(folder / name)]:
+        raise InputError(f"{folder / taken[0]}: already exists, and was left as it is")
+    key = Ed25519PrivateKey.generate()
+    files = {
+        SIGNING: key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
+        PUBLIC: key.public_key().public_bytes(_PEM, serialization.PublicFormat.SubjectPublicKeyInfo),
+        SITE: f"{secrets.token_hex(32)}\n".encode(),
+    }
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    for name, data in files.items():
+        fd = os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644 if name == PUBLIC else 0o600)
+        with os.fdopen(fd, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(fd)
+
+
+def site_key(folder: Path | None) -> bytes:
+    text = "".join(_read(folder, SITE).split())
+    if not re.fullmatch("[0-9a-fA-F]{64}", text) or len(set(text)) < 5:
+        raise InputError(f"{folder}: {SITE} is not a site key, which is 64 random hex digits")
+    return bytes.fromhex(text)
+
+
+def signing_key(folder: Path | None) -> Ed25519PrivateKey:
+    text = _read(folder, SIGNING)
+    try:
+        if isinstance(key := serialization.load_pem_private_key(text.encode(), None), Ed25519PrivateKey):
+            return key
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        pass
+    raise InputError(f"{folder}: {SIGNING} is not an Ed25519 private key in PEM, with no passphrase")
+
+
+def public_key(folder: Path | None) -> bytes:
+    text = _read(folder, PUBLIC)
+    try:
+        if isinstance(key := serialization.load_pem_public_key(text.encode()), Ed25519PublicKey):
+            return key.public_bytes_raw()
+    except (ValueError, UnsupportedAlgorithm):
+        pass
+    raise InputError(f"{folder}: {PUBLIC} is not an Ed25519 public key in PEM")
+
+
+def _read(folder: Path | None, name: str) -> str:
+    if folder is None:
+        raise InputError(
+            f"this needs {name}: give its folder with --keys, or make one with lineside bundle keygen"
+        )
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file; --keys takes the folder that holds {name}")
+    with located(folder / name):
+        return "\n".join(line.strip() for line in read_text(folder / name, MIB).strip().split("\n"))

@@ -1,0 +1,102 @@
+"""Gives a board its identity and its keys, for a real computer or for a practice run."""
+
+import os
+import re
+import secrets
+import subprocess
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from lineside_boards.board import Board
+from lineside_boards.boot.home import Home, Unit
+from lineside_boards.boot.slots import Setup, Slots
+from lineside_boards.maintenance.plan import installed
+from lineside_boards.reading.errors import InputError, quoted
+from lineside_tools.keys import public_key, site_key
+from lineside_tools.terminal import note
+
+HOME = Path("var/lib/lineside")
+"""From the root. It is the unit's StateDirectory."""
+_OWN_FILES = {"boot", "unit", "recorder", "lost+found"}
+"""What a set-up that was interrupted may have left."""
+START = (
+    ("systemd-sysusers",),
+    ("udevadm", "control", "--reload"),
+    ("udevadm", "trigger"),
+    ("systemctl", "daemon-reload"),
+    ("systemctl", "restart", "lineside"),
+)
+
+
+def identity(home: Home, kind: str, text: str, keys: Path | None, **given: object) -> Unit:
+    """What is given as None stays as it was, or takes its default. Nothing is written."""
+    old = home.unit()
+    if old is not None and old.type != kind and Slots(home).state().current:
+        raise InputError(f"{home.folder}: holds a board of the type {old.type}; remove it to start afresh")
+    fields = {"type": kind, "board_file": text} | {
+        key: each for key, each in given.items() if each is not None
+    }
+    fields |= {"site_key": site_key(keys).hex(), "signer": public_key(keys).hex()}
+    unit = replace(old or Unit(kind, secrets.token_hex(4).upper()), **fields)  # type: ignore[arg-type]
+    if not re.fullmatch("[ -~]{1,32}", unit.serial) or unit.serial != unit.serial.strip():
+        raise InputError(
+            f"--serial is {quoted(unit.serial)}; allowed: up to 32 ASCII letters, digits and signs"
+        )
+    return unit
+
+
+def set_up(home: Home, unit: Unit, firmware: Setup | None = None) -> None:
+    """A board that has run before keeps its slots, its configuration and its recorder."""
+    home.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with home.locked():
+        slots = Slots(home)
+        state = slots.state()
+        if state.current is None:
+            state = replace(state, current=firmware)
+            home.hold(firmware is None)
+        slots.write(
+            state.told(
+                "provisioned", f"provisioned as {unit.type} {unit.serial}, for the signer {unit.signer[:12]}"
+            )
+        )
+        home.set_up(unit)
+        # systemd gives the folder to the service's user once, and would not notice root's new files in it.
+        owner = home.folder.stat()
+        for path in home.folder.iterdir():
+            with suppress(PermissionError):
+                os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
+def for_a_run(folder: Path, board: tuple[Board, str] | None, keys: Path | None, address: int | None) -> None:
+    """For `lineside run --home`. A new home runs the board with the installed code, until it is flashed."""
+    home = Home(folder)
+    if (unit := home.unit()) is None:
+        if board is None:
+            raise InputError(f"{folder}: is not a board's home; give BOARD and --keys to make it one")
+        if folder.exists() and {path.name.partition(".")[0] for path in folder.iterdir()} - _OWN_FILES:
+            raise InputError(f"{folder}: holds other files; give a new folder for the board's home")
+        set_up(home, identity(home, board[0].type_name, board[1], keys, address=address), installed(board[1]))
+        return
+    if board is not None and board[0].type_name != unit.type:
+        raise InputError(f"{folder}: holds a board of the type {unit.type}, not {board[0].type_name}")
+    if board is not None and board[1] != unit.board_file:
+        note(f"note: the board runs what {folder} holds; to change that, use lineside config import")
+    if keys is not None or address is not None:
+        renewed = (
+            identity(home, unit.type, unit.board_file, keys, address=address)
+            if keys
+            else replace(unit, address=address or 1)
+        )
+        if renewed != unit:
+            set_up(home, renewed)
+
+
+def run_all(*commands: tuple[str, ...]) -> None:
+    for command in commands:
+        try:
+            ran = subprocess.run(command, capture_output=True, text=True, check=False)
+        except OSError as error:
+            raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
+        if ran.returncode:
+            raise InputError(f"`{' '.join(command)}` failed: {ran.stderr.strip()}")
