@@ -90,6 +90,7 @@ class Launcher:
                         with suppress(OSError):
                             self._slots.confirm()
                             trial = None
+                            home.set_count(FAILURES, 0)
                 self._tick(status)
                 if ended:
                     if child.status:

@@ -23,6 +23,7 @@ from lineside_boards.maintenance.plan import Plan
 from lineside_boards.recorder import values
 from lineside_boards.recorder.tap import Mode, Record, Tap
 from lineside_firmware.runtime import Event
+from lineside_firmware.runtime.loop import SOURCE as RUNTIME
 from lineside_hal.image import Image
 from lineside_hal.ports import SECOND, Nanos, Watchdog
 
@@ -44,6 +45,7 @@ class Station:
         self._records: deque[Record] = deque()
         self._events: deque[Event] = deque(maxlen=BACKLOG)
         self._tap: Tap | None = None
+        self._cause: Event | None = None
         self._unbroken = self._wants_checkpoint = self._closing = self._warned = False
         self._alive_at: Nanos = 0
         self._skew_ns = time.monotonic_ns() - began
@@ -102,6 +104,8 @@ class Station:
 
     def note(self, event: Event) -> None:
         self._events.append(event)
+        if event.source == RUNTIME:
+            self._cause = event
         if self._lifeline is not None and event.source not in self._board.controllers:
             self._lifeline.say("status", f"{event.name}: {event.text}")
             if event.name == "exception":
@@ -157,7 +161,8 @@ class Station:
         self._pipe.close()
         self._service.kill()
         self._service.join()
-        if self._tap is not None:
+        if self._cause is not None:
+            self.note(self._cause)  # The new service must know what state the loop is in.
             text = (
                 f"the maintenance service ended with status {self._service.exitcode}, and is starting again"
             )

@@ -37,7 +37,7 @@ class Judge:
             return
         elif all(each.error for each in links):
             self._tell("status", f"{links[0].link} does not open: {links[0].error}")
-        elif view.now - view.cause_at >= from_s(self._trial.run_s):
+        elif view.steady_ns >= from_s(self._trial.run_s):
             self._finish()
 
     def _finish(self) -> None:

@@ -23,7 +23,7 @@ class View:
         self.mode: Mode | None = None
         self.cause = "start-up"
         """The runtime's latest event."""
-        self.cause_at = self._began = self._at = began
+        self._cause_at = self._cycled_at = self._began = self._at = began
         self.levels: dict[str, Any] = {}
         self._counts: Counter[str] = Counter()
         self._edges: dict[str, Nanos] = {}
@@ -56,7 +56,7 @@ class View:
                     self._driven(record)
         for event in batch.events:
             if event.source == SOURCE:
-                self.cause, self.cause_at = event.name, event.at
+                self.cause, self._cause_at = event.name, event.at
                 self._overruns += event.name == "overrun"
         if batch.records and batch.sent_at is not None:
             self._heard_at = batch.sent_at
@@ -65,6 +65,11 @@ class View:
     def now(self) -> Nanos:
         """On the loop's clock."""
         return self._began if self._skew_ns is None else time.monotonic_ns() - self._skew_ns
+
+    @property
+    def steady_ns(self) -> Nanos:
+        """From the runtime's latest event to the last cycle that is known to have ended."""
+        return self._cycled_at - self._cause_at
 
     @property
     def is_fresh(self) -> bool:
@@ -121,6 +126,7 @@ class View:
             self._counts[name] += 1
             if name in self._edges:
                 self._edges[name] = self._at
+        self._cycled_at = self._at
         self._took_ns.append(record.took_ns)
         self._worst_took_ns = max(self._worst_took_ns, record.took_ns)
         if record.late_ns is not None:

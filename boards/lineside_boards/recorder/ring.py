@@ -51,7 +51,7 @@ class Ring:
         self._segment_bytes = min(SEGMENT_BYTES, self._capacity // 6)
         self._segments: dict[str, _Segment] = {}
         self._current = ""
-        self._number = self._text_bytes = 0
+        self._number = self._text_bytes = self._full_at = 0
         self._records: list[str] = []
         for path in sorted(folder.glob(f"{kind}-*.rec")) if folder else ():
             with suppress(OSError, ValueError):
@@ -63,9 +63,7 @@ class Ring:
 
     @property
     def wants_segment(self) -> bool:
-        return (
-            self._current not in self._segments or self._segments[self._current].size >= self._segment_bytes
-        )
+        return self._current not in self._segments or self._segments[self._current].size >= self._full_at
 
     def begin(self, run: int, at_us: int, head: object) -> None:
         self._seal()
@@ -75,6 +73,10 @@ class Ring:
         self._current, self._number = name, 0
         self._segments[name] = _Segment()
         self.add(head)
+        self._seal()
+        # A large head must not leave so little room that the loop does nothing but take checkpoints.
+        head_bytes = self.sizes().get(name, 0)
+        self._full_at = max(self._segment_bytes, min(8 * head_bytes, self._capacity // 4))
 
     def add(self, record: object) -> None:
         self._records.append(text := json.dumps(record, separators=(",", ":")))

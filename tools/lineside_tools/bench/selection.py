@@ -36,7 +36,7 @@ class Moment:
 def parse_moment(option: str, text: str | None) -> Moment | None:
     if text is None:
         return None
-    if found := re.fullmatch(r"\s*([0-9]{1,9}(?:[.,][0-9]{1,9})?)\s*([a-z]*)\s*", text):
+    if found := re.fullmatch(r"\s*([0-9]{1,9}(?:[.,][0-9]{1,20})?)\s*([a-z]*)\s*", text):
         seconds = float(found[1].replace(",", "."))
         if not found[2]:
             return Moment(round(seconds * SECOND), False)

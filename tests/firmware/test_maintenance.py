@@ -1,0 +1,183 @@
+"""The UDS server's logic, with a stand-in for the board and a clock of our own."""
+
+from unittest import mock
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lineside_boards import catalogue
+from lineside_firmware.maintenance.access import Gate
+from lineside_firmware.maintenance.protocol import MAX_MESSAGE, Nrc, RefusedError, answer
+from lineside_firmware.maintenance.server import Server, Session
+from lineside_hal.ports import SECOND
+
+KEY = bytes(range(32))
+CHANGES = {
+    "restart": "11 01",
+    "clear_troubles": "14 FFFFFF",
+    "run": "31 01 0203",
+    "receive": "38 01 0001 41 00 01 04 04",
+}
+
+
+class Bed:
+    def __init__(self, key=KEY, failures=0):
+        self.now, self.session, self.barred, self.written = 0, Session("test", 8), [], []
+        self.changes = mock.Mock(**{"run.return_value": {}, "receive.return_value": (0, self.written.append)})
+        self.reads = mock.Mock(**{"value.return_value": b"v", "file.return_value": b"0123456789"})
+        self.reads.troubles.return_value = []
+        gate = Gate(key, 0, self.barred.append, failures)
+        self._server = Server(self.reads, self.changes, gate, lambda: self.now)
+
+    def ask(self, request):
+        """Returns the answer, or just the code of a refusal."""
+        request = bytes.fromhex(request) if isinstance(request, str) else request
+        response = self._server.handle(self.session, request, lambda _: None)
+        return Nrc(response[2]) if response and response[0] == 0x7F else response
+
+    def unlock(self, key=KEY):
+        self.ask("10 03")
+        seed = self.ask("27 01")
+        return seed if isinstance(seed, Nrc) else self.ask(b"\x27\2" + answer(key, seed[2:]))
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_needs_the_key_and_a_safe_board(change):
+    bed = Bed()
+    assert bed.ask(CHANGES[change]) is Nrc.LOCKED
+    bed.unlock()
+    bed.changes.require_safe.side_effect = RefusedError("it is in service", Nrc.CONDITIONS)
+    assert bed.ask(CHANGES[change]) is Nrc.CONDITIONS
+    assert bed.ask("22 0101") == b"\x62\1\1it is in service"
+    assert not getattr(bed.changes, change).called
+    bed.changes.require_safe.side_effect = None
+    assert isinstance(bed.ask(CHANGES[change]), bytes)
+    assert getattr(bed.changes, change).called
+
+
+def test_there_is_no_default_key():
+    assert [Bed(key=None).unlock(key) for key in (KEY, b"", bytes(32))] == [Nrc.CONDITIONS] * 3
+
+
+def test_three_wrong_keys_cost_a_delay_that_no_new_session_or_restart_avoids():
+    bed = Bed()
+    assert [bed.unlock(b"wrong") for _ in range(3)] == [Nrc.WRONG_KEY] * 2 + [Nrc.TOO_MANY_ATTEMPTS]
+    bed.session, bed.now = Session("another"), 10 * SECOND - 1
+    assert bed.unlock() is Bed(failures=bed.barred[-1]).unlock() is Nrc.DELAYED
+    bed.now += 1
+    assert (bed.unlock(b"wrong"), bed.unlock()) == (Nrc.TOO_MANY_ATTEMPTS, Nrc.DELAYED)
+    bed.now += 10 * SECOND
+    assert (bed.unlock(), bed.barred) == (b"\x67\2", [3, 4, 0])
+
+
+def test_seeds_that_were_saved_up_do_not_beat_the_delay():
+    bed, sessions = Bed(), []
+    for _ in range(5):
+        bed.session = Session("test")
+        bed.ask("10 03")
+        sessions.append((bed.session, bed.ask("27 01")[2:]))
+    results = []
+    for number, (bed.session, seed) in enumerate(sessions):
+        results.append(bed.ask(b"\x27\2" + answer(KEY if number == 4 else b"wrong", seed)))
+    assert results[3:] == [Nrc.DELAYED] * 2
+
+
+def test_an_answer_is_good_for_one_seed_once():
+    bed = Bed()
+    bed.ask("10 03")
+    overheard = b"\x27\2" + answer(KEY, bed.ask("27 01")[2:])
+    assert bed.ask(overheard) == b"\x67\2"
+    bed.ask("10 03")
+    assert bed.ask(overheard) is Nrc.SEQUENCE
+    bed.ask("27 01")
+    assert bed.ask(overheard) is Nrc.WRONG_KEY
+
+
+def test_five_seconds_of_silence_lock_it_again():
+    bed = Bed()
+    bed.unlock()
+    for _ in range(3):
+        bed.now += 5 * SECOND
+        assert bed.ask("3E 80") is None
+    assert bed.ask("11 01") == b"\x51\1"
+    bed.now += 5 * SECOND + 1
+    assert (bed.ask("11 01"), bed.ask("22 F186")) == (Nrc.LOCKED, b"\x62\xf1\x86\1")
+
+
+def test_a_block_that_is_sent_twice_is_written_once():
+    bed = Bed()
+    bed.unlock()
+    bed.ask(CHANGES["receive"])
+    assert [bed.ask(block) for block in ("36 01 AABB", "36 01 AABB", "36 03 CC", "37", "36 02 CCDDEE")] == [
+        *(b"\x76\1", b"\x76\1"),
+        *(Nrc.WRONG_BLOCK, Nrc.SEQUENCE, Nrc.TRANSFER_SUSPENDED),
+    ]
+    assert (bed.ask("36 02 CCDD"), bed.ask("37"), bed.written) == (
+        b"\x76\2",
+        b"\x77",
+        [b"\xaa\xbb", b"\xcc\xdd"],
+    )
+
+
+def test_a_file_is_read_in_the_links_own_blocks_with_no_key():
+    bed = Bed()
+    assert bed.ask("38 04 0001 41 00").hex(" ", -20) == "780402000800" + "0004" + "0000000a" * 2
+    assert [bed.ask(f"36 0{number}")[2:] for number in (1, 1, 2)] == [b"012345", b"012345", b"6789"]
+
+
+REQUESTS = st.one_of(
+    st.sampled_from(
+        [*CHANGES.values(), "10 03", "10 02", "27 01", "36 01 AA", "31 01 0200", "31 01 0201"]
+    ).map(bytes.fromhex),
+    st.builds(
+        bytes.__add__,
+        st.sampled_from([bytes([n]) for n in b"\x10\x11\x14\x19\x22\x27\x31\x36\x37\x38>"]),
+        st.binary(max_size=40),
+    ),
+    st.binary(max_size=MAX_MESSAGE),
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(REQUESTS, max_size=20), st.booleans())
+def test_nothing_changes_without_the_key_and_nothing_breaks_the_server(requests, with_key):
+    bed = Bed()
+    if with_key:
+        bed.unlock()
+    for request in requests:
+        response = bed.ask(request)
+        assert response is not Nrc.GENERAL_REJECT, bed.session.reason
+        assert not isinstance(response, bytes) or (
+            response[0] == request[0] + 0x40 and len(response) <= MAX_MESSAGE
+        )
+    assert with_key or bed.changes.mock_calls == []
+
+
+def active(*events):
+    troubles = catalogue.troubles()
+    for event in events:
+        troubles.note(*event.split(": ", 1))
+    return [text for entry in troubles.entries.values() for text in entry.active.values()]
+
+
+def test_a_trouble_is_active_until_its_own_end():
+    door, mains = "post 1: alarm 9 (door open) raised", "post 1: alarm 8 (mains failure) raised"
+    ended = "alarm-cleared: post 1: alarm 9 (door open) cleared"
+    assert active(f"alarm: {door}", f"alarm: {mains}", ended, "running: ") == [mains]
+    assert active("alarm: temperature alarm from x", "alarm-cleared: temperature alarm has cleared") == []
+    low, lost = "the 5 V supply is at 1.00 V; allowed: 4 to 6 V", "the 24 V supply has no valid reading"
+    back = "supply-restored: the 24 V supply is back within its limits"
+    assert active(f"supply-fault: {low}", f"supply-fault: {lost}", back) == [low]
+    assert active("i2c-error: adc (x): y", "can-down: can (x): y", "recovered: adc (x): z") == ["can (x): y"]
+    assert active("invalid-input: x", "running: y", "overspeed: z") == []
+    assert active(f"alarm: {door}", "i2c-error: adc (x): y", "overrun: z") == ["adc (x): y"]
+
+
+def test_clearing_keeps_what_is_still_failing():
+    troubles = catalogue.troubles()
+    troubles.note("overspeed", "then")
+    troubles.note("invalid-input", "now")
+    assert [entry.status for entry in troubles.entries.values()] == [0x28, 0x29]
+    troubles.clear()
+    assert list(troubles.entries) == ["invalid-input"]
