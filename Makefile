@@ -1,16 +1,25 @@
 PYTHON ?= python3
 VENV ?= .venv
+PREFIX ?= /opt/lineside
+EXTRAS ?= [alsa]
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 # Many tests start Python afresh, and compiling is slow in the virtual machine.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-kernel kernel-suite kernel-scenario lint bench constraints clean
+.PHONY: demo provision test test-kernel kernel-suite kernel-scenario lint bench constraints clean
 
 demo: $(VENV)/.run
 	@mkdir -p build
 	$(BIN)/lineside sim fixed-post-band --report build/fixed-post-band.html
+
+# Run it as root, on the board. docs/bench.md has an example.
+provision:
+	@test -n "$(BOARD)" -a -n "$(KEYS)" || { echo "usage: make provision BOARD=NAME KEYS=FOLDER [OPTIONS=...]" >&2; exit 2; }
+	$(PYTHON) -m venv "$(PREFIX)"
+	"$(PREFIX)/bin/pip" install --quiet --disable-pip-version-check -c constraints.txt ".$(EXTRAS)"
+	"$(PREFIX)/bin/lineside" bundle provision "$(BOARD)" --keys "$(KEYS)" $(OPTIONS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto $(PYTEST_ARGS)
@@ -32,7 +41,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.alsa
-	@status=0; for script in simulator autopilot linux; do \
+	@status=0; for script in simulator autopilot maintenance linux; do \
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
 

@@ -7,6 +7,7 @@ import random
 import select
 import signal
 import socket
+import struct
 import subprocess
 import threading
 import time
@@ -16,6 +17,7 @@ from pathlib import Path
 
 from lineside_boards.board_file import parse_board
 from lineside_boards.boot import bundle
+from lineside_boards.maintenance.links import doip
 from lineside_boards.maintenance.links.spec import parse_link
 from lineside_tools import bundling, keys
 from lineside_tools.bench.tester import Tester
@@ -195,3 +197,16 @@ def malformed(rng):
         [b"", b"\1\2\3" + json.dumps({"head": "x"}).encode(), rng.randbytes(rng.choice([1, 2, 3, 9, 300]))]
     )
     return bytes([service]) + tail
+
+
+def flood(address, rng, rounds=12):
+    """Of a board's TCP link, with 300 bad requests a round."""
+    for style in ("framed", "bare", "rubbish", "idle") * rounds:
+        with suppress(OSError), socket.create_connection(address) as connection:
+            if style == "framed":
+                connection.sendall(doip.frame(doip.Payload.ACTIVATE, b"\x0e\0" + bytes(5)))
+            for _ in range(100 * (style != "idle")):
+                framed = doip.frame(doip.Payload.MESSAGE, struct.pack(">HH", 0x0E00, 1) + malformed(rng))
+                connection.sendall(
+                    {"framed": framed, "bare": malformed(rng)}.get(style, b"\2\xfd" + rng.randbytes(40))
+                )

@@ -4,8 +4,6 @@ import ast
 import os
 import re
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
@@ -21,13 +19,13 @@ from lineside_hil.scenario import load_scenario
 from lineside_hil.system import find_system
 from lineside_hil.systems.autopilot.planning import line
 from lineside_hil.systems.tren_tierra import layout
+from manual import BLOCK, ENVIRONMENT, require_shown, steps
 from support import ROOT
 
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text()
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 SYSTEMS = [find_system(name) for name in ("tren-tierra", "autopilot", "regulation")]
 EVENTS = {*checks.BOARD_EVENTS, *(name for system in SYSTEMS for name in system.build.EVENTS)}
 
@@ -42,18 +40,20 @@ def calls(folders, method):
 
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if "```console" in text])
 def test_the_commands_print_what_the_page_shows(page, tmp_path):
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, name, body in BLOCK.findall(PAGES[page]):
         if name:
             (tmp_path / name).write_text(body)
-        for step in body.split("$ ")[1:] if language == "console" else ():
-            command, *shown = step.splitlines()
+        for command, shown in steps(body) if language == "console" else ():
             ran = subprocess.run(
-                command, shell=True, cwd=tmp_path, env=environment, capture_output=True, text=True
+                command,
+                shell=True,
+                cwd=tmp_path,
+                env=os.environ | ENVIRONMENT,
+                capture_output=True,
+                text=True,
             )
             assert ran.returncode == 0, ran.stdout + ran.stderr
-            pattern = "".join("(?:.*\n)*" if line == "..." else re.escape(line) + "\n" for line in shown)
-            assert re.fullmatch(pattern, ran.stdout), f"{command} printed:\n{ran.stdout}"
+            require_shown(command, shown, ran.stdout)
 
 
 def test_the_example_controller_works(cli, tmp_path, monkeypatch):

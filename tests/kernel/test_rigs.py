@@ -120,7 +120,7 @@ def test_a_bench_gives_an_analogue_input_as_a_pwm_and_says_when_one_is_not_wired
 
 
 @pytest.mark.proves("PA-10", "PA-23")
-def test_the_safety_board_times_crossings_on_a_gpio_line_and_drops_its_heartbeat_on_overspeed(lineside):
+def test_the_safety_board_times_crossings_on_a_gpio_line_and_drops_its_heartbeat_on_overspeed(lineside, cli):
     rig = lineside.scenario("metro-overspeed")
     rig.run()
     assert (rig.result().rig, rig.events("overrun"), rig.events("energy-lost")) == ("kernel", [], [])
@@ -129,3 +129,6 @@ def test_the_safety_board_times_crossings_on_a_gpio_line_and_drops_its_heartbeat
     (_, _), (_, _), (unaided_s, _) = rig.history("safety.adp")
     assert unaided_s < lapsed_s - 0.5
     assert 0 < lapsed_s - rig.events("overspeed")[0].at / SECOND < 0.1
+    assert cli("log", "--around", "overspeed", "--save", "trip.rec").status == 0
+    replayed = cli("replay", "trip.rec")
+    assert (replayed.status, replayed.out.count("overspeed: "), replayed.err) == (0, 2, "")

@@ -173,7 +173,7 @@ def test_a_bundle_says_what_it_is_and_builds_the_same_from_a_clone(cli, site):
         ("monitor --link udp:x", "Allowed: tcp, serial, can"),
         ("monitor --link serial:x,bud=9600", "did you mean 'baud'?"),
         ("monitor --wait nan", "--wait is nan"),
-        ("discover --link serial:./missing", "cannot be used"),
+        ("discover --link serial:./missing --wait 0", "cannot be used"),
         ("selftest -o record.doc", ".html or .json"),
     ],
 )

@@ -3,7 +3,6 @@
 import json
 import random
 import socket
-import struct
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
@@ -20,9 +19,9 @@ from udsoncan.client import Client
 from udsoncan.connections import PythonIsoTpConnection, SocketConnection
 from udsoncan.exceptions import NegativeResponseException
 
-from benching import ECHO, WIRED, Cable, malformed
+from benching import ECHO, WIRED, Cable, flood, malformed
 from lineside_boards.board_file import parse_board
-from lineside_boards.maintenance.links import doip, serial_line
+from lineside_boards.maintenance.links import serial_line
 from lineside_boards.maintenance.links.bus import open_bus
 from lineside_boards.maintenance.links.listeners import Listener
 from lineside_boards.maintenance.links.spec import parse_link
@@ -134,7 +133,7 @@ def test_boards_on_one_bus_are_found_and_told_apart(run, cli, refuses, can_bus, 
                 can_bus[1](board, address)
 
         def discover():
-            ran = cli("discover", "--link", link, "--json")
+            ran = cli("discover", "--link", link, "--wait", 0, "--json")
             return ran.status, [(each["address"], each["type"]) for each in json.loads(ran.out)], ran.err
 
         assert discover()[:2] == (1, [])
@@ -241,25 +240,13 @@ def test_a_pulled_cable_costs_nothing_that_was_sent(run, cli, site, cable, mocke
     assert "overrun" not in board.said()
 
 
-def flood_tcp(address, rng):
-    for style in ("framed", "bare", "rubbish", "idle") * 12:
-        with suppress(OSError), socket.create_connection(address) as connection:
-            if style == "framed":
-                connection.sendall(doip.frame(doip.Payload.ACTIVATE, b"\x0e\0" + bytes(5)))
-            for _ in range(100 * (style != "idle")):
-                framed = doip.frame(doip.Payload.MESSAGE, struct.pack(">HH", 0x0E00, 1) + malformed(rng))
-                connection.sendall(
-                    {"framed": framed, "bare": malformed(rng)}.get(style, b"\2\xfd" + rng.randbytes(40))
-                )
-
-
 def test_a_flood_changes_nothing_and_loses_no_record(run, cli, cable):
     board, rng = run(ECHO, "--listen", cable.boards[0], backend="linux"), random.Random(1)
     eventually(lambda: board.fetch("about")["state"] == "running")
     address, before = parse_link(board.link)[1:3], (board.home.folder / "boot").read_bytes()
     with closing(open_bus(parse_link(cable.tester), None)) as line:
         idle = [socket.create_connection(address) for _ in range(20)]
-        flood_tcp(address, rng)
+        flood(address, rng)
         for _ in range(1500):
             line.send(1, malformed(rng))
             line._port.write(rng.randbytes(20))

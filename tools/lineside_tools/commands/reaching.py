@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from lineside_boards.maintenance.links import spec
     from lineside_tools.bench.tester import Tester
 
 LINK = "tcp"
@@ -38,12 +39,17 @@ Keys = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
-def reach(link: str, address: int | None, wait_s: float) -> "Tester":
+def checked_link(link: str, wait_s: float) -> "spec.Link":
     from lineside_boards.reading.errors import InputError, located
     from lineside_tools.bench.connection import find_link
-    from lineside_tools.bench.tester import Tester
 
     if not 0 <= wait_s <= 86_400:
         raise InputError(f"--wait is {wait_s:g}; allowed: seconds from 0 up to 86400")
     with located("--link"):
-        return Tester(find_link(link), address, wait_s)
+        return find_link(link)
+
+
+def reach(link: str, address: int | None, wait_s: float) -> "Tester":
+    from lineside_tools.bench.tester import Tester
+
+    return Tester(checked_link(link, wait_s), address, wait_s)

@@ -1,0 +1,90 @@
+"""The manual's commands, and whether they print what it shows."""
+
+import io
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+
+import pytest
+
+from lineside_tools.cli import main
+from support import ROOT
+
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+_END = "\x1e"
+
+
+def steps(block):
+    """Each command, and the lines that are shown under it."""
+    for step in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
+        command, *shown = step.splitlines()
+        yield command, shown
+
+
+def require_shown(command, shown, printed):
+    """Three dots stand for any text, or alone on a line for any lines."""
+    lines = (
+        "(?:.*\n)*" if line == "..." else ".*".join(map(re.escape, line.split("..."))) + "\n"
+        for line in shown
+    )
+    assert re.fullmatch("".join(lines), printed), f"{command} printed:\n{printed}"
+
+
+def follow_bench_guide(link, monkeypatch, in_machine=False):
+    """In one shell. The only change is the one that the guide itself asks for, of the link.
+
+    In the virtual machine, each program that starts costs seconds and makes the clock skip. So there, `sleep`
+    is the shell's own, and commands that need no shell run in this process. The board is still a process.
+    """
+    page = (ROOT / "docs/bench.md").read_text()
+    (first, _), *rest = steps(
+        "".join(body for kind, _, body in BLOCK.findall(page) if kind == "shellsession")
+    )
+    assert first.startswith("export LINESIDE_LINK=")
+    for name, value in (
+        ENVIRONMENT | {"PYTHONUNBUFFERED": "1", "LINESIDE_WAIT": "120", "COLUMNS": "200"}
+    ).items():
+        monkeypatch.setenv(name, value)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(["bash"], text=True, process_group=0, **pipes) as shell:
+        try:
+            if in_machine:
+                _in_shell("mkfifo quiet; sleep() { ! read -t $1 <>quiet; }", shell)
+            for command, shown in [(f"export LINESIDE_LINK={link}", []), *rest]:
+                if exported := re.fullmatch(r"export (\w+)=(\S+)", command):
+                    monkeypatch.setenv(*exported.groups())
+                is_plain = in_machine and re.fullmatch("lineside [^&|<>$;]*", command)
+                status, printed = _here(command, monkeypatch) if is_plain else _in_shell(command, shell)
+                require_shown(command, shown, printed)
+                assert status == "".join(shown).startswith("error:"), command
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(shell.pid, signal.SIGTERM)
+    return len(rest)
+
+
+def _in_shell(command, shell):
+    print(f"{command}\necho {_END}$?", file=shell.stdin, flush=True)
+    printed = ""
+    while not (line := shell.stdout.readline()).startswith(_END):
+        assert line, f"the shell ended at {command}"
+        printed += line
+    return int(line[1:]), printed
+
+
+def _here(command, monkeypatch):
+    monkeypatch.setattr(sys, "argv", shlex.split(command))
+    with (
+        redirect_stdout(io.StringIO()) as printed,
+        redirect_stderr(printed),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return ended.value.code or 0, printed.getvalue()
