@@ -22,7 +22,7 @@ provision:
 	"$(PREFIX)/bin/lineside" bundle provision "$(BOARD)" --keys "$(KEYS)" $(OPTIONS)
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n auto $(PYTEST_ARGS)
+	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_ARGS)
 
 # Each half has a virtual machine, and so a core, to itself.
 test-kernel: $(VENV)/.alsa

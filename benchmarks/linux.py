@@ -68,10 +68,21 @@ def compare_lateness(folder: Path, stay_awake: bool) -> bool:
     return met
 
 
+def with_service(pid: int) -> list[Path]:
+    children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    return [Path("/proc", str(each)) for each in (pid, *children)]
+
+
 def cpu_s(pid: int) -> float:
-    return (
-        sum(int(file.read_text().split()[0]) for file in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
-    )
+    threads = (file for process in with_service(pid) for file in process.glob("task/*/schedstat"))
+    return sum(int(file.read_text().split()[0]) for file in threads) / 1e9
+
+
+def peak_mb(pid: int) -> float:
+    """The loop's peak, and what the service does not share with it."""
+    loop, service = with_service(pid)
+    own = re.findall(r"Private_\w+:\s+(\d+)", (service / "smaps_rollup").read_text())
+    return sum(map(int, re.findall(r"VmHWM:\s+(\d+)", (loop / "status").read_text()) + own)) * 1024 / 1e6
 
 
 def weigh(command: Sequence[str], seconds: float, tend: Callable[[], object] = int) -> list[float]:
@@ -89,8 +100,7 @@ def weigh(command: Sequence[str], seconds: float, tend: Callable[[], object] = i
         if post.status is not None or set(events) - {"start-up", "running", "alarm", "no-number"}:
             sys.exit(f"the post did not run cleanly: {events} {list(post.last_words)}")
         share = 100 * (cpu_s(post.pid) - start_cpu_s) / (time.monotonic() - began)
-        peak_kb = int(re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{post.pid}/status").read_text())[0])
-    return [start_s, start_cpu_s, share, peak_kb * 1024 / 1e6]
+        return [start_s, start_cpu_s, share, peak_mb(post.pid)]
 
 
 def report_post(runs: list[list[float]], start: str) -> bool:

@@ -145,7 +145,12 @@ def killing(site: Site) -> bool:
                     else:
                         sent.append((version := "2" if version == "1" else "1", f"{ECHO}# {version}\n"))
                         changing.flash(
-                            tester, site.key, bundles[version], bool, downgrade=True, reset_config=True
+                            tester,
+                            site.key,
+                            bundles[version],
+                            lambda done: None,
+                            downgrade=True,
+                            reset_config=True,
                         )
 
     (changer := threading.Thread(target=change, daemon=True)).start()

@@ -90,3 +90,9 @@ def decode(cli):
         return [json.loads(line) for line in ran.out.splitlines()]
 
     return run
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests spend their time waiting for a board's process."""
+    return (os.cpu_count() or 1) + 1

@@ -8,8 +8,9 @@ import subprocess
 import pytest
 
 from lineside_boards.board_file import load_board
-from lineside_boards.catalogue import controllers, shipped_boards
+from lineside_boards.catalogue import controllers, shipped_boards, troubles
 from lineside_boards.devices import DEVICES, HEADER_POSITIONS, LinuxOptions
+from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError
 from lineside_boards.wiring import Wire
 from lineside_hil import checks, stimuli
@@ -114,7 +115,7 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
     models = [*kinds.values(), *(system.layout for system in SYSTEMS), Options]
     models += [layout.BandLayout, layout.PostLayout, layout.TrainLayout]
     models += [line.Line, line.Station, line.Signal, line.Limit, line.Gradient]
-    models += [Wire, LinuxOptions, wiring_file._WiringFile, wiring_file._Board]
+    models += [Wire, LinuxOptions, MaintenanceOptions, wiring_file._WiringFile, wiring_file._Board]
     rigs = Rig("tren-tierra", band=[{"posts": 1}]), Rig("autopilot"), Rig("regulation")
     words = {
         *kinds,
@@ -125,6 +126,12 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
     }
     manual = "".join(PAGES.values())
     assert [word for word in sorted(words) if f"`{word}`" not in manual] == []
+
+
+def test_the_trouble_codes_are_those_of_the_manual():
+    listed = re.findall(r"([0-9A-F]{6}) \| `([\w-]+)`", PAGES["docs/recorder.md"])
+    assert sorted(listed) == sorted((f"{each.code:06X}", name) for name, each in troubles().known.items())
+    assert len(dict(listed)) == len(listed)
 
 
 @pytest.mark.parametrize("page", PAGES)

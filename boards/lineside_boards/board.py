@@ -6,7 +6,7 @@ from functools import partial
 from typing import Protocol, Self
 
 from lineside_boards.declared import Configured
-from lineside_boards.devices import Device, LinuxOptions
+from lineside_boards.devices import Device, LinuxOptions, SerialPort
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.wiring import Wire, needs_pin
@@ -75,6 +75,12 @@ class Board:
         makers = {name: partial(make, name) for name in self.controllers}
         timing = {"period_ns": self.period_ns, "overrun_ns": self.overrun_ns}
         return Runtime(image, makers, **timing, clock=clock, watchdog=watchdog, log=tell)
+
+    def link_problems(self, added: list[str]) -> list[str]:
+        """A serial port cannot serve a controller and the maintenance service. `added` are a unit's own."""
+        users = {each.url: name for name, each in self.devices.items() if isinstance(each, SerialPort)}
+        taken = [link.place for link in self.maintenance.links(added) if link.kind == "serial"]
+        return [f"{port} is already used by {users[port]}" for port in taken if port in users]
 
     def find(self, controller: type[Controller]) -> str:
         """Return the board's name for its controller of that class."""

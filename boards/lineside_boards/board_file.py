@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from lineside_boards import catalogue, wiring
 from lineside_boards.board import Board, declared_ports
 from lineside_boards.declared import Configured, check_name, params_model
-from lineside_boards.devices import DEVICES, Device, LinuxOptions, SerialPort
+from lineside_boards.devices import DEVICES, Device, LinuxOptions
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located, quoted
@@ -82,10 +82,7 @@ def parse_board(text: str, name: str) -> Board:
         declared_type=file.board_type,
     )
     problems = list(_port_problems(board)) or list(wiring.problems(board.specs(), board.wires, board.devices))
-    serial_ports = {each.url: key for key, each in board.devices.items() if isinstance(each, SerialPort)}
-    for link in board.maintenance.links([]):
-        if link.kind == "serial" and link.place in serial_ports:
-            problems.append(f"maintenance.listen: {link.place} is already used by {serial_ports[link.place]}")
+    problems += (f"maintenance.listen: {each}" for each in board.link_problems([]))
     if problems:
         raise InputError("\n".join(problems))
     return board

@@ -165,6 +165,8 @@ def test_a_bundle_says_what_it_is_and_builds_the_same_from_a_clone(cli, site):
         ("bundle provision ald --keys KEYS --root r --listen tcp:0.0.0.0", "only the board file"),
         ("bundle provision ald --keys KEYS --root r --serial ñ", "--serial is"),
         ("run ald --backend sim --listen tcp:192.0.2.1:5", "is not loopback"),
+        ("bundle provision fixed-post --keys KEYS --root r --listen /dev/serial0", "already used by rs232"),
+        ("run fixed-post --listen /dev/serial0", "link /dev/serial0 is already used by rs232"),
         ("run --backend sim", "BOARD is missing"),
         ("run --backend sim --home bad", "is not a board's home"),
         ("run ald --backend sim --home bad --keys KEYS", "holds other files"),

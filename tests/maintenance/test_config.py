@@ -197,3 +197,15 @@ def test_the_order_of_controllers_is_a_setting_too():
     carried = settings.carry_over(first + second, second + first, f"new = 1\n{first}{second}")
     assert list(tomllib.loads(carried)["controllers"]) == ["b", "a"]
     assert settings.carry_over(ECHO, ECHO, WIRED) == WIRED
+
+
+def test_a_code_that_was_cleared_stays_cleared_through_restarts(board):
+    def stored():
+        board.service.parts.journal.tend(last=True)
+        board.boot()
+        return [each["name"] for each in board.tester.fetch("status")["troubles"]]
+
+    board.service.parts.journal.event("i2c-error", "adc (bus 1): it failed, and the board was stopped")
+    assert stored() == ["i2c-error"]
+    board.unlocked(board.tester.clear_troubles)
+    assert stored() == stored() == []

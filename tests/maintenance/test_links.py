@@ -95,14 +95,12 @@ def can_bus(tmp_path):
                 pending(response)
             return response
 
-        bridges.append((far, listener := Listener(link, address, handle, lambda _: None)))
-        listener.start()
+        bridges.append(far)
+        (listener := Listener(link, address, handle, lambda _: None)).start()
         eventually(lambda: listener.error is None)
 
     yield link, bridge
-    for far, listener in bridges:
-        listener.ending = True
-        listener.join()
+    for far in bridges:
         far.close()
 
 

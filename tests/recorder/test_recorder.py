@@ -35,7 +35,7 @@ class Board:
             clock=lambda: self.now,
             disk=disk,
         )
-        list(self.recorder.history())
+        self.recorder.history()
 
     def run(self, seconds, each=lambda: None):
         for _ in range(round(50 * seconds)):

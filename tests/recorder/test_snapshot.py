@@ -72,7 +72,7 @@ def test_closures_methods_and_shared_objects_keep_their_ties(mocker):
 
 
 def test_what_cannot_be_copied_is_named():
-    with pytest.raises(SnapshotError, match=r"0\.1 holds a lock"):
+    with pytest.raises(SnapshotError, match="key holds a lock"):
         capture({"key": threading.Lock()}, {}, PACKAGES, SECOND)
 
 

@@ -44,7 +44,6 @@ class Home:
 
     def set_up(self, unit: Unit) -> None:
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self.recorder.mkdir(exist_ok=True)
         self.identity.write(asdict(unit))
 
     @property

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
+from itertools import groupby
 
 from lineside_boards import catalogue
 from lineside_boards.board import Board
@@ -49,11 +50,12 @@ class Journal:
             disk=home.disk if home else None,
         )
         self._logged: set[str] = set()
-        for source, name, text in self._recorder.history():
-            self._troubles.clear() if name == CLEARED else self._troubles.note(name, text)
-            if source == SOURCE:
-                self._logged.add(text)
-        self._troubles.restarted()
+        for _, events in groupby(self._recorder.history(), key=lambda each: each[0]):
+            for _, event in events:
+                self._count(event)
+                if event.source == SOURCE:
+                    self._logged.add(event.text)
+            self._troubles.restarted()
 
     def take(self, batch: Batch) -> bool:
         """Return whether the recorder wants a checkpoint."""
@@ -80,8 +82,6 @@ class Journal:
                 self.event("recorder-failed", f"{name} could not be logged: {error.strerror}")
                 self.failure = str(error.strerror)
                 raise
-            if name == CLEARED:
-                self._troubles.clear()
         self._show(event)
 
     def change_once(self, name: str, text: str) -> None:
@@ -119,4 +119,9 @@ class Journal:
 
     def _note(self, event: Event, ring: str) -> None:
         self._recorder.note(event, ring)
+        self._count(event)
+
+    def _count(self, event: Event) -> None:
+        if event.name == CLEARED:
+            self._troubles.clear()
         self._troubles.note(event.name, event.text)

@@ -48,10 +48,18 @@ class Plan:
         setup = state.trial.setup if state.trial and role is Role.TRIAL else state.current
         return cls(unit, setup, backend, role, home.folder, listen)
 
+    @property
+    def links(self) -> list[str]:
+        """Those that do not come from the board file."""
+        return self.listen + self.unit.listen
+
     def board(self) -> Board:
         """In a rescue it has no controllers and no ports, so nothing in the file can stop it."""
         if self.setup is not None and self.role is not Role.RESCUE:
-            return parse_board(self.setup.config, self.unit.type)
+            board = parse_board(self.setup.config, self.unit.type)
+            if self.backend != "sim" and (taken := board.link_problems(self.links)):
+                raise InputError(f"the maintenance link {taken[0]}")
+            return board
         board = Board(self.unit.type, "", 100 * MS, SECOND, 15 * SECOND, {}, ())
         for text in (self.setup.config if self.setup else "", self.unit.board_file):
             with suppress(InputError):

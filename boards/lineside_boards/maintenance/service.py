@@ -50,7 +50,7 @@ class Service:
 
     def listen(self) -> None:
         plan = self.parts.plan
-        for link in self.parts.board.maintenance.links(plan.listen + plan.unit.listen):
+        for link in self.parts.board.maintenance.links(plan.links):
             self.parts.listeners.append(
                 listener := Listener(link, plan.unit.address, self.handle, self._linked)
             )

@@ -3,7 +3,8 @@
 import hashlib
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,9 @@ class Recorder:
         self._about, self._troubles, self._flush_ns, self._clock = about, troubles, flush_ns, clock
         self._incidents: list[tuple[int, int]] = []
         disk = disk or Disk()
+        if folder is not None:
+            with suppress(OSError):  # The first write will say why.
+                folder.mkdir(exist_ok=True)
         self._rings = {
             INPUTS: Ring(INPUTS, folder, disk, capacity, self._with_incidents),
             EVENTS: Ring(EVENTS, folder, disk, TEXT_RING_BYTES),
@@ -78,22 +82,19 @@ class Recorder:
     def read(self, name: str) -> bytes | None:
         return next((ring.read(name) for ring in self._rings.values() if name in ring.sizes()), None)
 
-    def history(self) -> Iterator[tuple[str, str, str]]:
-        """The source, name and text of each event and change on record, in order. Call it at the start."""
-        found: list[Any] = []
+    def history(self) -> list[tuple[int, Event]]:
+        """Each event and change on record, with its run, in order. Call it at the start."""
+        found: list[tuple[int, Event]] = []
         for ring in (self._rings[EVENTS], self._rings[CHANGES]):
             for name in ring.sizes():
-                try:
-                    data = ring.read(name)
-                except OSError:
-                    continue
-                for chunk in chunks.unpack(data):
-                    for record in chunk.records if isinstance(chunk, chunks.Chunk) else ():
-                        if record[0] == "event":
-                            found.append((place(name)[1], record[1], *record[3:]))
-        found.sort(key=lambda each: each[:2])
-        self._incidents = [(run, at // 1000) for run, at, _, name, _ in found if name in self._troubles]
-        return ((source, name, text) for _, _, source, name, text in found)
+                run = place(name)[1]
+                with suppress(OSError):
+                    for chunk in chunks.unpack(ring.read(name)):
+                        records = chunk.records if isinstance(chunk, chunks.Chunk) else ()
+                        found += ((run, Event(each[1], *each[3:6])) for each in records if each[0] == "event")
+        found.sort(key=lambda each: (each[0], each[1].at))
+        self._incidents = [(run, event.at // 1000) for run, event in found if event.name in self._troubles]
+        return found
 
     @property
     def wants_checkpoint(self) -> bool:
@@ -127,12 +128,9 @@ class Recorder:
             ring.begin(self.run, at // 1000, ["head", head])
         ring.add(["event", at, self._wall_ms(event.at), event.source, event.name, event.text[:2000]])
         if event.name in self._troubles:
-            incident = (self.run, at // 1000)
-            if not self._incidents or incident > (
-                self._incidents[-1][0],
-                self._incidents[-1][1] + LEAD_US // 30,
-            ):
-                self._incidents = [*self._incidents[-9999:], incident]
+            # One a second is enough to find the segments by.
+            if self._incidents[-1:] < [(self.run, (at - SECOND) // 1000)]:
+                self._incidents = [*self._incidents[-9999:], (self.run, at // 1000)]
             self._hurry()
 
     @property

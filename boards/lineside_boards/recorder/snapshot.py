@@ -10,14 +10,14 @@ import time
 from collections import deque
 from collections.abc import Collection, Mapping
 from enum import Enum
-from functools import partial
+from functools import cache, partial
 from types import FunctionType, MethodType
 from typing import Any
 
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import Nanos
 
-_PLAIN = (type(None), bool, int, float, str)
+_PLAIN = {type(None), bool, int, float, str}
 _FROZEN = (tuple, frozenset)
 _CHANGING = (list, set, deque, bytearray)
 _CONTAINERS = {f"{kind.__module__}:{kind.__name__}": kind for kind in (*_FROZEN, *_CHANGING, dict)}
@@ -36,8 +36,10 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
     # Processor time, so that being preempted does not spend it.
     deadline = time.thread_time_ns() + budget_ns
 
+    allowed = set(_CONTAINERS.values())
+
     def walk(item: Any, path: Path) -> Any:
-        kind = type(item)
+        kind: Any = type(item)
         if kind in _PLAIN:
             return item
         if id(item) in names:
@@ -46,10 +48,8 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
             return ["same", list(seen[id(item)])]
         if kind is bytes:
             return ["bytes", item.hex()]
-        if isinstance(item, Enum):
+        if issubclass(kind, Enum):
             return ["enum", _name(kind), walk(item.value, path)]
-        if isinstance(item, Params | type):
-            return ["constant"]
         if kind is MethodType:
             return ["method", walk(item.__self__, (*path, "self")), item.__name__]
         if kind is partial and not item.keywords:
@@ -61,14 +61,28 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
         if kind is FunctionType:
             cells = zip(item.__code__.co_freevars, item.__closure__ or (), strict=True)
             return ["function", {key: walk(cell.cell_contents, (*path, key)) for key, cell in cells}]
-        if (name := _name(kind)) not in _CONTAINERS and not _is_in(name, packages):
-            raise SnapshotError(f"{'.'.join(map(str, path))} holds a {kind.__name__}, which cannot be copied")
+        if kind not in allowed:
+            if isinstance(item, Params | type):
+                del seen[id(item)]
+                return ["constant"]
+            if not _is_in(_name(kind), packages):
+                raise SnapshotError(
+                    f"{'.'.join(map(str, path))} holds a {kind.__name__}, which cannot be copied"
+                )
+            allowed.add(kind)
         if kind is dict:
+            if all(type(key) is str for key in item):
+                return ["names", named(item, path)]
             return ["dict", [walk(pair, (*path, number)) for number, pair in enumerate(item.items())]]
         if isinstance(item, _FROZEN + _CHANGING):
             items = [walk(each, (*path, number)) for number, each in enumerate(item)]
-            return ["items", name, items, getattr(item, "maxlen", None)]
-        return ["object", name, {key: walk(each, (*path, key)) for key, each in _fields(item).items()}]
+            return ["items", _name(kind), items, getattr(item, "maxlen", None)]
+        return ["object", _name(kind), named(_fields(item), path)]
+
+    def named(items: Mapping[str, object], path: Path) -> dict[str, Any]:
+        return {
+            key: each if type(each) in _PLAIN else walk(each, (*path, key)) for key, each in items.items()
+        }
 
     return walk(root, ())
 
@@ -115,6 +129,13 @@ def restore(data: Any, fresh: object, outside: Mapping[str, object], packages: C
                 for key, cell in zip(old.__code__.co_freevars, old.__closure__ or (), strict=True):
                     cell.cell_contents = build(values[key], cell.cell_contents, (*path, key))
                 return old
+            case ["names", values]:
+                olds, named = old if type(old) is dict else {}, dict[str, Any]()
+                made[path] = named
+                named.update(
+                    {key: build(value, olds.get(key), (*path, key)) for key, value in values.items()}
+                )
+                return named
             case ["dict", pairs]:
                 table = made[path] = dict[Any, Any]()
                 table.update(each(pairs, list(old.items()) if type(old) is dict else None, path))
@@ -151,6 +172,7 @@ def rebase(data: Any, old: Any, new: Any) -> Any:
     return data
 
 
+@cache
 def _name(kind: type) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
@@ -160,5 +182,13 @@ def _is_in(name: str, packages: Collection[str]) -> bool:
 
 
 def _fields(item: object) -> dict[str, object]:
-    slots = (key for kind in type(item).__mro__ for key in getattr(kind, "__slots__", ()))
-    return {key: getattr(item, key) for key in slots if hasattr(item, key)} | getattr(item, "__dict__", {})
+    kind: type = type(item)
+    slots = {key: getattr(item, key) for key in _slots(kind) if hasattr(item, key)}
+    return slots | getattr(item, "__dict__", {})
+
+
+@cache
+def _slots(kind: type) -> list[str]:
+    return [
+        key for base in kind.__mro__ for key in getattr(base, "__slots__", ()) if not key.startswith("__")
+    ]

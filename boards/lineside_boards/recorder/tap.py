@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from lineside_boards.board import Board
 from lineside_boards.recorder import snapshot
-from lineside_firmware.runtime import Event, Runtime
+from lineside_firmware.runtime import Controller, Event, Runtime
 from lineside_hal.image import Image, Inbox, Level, Link, Outbox, Output, Toggler
 from lineside_hal.ports import Nanos, Watchdog
 
@@ -94,7 +94,9 @@ class Tap:
         self.mode = Mode.IN_SERVICE
         self._due = self._now = self._clock()
         self._took_ns: Nanos | None = None
-        self._runtime: Runtime = self._board.runtime(self, self._read_clock, self._watchdog, self._log)
+        self._controllers: dict[str, Controller] = {}
+        made = self._controllers.__setitem__
+        self._runtime: Runtime = self._board.runtime(self, self._read_clock, self._watchdog, self._log, made)
         self._outputs.clear()
 
     def cycle(self, now: Nanos) -> Nanos:
@@ -172,8 +174,9 @@ class Tap:
 
     def _outside(self) -> dict[str, object]:
         outside = {f"runtime.{key}": getattr(self._runtime, key) for key in _RUNTIME_OUTSIDE}
-        outside |= {f"params.{name}": each.params for name, each in self._board.controllers.items()}
-        return outside | {f"ports.{name}": port for name, port in self.ports.items()}
+        for name, controller in self._controllers.items():
+            outside |= {f"{name}.ports": controller.ports, f"{name}.params": controller.params}
+        return outside | {f"port {name}": port for name, port in self.ports.items()}
 
     def _read_clock(self) -> Nanos:
         """The runtime judges an overrun by its first reading in a cycle."""

@@ -30,6 +30,7 @@ MAX_FILE_BYTES = 32 << 20
 _START_OVER = (Nrc.BUSY, Nrc.SEQUENCE, Nrc.LOCKED, Nrc.WRONG_BLOCK, Nrc.WRONG_SESSION)
 _LOST = (
     OSError,
+    UnicodeError,
     zlib.error,
     json.JSONDecodeError,
     exceptions.TimeoutException,

@@ -123,6 +123,8 @@ def provision(
     unit = provisioning.identity(
         home, loaded.type_name, text, keys, serial=serial, address=address, listen=links
     )
+    if taken := loaded.link_problems(unit.listen):
+        raise InputError(f"--listen: {taken[0]}")
     texts = service.files(launch.command("/" / provisioning.HOME), keeps_state=True)
     unit_files.check(root / "etc", texts)
     if is_live and (root / "etc" / service.UNIT).exists():

@@ -23,7 +23,8 @@ def flash(
     """
     import hashlib
 
-    from lineside_boards.maintenance.settings import differences
+    from lineside_boards.maintenance.settings import Change, differences
+    from lineside_firmware.maintenance.protocol import RefusedError
     from lineside_tools import bundling
     from lineside_tools.bench import changing, display
     from lineside_tools.keys import site_key
@@ -32,6 +33,12 @@ def flash(
     data, key = bundling.read(file), site_key(keys)
     with reach(link, address, wait) as tester:
         about = changing.settled(tester)
+
+        def own_settings() -> list[Change]:
+            return (
+                differences(tester.text("bundled-config"), tester.text("config")) if about["version"] else []
+            )
+
         is_there = about["bundle_sha256"] == hashlib.sha256(data).hexdigest() and about["state"] != "rescue"
         if is_there and not reset_config:
             say(f"{display.title(about)}: it already runs this bundle")
@@ -48,8 +55,15 @@ def flash(
                     note(f"Sent {len(data)} bytes. The board verifies them, restarts and runs its trial")
                 last = done
 
-            about = changing.flash(tester, key, data, sent, downgrade=downgrade, reset_config=reset_config)
-        for change in differences(tester.text("bundled-config"), tester.text("config")):
+            try:
+                about = changing.flash(
+                    tester, key, data, sent, downgrade=downgrade, reset_config=reset_config
+                )
+            except RefusedError as error:
+                if "rolled back" in str(error) and not reset_config and own_settings():
+                    note("note: the trial had the board's own settings too; --reset-config leaves them out")
+                raise
+        for change in own_settings():
             note(f"Kept this board's own {change}")
     say(f"{display.title(about)}: verified, and passed its trial")
     note("It is still in maintenance. To put it in service, run: lineside maintenance off")

@@ -37,6 +37,7 @@ def run(
     With --keys it can be flashed and configured. With --home it keeps that, and the next run needs neither
     --keys nor BOARD.
     """
+    import os
     import tempfile
     from contextlib import ExitStack
 
@@ -59,12 +60,15 @@ def run(
         )
     if board is None and home is None:
         raise InputError("BOARD is missing; give a board file, or a name from `lineside boards`")
+    ptys = [text[4:] for text in listen or () if text.startswith("pty:")]
+    if os.name != "posix" and (home or keys or ptys):
+        raise InputError("--home, --keys and pty: links need Linux or another POSIX system")
     loaded = read_board(board) if board else None
     if backend == "linux":
         require_linux()
     with ExitStack() as stack:
         links = own_links([text for text in listen or () if not text.startswith("pty:")])
-        for path in (text[4:] for text in listen or () if text.startswith("pty:")):
+        for path in ptys:
             from lineside_tools.null_modem import null_modem
 
             links.append(f"serial:{stack.enter_context(null_modem(Path(path)))}")

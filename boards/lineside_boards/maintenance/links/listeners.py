@@ -31,12 +31,12 @@ class Listener(threading.Thread):
         super().__init__(name=str(link), daemon=True)
         self.link = self._asked = link
         self.error: str | None = "not tried yet"
-        self.has_failed = self.ending = False
+        self.has_failed = False
         self._address, self._handle, self._changed = address, handle, changed
         self._connections: dict[socket.socket, Session] = {}
 
     def run(self) -> None:
-        while not self.ending:
+        while True:
             try:
                 self._serve_tcp() if self.link.kind == "tcp" else self._serve_bus()
             except Exception as error:
@@ -55,7 +55,7 @@ class Listener(threading.Thread):
             # A CAN socket opens on an interface that is down, and says so only when it is read.
             message = bus.receive(0.01)
             self._report(None)
-            while not self.ending:
+            while True:
                 if message is not None:
                     session = sessions.setdefault(message.peer, Session(self.link.kind, bus.block_bytes))
                     reply = partial(bus.send, message.peer)
