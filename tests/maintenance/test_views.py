@@ -5,10 +5,20 @@ import os
 import select
 import signal
 import subprocess
+import time
 from pathlib import Path
 
+import pytest
+from rich.console import Console
+
 from benching import ECHO, WIRED
-from lineside_tools.bench import tester
+from direct import Direct
+from lineside_boards.catalogue import shipped_boards
+from lineside_boards.maintenance.links.listeners import Listener
+from lineside_boards.maintenance.links.spec import parse_link
+from lineside_boards.recorder.tap import Mode
+from lineside_hal.ports import SECOND
+from lineside_tools.bench import display, tester
 from support import LINESIDE, eventually
 
 HOSTILE = "=cmd()<script>[bold]\x1b[2J"
@@ -137,3 +147,43 @@ def test_what_came_down_a_serial_port_is_no_formula_in_a_spreadsheet(run, cli):
     eventually(lambda: board.fetch("status")["ports"][0]["value"])
     assert cli("log", "--csv", "c.csv").status == 0
     assert Path("c.csv").read_text().count(",terminal,'=cmd()") == 2
+
+
+def overruns(board):
+    board.tap.switch(Mode.IN_SERVICE)
+    board.tap.cycle(now := time.monotonic_ns())
+    board.tap.cycle(now + 2 * SECOND)
+
+
+@pytest.mark.parametrize(
+    ("check", "fault"),
+    [
+        ("timing", overruns),
+        ("control loop", lambda board: board.tap.switch(Mode.STOPPED)),
+        ("safe state", lambda board: board.tap.ports["lamp"].drive(True)),
+        ("recorder", lambda board: setattr(board.service.parts.journal, "failure", "Read-only file system")),
+        (
+            "links",
+            lambda board: board.service.parts.listeners.append(Listener(parse_link("/x"), 1, None, None)),
+        ),
+        ("trouble codes", lambda board: board.service.parts.journal.event("can-down", "can (can0): down")),
+    ],
+)
+def test_each_other_check_of_the_selftest_can_fail(home, site, check, fault):
+    def status():
+        return next(
+            each["status"] for each in board.tester.fetch("selftest")["checks"] if each["name"] == check
+        )
+
+    Direct(home, site.key).flash(site.stub("1", f'{ECHO}[ports]\nlamp = "GPIO4"'))
+    board = Direct(home, site.key)
+    assert status() == "ok"
+    fault(board)
+    assert status() == "failed"
+
+
+@pytest.mark.parametrize("name", ["pa-cmc-safety", "fixed-post"])
+def test_the_largest_boards_fit_one_screen(run, name):
+    status = run(shipped_boards()[name].read_text(), keyed=False).fetch("status")
+    console = Console(width=80)
+    assert len(console.render_lines(display.draw(status | {"troubles": []}, 80))) <= 22

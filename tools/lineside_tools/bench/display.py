@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from rich.columns import Columns
 from rich.console import Group, RenderableType
 from rich.styled import Styled
+from rich.table import Column, Table
 from rich.text import Text
 
 from lineside_tools.terminal import printable
@@ -40,12 +40,12 @@ def shown(port: dict[str, Any]) -> str:
     )
 
 
-def draw(status: dict[str, Any], silent_s: float = 0) -> RenderableType:
+def draw(status: dict[str, Any], width: int, silent_s: float = 0) -> RenderableType:
     """`silent_s` is for how long the board has not answered."""
     about, timing, ports = status["about"], status["timing"], status["ports"]
     state = _text(about["state"].upper(), _HEALTHY.get(about["state"], "bold red"))
     if silent_s:
-        state = Text(f"NO ANSWER for {silent_s:.0f} s: these values are old", "bold reverse red")
+        state = Text(f"NO ANSWER for {silent_s:.0f} s: all is old", "bold white on red")
     late, took = ("{median}/{p99}/{worst}".format(**timing[key]) for key in ("late_us", "took_us"))
     loop = "{period_ms:g} ms period, {cycles} cycles in {uptime_s:.0f} s, {overruns} overruns".format(
         **timing
@@ -53,16 +53,16 @@ def draw(status: dict[str, Any], silent_s: float = 0) -> RenderableType:
     lines: list[RenderableType] = [
         _text(f"Loop    {loop}{', simulated' * (about['backend'] == 'sim')}"),
         _text(f"        late {late} us, took {took} us (median/p99/worst)"),
-        *_alarms(status["troubles"]),
+        _alarms(status["troubles"]),
     ]
     for name, is_input in (("Inputs", True), ("Outputs and links", False)):
-        if cells := _cells([port for port in ports if port["kind"].endswith(" in") == is_input]):
-            lines += [Text(name, "bold"), Columns(cells, padding=(0, 2), equal=True, column_first=True)]
+        if chosen := [port for port in ports if port["kind"].endswith(" in") == is_input]:
+            lines += [Text(name, "bold"), *_grid(chosen, width)]
     heading = Text.assemble(_text(title(about), "bold"), "  ", state)
     return Group(heading, Styled(Group(*lines), "dim" if silent_s else ""))
 
 
-def _alarms(troubles: list[dict[str, Any]]) -> list[Text]:
+def _alarms(troubles: list[dict[str, Any]]) -> Table:
     rows = [("ACTIVE", each, text) for each in troubles for text in each["active"]]
     rows += [(f"stored x{each['count']}", each, each["last"]) for each in troubles if not each["active"]]
     lines = [
@@ -71,18 +71,29 @@ def _alarms(troubles: list[dict[str, Any]]) -> list[Text]:
     ]
     if more := len(rows) - len(lines):
         lines.append(Text(f"and {more} more; --json has them all"))
-    return [
-        Text.assemble("        " if n else "Alarms  ", line) for n, line in enumerate(lines or [Text("none")])
-    ]
+    table = Table.grid(Column(width=8), Column(overflow="fold"))
+    table.add_row("Alarms", Group(*lines or [Text("none")]))
+    return table
 
 
-def _cells(ports: list[dict[str, Any]]) -> list[Text]:
-    width = max((len(port["port"]) for port in ports), default=0)
+def _grid(ports: list[dict[str, Any]], width: int) -> list[Text]:
+    """In as few rows as fit, so that a large board takes one 80 by 24 screen."""
+    for height in range(1, len(ports) + 1):
+        columns = [_column(ports[start : start + height]) for start in range(0, len(ports), height)]
+        if sum(len(column[0]) + 2 for column in columns) - 2 <= width:
+            break
+    return [Text("  ").join(each[row] for each in columns if row < len(each)) for row in range(height)]
+
+
+def _column(ports: list[dict[str, Any]]) -> list[Text]:
+    values = [shown(port)[:40] for port in ports]
+    names = max(len(port["port"]) for port in ports)
+    # Room for a value to change without moving the columns.
+    room = max(*map(len, values), *(1 if port["kind"].startswith("digital") else 8 for port in ports))
     cells = []
-    for port in ports:
-        value = shown(port)[:40]
+    for port, value in zip(ports, values, strict=True):
         style = "bold red" if value == "INVALID" else "bold green" if port["value"] is True else ""
-        cells.append(Text.assemble(_text(f"{port['port']:{width}} "), _text(value, style)))
+        cells.append(Text.assemble(_text(f"{port['port']:{names}} "), _text(f"{value:{room}}", style)))
     return cells
 
 

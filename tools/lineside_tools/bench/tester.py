@@ -1,6 +1,7 @@
 """A conversation with one board, which outlasts a bad link and the board's restarts."""
 
 import getpass
+import itertools
 import json
 import logging
 import socket
@@ -78,24 +79,28 @@ class Tester:
 
     def persist(self, step: Callable[[], T]) -> T:
         """Run `step`, and run it again from its start after each break."""
-        self.allow()
-        while True:
+        for attempt in itertools.count():
             try:
                 with self._explained():
                     if not self._connection.is_open():
                         self._reconnect()
                     return step()
             except RefusedError as refusal:
-                if refusal.code not in _START_OVER or time.monotonic() > self._give_up_at:
+                if refusal.code not in _START_OVER:
                     raise
+                failure = refusal
             except _LOST as error:
                 self._connection.close()
-                if time.monotonic() > self._give_up_at:
-                    silent = isinstance(error, exceptions.TimeoutException)
-                    cause = "it is silent" if silent else getattr(error, "strerror", None) or error
-                    raise RefusedError(f"no board answers at {self.link}: {cause}", Nrc.BUSY) from None
+                silent = isinstance(error, exceptions.TimeoutException)
+                cause = "it is silent" if silent else getattr(error, "strerror", None) or error
+                failure = RefusedError(f"no board answers at {self.link}: {cause}", Nrc.BUSY)
             self._unlocked = False
+            if not attempt:
+                self.allow()
+            if time.monotonic() >= self._give_up_at:
+                break
             time.sleep(0.2)
+        raise failure
 
     def fetch(self, name: str) -> Any:
         """One of the board's JSON documents, with `persist` around it."""

@@ -31,16 +31,17 @@ def monitor(
         from lineside_firmware.maintenance.protocol import Nrc, RefusedError
         from lineside_tools.bench.display import draw
 
+        console = Console()
         if once or not sys.stdout.isatty():
-            Console().print(draw(status))
+            console.print(draw(status, console.width))
             return
 
         def view() -> RenderableType:
             """Live's own thread draws it, so it goes stale even while a request is still waiting."""
             silent_s = time.monotonic() - heard_at
-            return draw(status, silent_s if silent_s > 2 else 0)
+            return draw(status, console.width, silent_s if silent_s > 2 else 0)
 
-        with suppress(KeyboardInterrupt), Live(get_renderable=view, screen=True):
+        with suppress(KeyboardInterrupt), Live(console=console, get_renderable=view):
             while True:
                 time.sleep(EVERY_S)
                 try:
