@@ -2,13 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 PREFIX ?= /opt/lineside
 EXTRAS ?= [alsa]
+GUIDE := tests/kernel/test_guide.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
 # Many tests start Python afresh, and compiling is slow in the virtual machine.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo provision test test-kernel kernel-suite kernel-scenario lint bench constraints clean
+.PHONY: demo provision test test-kernel kernel-suite kernel-scenario kernel-guide lint bench constraints clean
 
 demo: $(VENV)/.run
 	@mkdir -p build
@@ -24,12 +25,15 @@ provision:
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_ARGS)
 
-# Each half has a virtual machine, and so a core, to itself.
+# Each part has a virtual machine, and so a core, to itself. The longest goes first.
 test-kernel: $(VENV)/.alsa
-	@$(MAKE) --no-print-directory --jobs=2 --output-sync kernel-suite kernel-scenario
+	@$(MAKE) --no-print-directory --jobs=2 --output-sync kernel-suite kernel-scenario kernel-guide
 
 kernel-suite: $(VENV)/.alsa
-	$(BIN)/pytest --lineside-rig kernel -p no:xdist tests/contract tests/kernel $(PYTEST_ARGS)
+	$(BIN)/pytest --lineside-rig kernel -p no:xdist tests/contract tests/kernel --ignore $(GUIDE) $(PYTEST_ARGS)
+
+kernel-guide: $(VENV)/.alsa
+	$(BIN)/pytest --lineside-rig kernel -p no:xdist $(GUIDE)
 
 kernel-scenario: $(VENV)/.alsa
 	$(BIN)/lineside sim one-post --rig kernel

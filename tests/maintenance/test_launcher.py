@@ -5,6 +5,7 @@ import os
 import random
 import signal
 import subprocess
+import sys
 import threading
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ import pytest
 from benching import ECHO, WIRED
 from lineside_boards.boot.slots import Slots
 from lineside_boards.recorder.reading import Recording, read_bytes
-from support import LINESIDE, eventually
+from support import LINESIDE, ROOT, eventually
 
 CONTROLLER, ENTRY = "lineside_firmware/bring_up/echo.py", "lineside_tools/launched.py"
 STEP = "        ports = self.ports\n"
@@ -199,3 +200,9 @@ def test_without_keys_a_board_can_only_be_read(run, cli):
     assert "it can only be read" in cli("maintenance", "on").err
     assert "running: controllers are running" in eventually(lambda: cli("log", "--name", "run*").out)
     assert sorted(path.name for path in board.home.folder.parent.iterdir()) == ["echo.toml", "err", "out"]
+
+
+def test_the_launcher_needs_only_the_standard_library():
+    paths = [str(ROOT / layer) for layer in ("hal", "firmware", "boards", "tools")]
+    program = f"import sys; sys.path += {paths}; import lineside_tools.launch, lineside_hal.linux.systemd"
+    assert subprocess.run([sys.executable, "-I", "-S", "-c", program]).returncode == 0

@@ -18,12 +18,12 @@ def milliseconds(at: Nanos) -> str:
     return f"{(Decimal(at) / MS).normalize():f}"
 
 
-def as_text(text: str) -> str:
+def as_text(cell: str) -> str:
     """Users' text can be anything, and a spreadsheet would take some of it for a formula."""
-    return "'" * text.startswith(("=", "+", "-", "@")) + printable(text)
+    return "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell)
 
 
-def cell(value: Value) -> Value:
+def as_cell(value: Value) -> Value:
     if isinstance(value, str):
         return as_text(value)
     return int(value) if isinstance(value, bool) else "invalid" if value is None else value
@@ -31,7 +31,7 @@ def cell(value: Value) -> Value:
 
 def row(at: Nanos, signal: str, value: Value) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow((milliseconds(at), signal, cell(value)))
+    csv.writer(text, lineterminator="\n").writerow((milliseconds(at), signal, as_cell(value)))
     return text.getvalue()
 
 

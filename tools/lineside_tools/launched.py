@@ -28,7 +28,7 @@ def main(backend: str, links: str, home: str, role: str, pipe: str) -> int:
             return 0
         from lineside_tools import on_linux
 
-        return 0 if on_linux.run(plan, None, False, lifeline) else 1
+        return 0 if on_linux.run(plan.board(), None, False, plan, lifeline) else 1
     except Exception as error:
         lifeline.say("status", text := f"{type(error).__name__}: {error}")
         note(f"error: {text}")

@@ -4,6 +4,8 @@ import signal
 import time
 from contextlib import ExitStack, closing
 
+from lineside_boards.board import Board
+from lineside_boards.board_file import dump_board
 from lineside_boards.boot.launcher import Lifeline
 from lineside_boards.linux.process import SOURCE, Process
 from lineside_boards.maintenance.plan import Plan
@@ -16,9 +18,15 @@ from lineside_hil.trace import in_rows, worded
 from lineside_tools import changes
 
 
-def run(plan: Plan, duration_ns: Nanos | None, timing: bool, lifeline: Lifeline | None = None) -> bool:
+def run(
+    board: Board,
+    duration_ns: Nanos | None,
+    timing: bool,
+    plan: Plan | None = None,
+    lifeline: Lifeline | None = None,
+) -> bool:
     """Return whether every controller held up. Times are printed from this call."""
-    began, board = time.monotonic_ns(), plan.board()
+    began, plan = time.monotonic_ns(), plan or Plan.homeless(board, dump_board(board), "linux", 1, [])
     specs, header = board.specs(), changes.HEADER
 
     def log(event: Event) -> None:

@@ -3,6 +3,7 @@
 The service is another process, so no link, disk or flood of requests can take the interpreter from the loop.
 """
 
+import gc
 import multiprocessing
 import os
 import sys
@@ -136,6 +137,8 @@ class Station:
     def _start_service(self) -> None:
         can_fork = sys.platform == "linux" and threading.active_count() == 1
         context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
+        if can_fork:
+            gc.freeze()  # A collection on either side would write to every shared page, and so double it.
         self._pipe, theirs = context.Pipe()
         arguments = (theirs, self._pipe if can_fork else None, self._plan, self._began)
         self._service = context.Process(target=_serve, args=arguments, name="maintenance")

@@ -14,7 +14,7 @@ from lineside_hal.spec import Kind
 from lineside_hil.output import vcd
 from lineside_hil.trace import Shape, shape_of, worded
 from lineside_tools.bench.selection import Windows, matches
-from lineside_tools.changes import cell, milliseconds
+from lineside_tools.changes import as_cell, milliseconds
 
 COLUMNS = ("run", "t_ms", "time", "kind", "source", "name", "value")
 
@@ -98,7 +98,7 @@ def write_csv(file: TextIO, events: Iterable[Logged], ports: Iterable[Row]) -> N
     writer.writerow(COLUMNS)
     for row in _merged(events, ports):
         when = local_time(row.wall_ms).isoformat(timespec="milliseconds")
-        writer.writerow((row.run, milliseconds(row.at), when, *map(cell, row[3:])))
+        writer.writerow((row.run, milliseconds(row.at), when, *map(as_cell, row[3:])))
 
 
 def write_vcd(

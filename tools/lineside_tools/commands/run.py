@@ -98,7 +98,7 @@ def _on_linux(name: str, plan: "Plan", duration_ns: int | None, timing: bool) ->
     from lineside_tools.terminal import note
 
     try:
-        held_up = on_linux.run(plan, duration_ns, timing)
+        held_up = on_linux.run(plan.board(), duration_ns, timing, plan)
     except StartError as error:
         for line in str(error).split("\n"):
             note(f"error: cannot start without {line}")
