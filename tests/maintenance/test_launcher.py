@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from benching import ECHO, WIRED
+from benching import ECHO, WIRED, BoardProcess
 from lineside_boards.boot.slots import Slots
 from lineside_boards.recorder.reading import Recording, read_bytes
 from support import LINESIDE, ROOT, eventually
@@ -111,7 +111,8 @@ def test_a_setting_that_stops_the_board_or_cuts_the_tester_off_is_rolled_back(ru
     cli("maintenance", "on")
     for settings, cause in (
         (["linux.header_chip=no-such-chip", "ports.lamp=GPIO4"], "StartError: header"),
-        (["maintenance.listen=[]"], "has no serial link, which would cut the tester off"),
+        (["maintenance.listen=[]"], f"does not listen on {cable.boards[0]}, which would cut the tester off"),
+        ([f'maintenance.listen=["{cable.boards[0]},baud=9600"]'], "would cut the tester off"),
     ):
         ran = cli("config", "set", *settings, "--link", cable.tester)
         assert (ran.status, cause in ran.err) == (1, True), ran.err
@@ -193,6 +194,22 @@ def test_wrong_keys_are_logged_and_their_delay_outlasts_a_restart(run, cli):
     board.stop()
     assert board.home.count("wrong-keys") == 3
     assert not board.home.held
+
+
+def test_new_keys_do_not_stop_the_old_firmware_being_configured(run, cli, site):
+    board = run()
+    cli("maintenance", "on")
+    flash(cli, site.bundle("1"))
+    board.stop()
+    cli("bundle", "keygen", "new")
+    again = BoardProcess(
+        Path(), "--backend", "sim", "--home", board.home.folder, "--keys", "new", link=board.link
+    )
+    try:
+        assert cli("config", "set", "period_ms=30").status == 1
+        assert cli("config", "set", "period_ms=30", "--keys", "new").status == 0
+    finally:
+        again.stop()
 
 
 def test_without_keys_a_board_can_only_be_read(run, cli):

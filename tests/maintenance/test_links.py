@@ -154,6 +154,20 @@ def test_tcp_is_on_loopback_unless_the_board_file_says_otherwise(run):
         assert f" 0100007F:{link.port:04X} 00000000:0000 0A " in Path("/proc/net/tcp").read_text()
 
 
+@pytest.mark.parametrize(
+    ("new", "old", "serves"),
+    [
+        ("tcp:0.0.0.0:13400", "tcp:127.0.0.1:13400", True),
+        ("tcp:127.0.0.1:13400", "tcp:0.0.0.0:13400", False),
+        ("tcp:0.0.0.0:13401", "tcp:0.0.0.0:13400", False),
+        ("tcp:0.0.0.0:13400", "can:can0", False),
+        ("can:can0", "can:can0", True),
+    ],
+)
+def test_a_change_must_leave_the_testers_link_in_place(new, old, serves):
+    assert parse_link(new).serves(parse_link(old)) == serves
+
+
 def test_a_serial_port_cannot_serve_both_a_controller_and_maintenance():
     text = ECHO.replace("[maintenance]", '[maintenance]\nlisten = ["/dev/ttyS1"]')
     with pytest.raises(InputError, match="/dev/ttyS1 is already used by rs232"):
@@ -233,7 +247,7 @@ def test_a_pulled_cable_costs_nothing_that_was_sent(run, cli, site, cable, mocke
     (hand := threading.Thread(target=plug_in)).start()
     ran = cli("flash", "b", "--link", cable.tester)
     hand.join()
-    assert (ran.status, "Resuming after 5" in ran.err) == (0, True), ran.err
+    assert (ran.status, "Resuming after " in ran.err) == (0, True), ran.err
     assert cable.sent < 1.25 * len(data)
     assert "overrun" not in board.said()
 

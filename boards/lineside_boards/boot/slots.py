@@ -48,7 +48,7 @@ class Trial:
     setup: Setup
     what: str
     via: str
-    """The kind of link that it came by, which must still work afterwards."""
+    """The link that it came by, which must still work afterwards."""
     start_s: float
     run_s: float
     begun: bool = False
@@ -139,7 +139,8 @@ class Slots:
 
     def confirm(self) -> None:
         state = self.state()
-        assert state.trial is not None
+        if state.trial is None:
+            return
         new, old = state.trial.setup, state.current
         previous = old if old and old.slot != new.slot else state.previous
         self.write(

@@ -27,6 +27,8 @@ from lineside_hal.ports import Nanos
 
 WRONG_KEYS = "wrong-keys"
 TICK_S = 0.1
+FIRST_CYCLE_S = 10
+"""The links wait this long for the loop, so that a tester's first answer is not that nothing is known."""
 
 
 class Service:
@@ -42,19 +44,12 @@ class Service:
         self._server = Server(Reads(parts), Changes(parts), gate, time.monotonic_ns)
         self._one_at_a_time = threading.Lock()
         self._asked = self._stalled = False
+        self._listen_by: float | None = time.monotonic() + FIRST_CYCLE_S
         trial = parts.slots().trial
         self._judge = Judge(parts, trial) if trial and plan.role is Role.TRIAL else None
         self._log_outcomes()
         if plan.role is Role.RESCUE and plan.setup is not None:
             journal.event("rescue", f"version {plan.setup.version} cannot run, so only this service does")
-
-    def listen(self) -> None:
-        plan = self.parts.plan
-        for link in self.parts.board.maintenance.links(plan.links):
-            self.parts.listeners.append(
-                listener := Listener(link, plan.unit.address, self.handle, self._linked)
-            )
-            listener.start()
 
     def handle(self, session: Session, request: bytes, pending: Callable[[bytes], None]) -> bytes | None:
         with self._one_at_a_time:
@@ -69,6 +64,8 @@ class Service:
 
     def tend(self) -> None:
         parts = self.parts
+        if self._listen_by is not None and (parts.view.cycles or time.monotonic() > self._listen_by):
+            self._listen()
         stalled, self._stalled = self._stalled, parts.view.state == "stalled"
         if self._stalled and not stalled:
             parts.journal.event("stalled", "the control loop has stopped cycling", shown=False)
@@ -80,6 +77,15 @@ class Service:
                 self._judge = None
                 self._log_outcomes()
         parts.journal.tend()
+
+    def _listen(self) -> None:
+        self._listen_by = None
+        plan = self.parts.plan
+        for link in self.parts.board.maintenance.links(plan.links):
+            self.parts.listeners.append(
+                listener := Listener(link, plan.unit.address, self.handle, self._linked)
+            )
+            listener.start()
 
     def _log_outcomes(self) -> None:
         for outcome in self.parts.slots().outcomes:
@@ -115,7 +121,6 @@ def serve(pipe: Connection, plan: Plan, began: Nanos) -> None:
             pipe.send((what, detail))
 
     service = Service(plan, Home(plan.folder) if plan.folder else None, began, order)
-    service.listen()
     try:
         while True:
             try:

@@ -2,7 +2,9 @@
 
 from importlib import import_module
 
-from lineside_boards.boot.slots import INSTALLED, Trial
+from lineside_boards.boot.slots import Trial
+from lineside_boards.maintenance.links.listeners import UNTRIED
+from lineside_boards.maintenance.links.spec import parse_link
 from lineside_boards.maintenance.orders import Order
 from lineside_boards.maintenance.parts import Parts
 from lineside_boards.maintenance.selftest import verify_slot
@@ -28,11 +30,11 @@ class Judge:
             else:
                 self._tell("healthy")
             return
-        links = [each for each in parts.listeners if each.link.kind == self._trial.via]
+        if not view.cycles or any(each.error == UNTRIED for each in parts.listeners):
+            return
+        links = [each for each in parts.listeners if each.link.serves(parse_link(self._trial.via))]
         if not links:
-            self._tell(
-                "failed", f"its board file has no {self._trial.via} link, which would cut the tester off"
-            )
+            self._tell("failed", f"it does not listen on {self._trial.via}, which would cut the tester off")
         elif not (view.is_fresh and view.cause == "rehearsing"):
             return
         elif all(each.error for each in links):
@@ -44,7 +46,8 @@ class Judge:
         try:
             for module in _FOR_THE_NEXT_CHANGE:
                 import_module(module)
-            if self._trial.setup.slot != INSTALLED:
+            # Only a new bundle. The one that runs may be from before the board's keys were changed.
+            if (old := self._parts.slots().current) is None or old.slot != self._trial.setup.slot:
                 verify_slot(self._parts)
         except Exception as error:
             self._tell("failed", f"it could not take another flash: {error}")

@@ -29,7 +29,7 @@ class View:
         self._edges: dict[str, Nanos] = {}
         self._heard_at: Nanos | None = None
         self._skew_ns: Nanos | None = None
-        self._cycles = self._overruns = self._worst_late_ns = self._worst_took_ns = 0
+        self.cycles = self._overruns = self._worst_late_ns = self._worst_took_ns = 0
         self._late_ns: deque[Nanos] = deque(maxlen=RECENT)
         self._took_ns: deque[Nanos] = deque(maxlen=RECENT)
 
@@ -46,7 +46,7 @@ class View:
                     self._at, self.mode = at, mode
                 case Latched(at, inputs):
                     self._at = at
-                    self._cycles += 1
+                    self.cycles += 1
                     for name, value in inputs.items():
                         if name in self.specs and self.specs[name].kind in MOMENTS:
                             self._counts[name] += len(value)
@@ -111,7 +111,7 @@ class View:
             "uptime_s": round((self.now - self._began) / SECOND, 1),
             "period_ms": self._board.period_ns / MS,
             "overrun_ms": self._board.overrun_ns / MS,
-            "cycles": self._cycles,
+            "cycles": self.cycles,
             "overruns": self._overruns,
             "late_us": spread(self._late_ns, self._worst_late_ns),
             "took_us": spread(self._took_ns, self._worst_took_ns),

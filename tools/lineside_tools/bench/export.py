@@ -18,6 +18,9 @@ from lineside_tools.changes import as_cell, milliseconds
 
 COLUMNS = ("run", "t_ms", "time", "kind", "source", "name", "value")
 
+_Change = tuple[Nanos, str, str, Value]
+"""When, whether of an input or an output, the port, and its value."""
+
 
 class Row(NamedTuple):
     run: int
@@ -38,30 +41,28 @@ def port_rows(segments: Iterable[Segment], windows: Windows, signals: Sequence[s
     shown: dict[tuple[int, str], Value] = {}
     for segment in segments:
         head, run = segment.head(), segment.run
-        start, end = windows[run]
         wanted = {name for name in head.ports if matches(name, signals)}
-        before: dict[str, tuple[str, Value]] = {}
-        for at, kind, name, value in _changes(segment, head):
-            holds = shape_of(head.ports.get(name, Kind.STATE_OUT)) is not Shape.MESSAGE
-            if at < start:
-                before |= {name: (kind, value)} if holds else {}
-                continue
+        levels = {name for name in wanted if shape_of(head.ports[name]) is not Shape.MESSAGE}
+        for at, kind, name, value in _within(_changes(segment, head), *windows[run], levels):
+            if name in wanted and not (name in levels and shown.get((run, name), ()) == value):
+                shown[run, name] = value
+                yield Row(run, at, head.wall_ms + (at + head.began - head.at) // MS, kind, "", name, value)
+
+
+def _within(changes: Iterable[_Change], start: Nanos, end: Nanos, levels: set[str]) -> Iterator[_Change]:
+    held: dict[str, _Change] = {}
+    for at, kind, name, value in changes:
+        if at >= start:
+            yield from held.values()
+            held.clear()
             if at > end:
-                break
-            rows = [(start, kind, name, value) for name, (kind, value) in before.items()] + [
-                (at, kind, name, value)
-            ]
-            before = {}
-            for at, kind, name, value in rows:
-                is_level = name in wanted and shape_of(head.ports[name]) is not Shape.MESSAGE
-                if name in wanted and not (is_level and shown.get((run, name), ()) == value):
-                    shown[run, name] = value
-                    yield Row(
-                        run, at, head.wall_ms + (at + head.began - head.at) // MS, kind, "", name, value
-                    )
+                return
+            yield at, kind, name, value
+        elif name in levels:
+            held[name] = (start, kind, name, value)
 
 
-def _changes(segment: Segment, head: Head) -> Iterator[tuple[Nanos, str, str, Value]]:
+def _changes(segment: Segment, head: Head) -> Iterator[_Change]:
     at = head.at - head.began
     for name, kind in head.ports.items():
         if name in head.levels:

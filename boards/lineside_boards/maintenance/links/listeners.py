@@ -14,6 +14,7 @@ from lineside_boards.maintenance.links.spec import PORTS, Link
 from lineside_firmware.maintenance.protocol import MAX_MESSAGE, NEGATIVE
 from lineside_firmware.maintenance.server import Session
 
+UNTRIED = "it has not been tried yet"
 RETRY_S = 0.5
 MAX_CONNECTIONS = 8
 QUIET_S = 600
@@ -30,7 +31,7 @@ class Listener(threading.Thread):
     ) -> None:
         super().__init__(name=str(link), daemon=True)
         self.link = self._asked = link
-        self.error: str | None = "not tried yet"
+        self.error: str | None = UNTRIED
         self.has_failed = False
         self._address, self._handle, self._changed = address, handle, changed
         self._connections: dict[socket.socket, Session] = {}
@@ -57,7 +58,7 @@ class Listener(threading.Thread):
             self._report(None)
             while True:
                 if message is not None:
-                    session = sessions.setdefault(message.peer, Session(self.link.kind, bus.block_bytes))
+                    session = sessions.setdefault(message.peer, Session(str(self.link), bus.block_bytes))
                     reply = partial(bus.send, message.peer)
                     # On a serial line the tester keeps asking, so it needs no notice that the board is busy.
                     answer = self._handle(
@@ -98,7 +99,7 @@ class Listener(threading.Thread):
             self._connections.pop(others[0][0], None)
             with suppress(OSError):
                 others[0][0].shutdown(socket.SHUT_RDWR)
-        session = self._connections[connection] = Session("tcp", heard_at=time.monotonic_ns())
+        session = self._connections[connection] = Session(str(self.link), heard_at=time.monotonic_ns())
         threading.Thread(target=self._converse, args=(connection, session), daemon=True).start()
 
     def _converse(self, connection: socket.socket, session: Session) -> None:

@@ -32,6 +32,11 @@ class Link(NamedTuple):
         port = f":{self.port}" if self.port else ""
         return f"{self.kind}:{place}{port}" + "".join(f",{key}={getattr(self, key)}" for key in options)
 
+    def serves(self, other: "Link") -> bool:
+        """Whether a tester who reached a board's link `other` would reach this one."""
+        on_every_address = self.kind == "tcp" and ipaddress.ip_address(self.place).is_unspecified
+        return self == (other._replace(place=self.place) if on_every_address else other)
+
     @property
     def is_exposed(self) -> bool:
         """Whether another computer could reach it over a network."""
