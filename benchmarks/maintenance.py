@@ -79,27 +79,49 @@ def _flood(address: tuple[str, int], seed: int) -> None:
         flood(address, rng)
 
 
+def quiet(board: Any, cable: Any) -> None:
+    time.sleep(FLOOD_S)
+
+
+def flooded(board: Any, cable: Any) -> None:
+    address = parse_link(board.link)[1:3]
+    others = [multiprocessing.Process(target=_flood, args=(address, seed), daemon=True) for seed in range(4)]
+    for other in others:
+        other.start()
+    time.sleep(FLOOD_S)
+    for other in others:
+        other.kill()
+
+
+def on_a_bad_cable(board: Any, cable: Any) -> None:
+    """The recorder is fetched over and over, with noise, and with the cable out for one second in three."""
+    cable.error_rate = 1e-3
+    command = [*LINESIDE, "log", "--link", cable.tester, "--address", "1", "--save", board.home.folder / "r"]
+    fetching = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    for second in itertools.count():
+        cable.pull_after = 0 if second % 3 == 2 else None
+        time.sleep(1)
+        if fetching.poll():
+            sys.exit("the recorder could not be fetched")
+        if fetching.returncode == 0:
+            if second >= FLOOD_S:
+                return
+            fetching = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
 def flooding(site: Site) -> bool:
     print(f"A 5 ms loop at real-time priority, for {FLOOD_S} s:")
     met = True
-    for flooders in (0, 4):
-        board = start(site, TIGHT.replace("priority = 0", "priority = 40"), held=False)
-        address = parse_link(board.link)[1:3]
-        others = [
-            multiprocessing.Process(target=_flood, args=(address, n), daemon=True) for n in range(flooders)
-        ]
-        for other in others:
-            other.start()
-        time.sleep(FLOOD_S)
-        for other in others:
-            other.kill()
-        timing = board.fetch("status")["timing"]
-        board.stop()
-        print(
-            "  {} flooders: late by {median}, {p99} and {worst} us (median, p99, worst)".format(
-                flooders, **timing["late_us"]
+    for trouble in (quiet, flooded, on_a_bad_cable):
+        with closing(Cable(baud=BAUD)) as cable:
+            board = start(
+                site, TIGHT.replace("priority = 0", "priority = 40"), "--listen", cable.boards[0], held=False
             )
-        )
+            trouble(board, cable)
+            timing = board.fetch("status")["timing"]
+            board.stop()
+        late = "late by {median}, {p99} and {worst} us (median, p99, worst)".format(**timing["late_us"])
+        print(f"  {trouble.__name__.replace('_', ' ')}: {late}")
         met &= report("    overruns", [timing["overruns"]], "", "none", not timing["overruns"])
     return met
 

@@ -160,3 +160,14 @@ def test_a_burst_that_fills_the_queue_of_a_live_bus_is_no_fault(start, mocker, t
         assert other.recv(20).data == b"\0\0\0\x80\0"
         board.stop()
     assert board.names() == ["start-up", "running", "shutdown"]
+
+
+def test_maintenance_traffic_on_a_shared_bus_never_reaches_the_loop(start, tmp_path, mocker):
+    device = f'[devices.can]\ntype = "can"\ninterface = "virtual"\nchannel = "{tmp_path}"'
+    board = start(f'[controllers.echo]\ntype = "echo"\n{device}\n[ports]\nbus = "can"')
+    posted = mocker.spy(board.ports["bus"], "post")
+    with can.Bus(str(tmp_path), "virtual") as other:
+        for identifier in (0x18D9FFFF, 0x18DA01F1, 0x18DB33F1, 0x18DC0000):
+            other.send(can.Message(arbitration_id=identifier))
+        eventually(lambda: posted.call_args and posted.call_args.args[0].id == 0x18DC0000)
+    assert [call.args[0].id for call in posted.call_args_list] == [0x18D9FFFF, 0x18DC0000]

@@ -4,6 +4,7 @@ from benching import free_tcp_link
 from manual import follow_bench_guide
 
 
+@pytest.mark.needs("bash")
 @pytest.mark.parametrize("kind", ["tcp", "pty"])
 def test_the_bench_guide_runs_as_written(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

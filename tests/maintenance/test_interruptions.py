@@ -2,6 +2,7 @@
 
 import json
 import random
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,9 +11,12 @@ import pytest
 
 from benching import ECHO
 from direct import Direct, running
+from lineside_boards.board_file import parse_board
+from lineside_boards.boot import bundle
 from lineside_boards.boot.disk import Disk
 from lineside_boards.boot.home import Home
 from lineside_boards.boot.slots import Slots, Trial
+from lineside_boards.maintenance.signing import check_signature
 from lineside_boards.recorder.reading import Recording, read_bytes
 from lineside_firmware.maintenance.protocol import RefusedError
 from power_cuts import TracedDisk
@@ -167,3 +171,12 @@ def test_a_disk_that_has_gone_read_only_still_boots_the_old_firmware(home, site,
     slots.propose(Trial(replace(state.current, config=CALIBRATED), "a change", "tcp", 1, 1))
     mocker.patch.object(Disk, "write", side_effect=OSError(30, "Read-only file system"))
     assert running(home) == whole("1", ECHO)
+
+
+def test_a_home_and_a_bundle_in_format_1_still_start(tmp_path):
+    home = Home(shutil.copytree(ROOT / "tests/maintenance/format-1", tmp_path / "home"))
+    head = bundle.read_head((home.folder / "slot-a.bundle").read_bytes())
+    check_signature(head, bytes.fromhex(home.unit().signer))
+    version, code, config = running(home)
+    assert (version, code, home.unit().serial) == ("1.2.3", "VERSION = '1.2.3'", "SN-1")
+    assert parse_board(config, "echo").controllers["echo"].params.full_scale_v == 3.25
