@@ -2,13 +2,16 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import on_air
 import support
-from lineside_firmware.tren_tierra.signals import MODEM, PIL, TONES
+from lineside_firmware.tren_tierra.signals import LOOP, MODEM, PIL, TONES
 from lineside_hal.dsp.fsk import modulate
 from lineside_hal.dsp.levels import RATE
+from lineside_hal.dsp.spectrum import VOICE_BAND, Spectrum
+from lineside_hal.dsp.tones import ToneDetector
 from lineside_hal.ports import NoiseLevel, Presence, ToneLevel
 from lineside_hal.sim.speech import babble
 from support import listen, noise, silence, sine
@@ -106,3 +109,20 @@ def test_a_tone_and_the_noise_beside_it_are_measured(tone_db, noise_db):
     tone, hiss = listen(sine(1300, 1, tone_db) + noise(RATE, noise_db), ToneLevel(1300), NoiseLevel(1300))
     assert tone[2:] == pytest.approx([tone_db] * 48, abs=0.7)
     assert np.mean(hiss[2:]) == pytest.approx(noise_db, abs=1)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 1000), st.integers(1, 60))
+def test_many_blocks_at_once_change_a_detector_as_they_would_one_by_one(seed, piece):
+    samples = np.concatenate([*on_air.tones(6, seed=seed)]) * 10
+    single, bulk = ToneDetector(LOOP), ToneDetector(LOOP)
+    table = Spectrum([VOICE_BAND, *single.weights]).table(samples)
+    expected = [
+        (block, single.heard, single.lag_blocks)
+        for block, row in enumerate(table)
+        if single.heard != single.update(*row)
+    ]
+    pieces = range(0, len(table), piece)
+    assert [
+        (at + n, *rest) for at in pieces for n, *rest in bulk.changes(*table[at : at + piece].T)
+    ] == expected

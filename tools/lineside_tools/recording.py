@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from io import BufferedReader
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,8 @@ RATES_HZ = range(8000, 192_001)
 MAX_CHANNELS = 8
 
 _CHUNK_FRAMES = 1 << 16
+_GATHER_SAMPLES = 1 << 19
+"""A file's chunks are joined up to this many, since the decoders are quicker on long ones."""
 _MAX_OGG_PAGE = 65_307
 # A recorder that writes to a pipe cannot know the length, and declares the most that it dares.
 _UNKNOWN_LENGTH = 0x7FFF_0000
@@ -84,7 +87,7 @@ def open_file(path: Path) -> Recording:
     # An MP3's length is a guess from its size, unless its first frame states it.
     stated = file.frames < 1 << 62 and (file.format != "MP3" or has_length_frame)
     least_frames = math.inf if is_cut or _has_short_data_chunk(file.extra_info) else file.frames * stated
-    chunks = _resampled(_file_chunks(file, least_frames), file.samplerate, file.channels)
+    chunks = _ahead(_gathered(_resampled(_file_chunks(file, least_frames), file.samplerate, file.channels)))
     return Recording(file.channels, file.frames / file.samplerate if stated else None, chunks)
 
 
@@ -95,20 +98,21 @@ def open_stream(stream: BufferedReader, rate_hz: int) -> Recording:
 
 
 def _file_chunks(file: soundfile.SoundFile, least_frames: float) -> Iterator[Samples]:
-    frames = 0
+    # libsndfile's own conversion of 16-bit samples takes as long as all the resampling.
+    frames, is_short = 0, file.subtype == "PCM_16"
     with file:
         while True:
             try:
-                chunk = file.read(_CHUNK_FRAMES, always_2d=True)
+                chunk = file.read(_CHUNK_FRAMES, "int16" if is_short else "float64", always_2d=True)
             except soundfile.LibsndfileError as error:
                 place = f"after {frames / file.samplerate:.2f} s"
                 raise InputError(f"is truncated or damaged {place}: {error.error_string}") from None
             if not len(chunk):
                 break
-            if not np.all(np.abs(chunk) < 1e12):
+            if not (is_short or np.all(np.abs(chunk) < 1e12)):
                 raise InputError(f"holds NaN or infinite samples after {frames / file.samplerate:.2f} s")
             frames += len(chunk)
-            yield chunk
+            yield np.multiply(chunk, 1 / 32768 if is_short else 1, dtype=np.float32)
         if frames < least_frames:
             raise InputError(
                 f"is truncated: its audio stops at {frames / file.samplerate:.2f} s, before its stated end"
@@ -140,7 +144,7 @@ def _stream_chunks(stream: BufferedReader) -> Iterator[Samples]:
         data, total = odd + data, total + len(data)
         whole = len(data) // 2
         odd = data[2 * whole :]
-        yield np.frombuffer(data, "<i2", whole).reshape(-1, 1) / 32768
+        yield np.frombuffer(data, "<i2", whole).reshape(-1, 1) / np.float32(32768)
     if not total:
         raise InputError("is empty")
     if odd:
@@ -149,14 +153,40 @@ def _stream_chunks(stream: BufferedReader) -> Iterator[Samples]:
 
 def _resampled(chunks: Iterator[Samples], rate_hz: int, channels: int) -> Iterator[Samples]:
     if rate_hz == RATE:
-        yield from chunks
+        yield from (chunk.astype(np.float64) for chunk in chunks)
         return
-    resampler = soxr.ResampleStream(rate_hz, RATE, channels, dtype="float64")
+    resampler = soxr.ResampleStream(rate_hz, RATE, channels, dtype="float32")
     damage = None
     try:
-        yield from map(resampler.resample_chunk, chunks)
+        yield from (resampler.resample_chunk(chunk).astype(np.float64) for chunk in chunks)
     except InputError as error:
         damage = error
-    yield resampler.resample_chunk(np.zeros((0, channels)), last=True)
+    yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True).astype(np.float64)
     if damage is not None:
         raise damage
+
+
+def _gathered(chunks: Iterator[Samples]) -> Iterator[Samples]:
+    held: list[Samples] = []
+    damage = None
+    try:
+        for chunk in chunks:
+            held.append(chunk)
+            if len(held) * chunk.size >= _GATHER_SAMPLES:
+                yield np.concatenate(held)
+                held = []
+    except InputError as error:
+        damage = error
+    if held:
+        yield np.concatenate(held)
+    if damage is not None:
+        raise damage
+
+
+def _ahead(chunks: Iterator[Samples]) -> Iterator[Samples]:
+    """Read the next chunk on another core, while this one is decoded."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while (chunk := coming.result()) is not None:
+            coming = reader.submit(next, chunks, None)
+            yield chunk

@@ -25,10 +25,13 @@ _SETTLE_S = 0.3
 
 
 def meaning(frame: bytes) -> str:
-    telegram, crc_ok = Telegram.inspect(frame)
+    return _meaning(*Telegram.inspect(frame))
+
+
+def _meaning(telegram: Telegram, crc_ok: bool) -> str:
     if not crc_ok:
         return "unknown: the CRC is bad"
-    if telegram.address[0] >= "C" and (message := messages.from_frame(frame)):
+    if telegram.address[0] >= "C" and (message := messages.from_frame(telegram.to_frame())):
         return f"supervision: {message}"
     down, up = GROUND_TO_TRAIN.get(telegram.code), TRAIN_TO_GROUND.get(telegram.code)
     if down and up and down != up:
@@ -54,6 +57,8 @@ class UicDecoder:
         self._live = live
         self._samples = self._blocks = 0
         self._tones_since: dict[str, float] = {}
+        self._hearing = dict.fromkeys(_TONES, 0)
+        """How many channels carry each tone."""
         self._waiting: list[Found] = []
 
     def feed(self, chunk: Samples) -> list[Found]:
@@ -69,25 +74,25 @@ class UicDecoder:
         return self._release(math.inf)
 
     def _decode(self, chunk: Samples) -> None:
-        rows = []
+        changes: list[tuple[int, bool, str, int]] = []
         for channel, samples in zip(self._channels, chunk.T, strict=True):
-            rows.append(channel.spectrum.feed(samples))
             for frame, end in channel.receiver.feed(samples):
                 self._note_frame(frame, max(0, end / RATE - _FRAME_S))
-        for block in zip(*rows, strict=True):
-            self._blocks += 1
-            for channel, row in zip(self._channels, block, strict=True):
-                for index, detector in enumerate(channel.detectors):
-                    was_heard = detector.heard
-                    if detector.update(row[0], row[2 * index + 1], row[2 * index + 2]) != was_heard:
-                        self._note_tone(index, detector)
+            totals, *columns = channel.spectrum.table(samples).T
+            for name, detector, *own in zip(
+                _TONES, channel.detectors, columns[::2], columns[1::2], strict=True
+            ):
+                changes += ((at, not heard, name, lag) for at, heard, lag in detector.changes(totals, *own))
+        for at, ended, name, lag in sorted(changes):
+            self._note_tone(name, not ended, self._blocks + at + 1 - lag)
+        self._blocks += len(totals)
 
-    def _note_tone(self, index: int, detector: ToneDetector) -> None:
-        name = list(_TONES)[index]
-        at_s = min(max(0, (self._blocks - detector.lag_blocks - 0.3) * BLOCK), self._samples) / RATE
-        if detector.heard:
+    def _note_tone(self, name: str, heard: bool, block: int) -> None:
+        at_s = min(max(0, (block - 0.3) * BLOCK), self._samples) / RATE
+        self._hearing[name] += 1 if heard else -1
+        if heard:
             self._tones_since.setdefault(name, at_s)
-        elif not any(channel.detectors[index].heard for channel in self._channels):
+        elif not self._hearing[name]:
             since_s = self._tones_since.pop(name)
             self._waiting.append(
                 Found(since_s, "tone", {"name": name, "duration_s": round(at_s - since_s, 2)})
@@ -98,7 +103,7 @@ class UicDecoder:
         fields: dict[str, str | float | bool] = {
             "train": telegram.address,
             "code": f"{telegram.code:02X}",
-            "meaning": meaning(frame),
+            "meaning": _meaning(telegram, crc_ok),
             "crc_ok": crc_ok,
             "frame": frame.hex().upper(),
         }

@@ -20,6 +20,7 @@ MODEM = Fsk(
     frame_bytes=7,
     ignored_bits=1,
     threshold_db=-20,
+    beside_hz=(FCT.hz, PIL.hz),
 )
 
 LOOP_TONE_NS = 400 * MS

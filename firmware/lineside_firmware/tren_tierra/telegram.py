@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Self
 
-from construct import Array, BitsSwapped, BitStruct, Bytes, Int8ub, Nibble, Struct
+from construct import Bytes, Int8ub, Struct
 from crcmod import mkCrcFun
 
 from lineside_firmware.tren_tierra.signals import MODEM
@@ -33,10 +33,9 @@ TRAIN_TO_GROUND = {
 # The 7-bit CRC sits in the top of the check byte, so its polynomial is shifted left by one.
 _check = mkCrcFun(0x1C2, initCrc=0xFE, rev=False, xorOut=0xFE)
 _FRAME = Struct("sync" / Bytes(2), "information" / Bytes(4), "check" / Int8ub)
-# Mirroring a byte turns each digit the right way round, and also swaps the two.
-_INFORMATION = Struct(
-    "pairs" / Array(3, BitsSwapped(BitStruct("second" / Nibble, "first" / Nibble))), "code" / Int8ub
-)
+# A digit is sent with its low bit first. This turns both digits of a byte round, either way.
+_DIGITS = [int(f"{digit:04b}"[::-1], 2) for digit in range(16)]
+_TURNED = bytes(first << 4 | second for first in _DIGITS for second in _DIGITS)
 
 
 @dataclass(frozen=True)
@@ -52,9 +51,7 @@ class Telegram:
             raise ValueError(f"a code is one byte, not {self.code}")
 
     def to_frame(self) -> bytes:
-        digits = [int(digit, 16) for digit in self.address]
-        pairs = [{"first": digits[i], "second": digits[i + 1]} for i in (0, 2, 4)]
-        information = _INFORMATION.build({"pairs": pairs, "code": self.code})
+        information = bytes.fromhex(self.address).translate(_TURNED) + bytes([self.code])
         fields = {"sync": MODEM.sync, "information": information, "check": _check(information)}
         return bytes(_FRAME.build(fields))
 
@@ -70,6 +67,6 @@ class Telegram:
     def inspect(cls, frame: bytes) -> tuple[Self, bool]:
         """Return what a frame says and whether its CRC is good. For display: never act on it."""
         fields = _FRAME.parse(frame)
-        information = _INFORMATION.parse(fields.information)
-        address = "".join(f"{pair.first:X}{pair.second:X}" for pair in information.pairs)
-        return cls(address, information.code), fields.check & 0xFE == _check(fields.information)
+        information: bytes = fields.information
+        address = information[:3].translate(_TURNED).hex().upper()
+        return cls(address, information[3]), fields.check & 0xFE == _check(information)

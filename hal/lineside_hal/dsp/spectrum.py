@@ -9,6 +9,8 @@ from lineside_hal.dsp.levels import BLOCK, NOMINAL_MEAN_SQUARE, RATE, VOICE_BAND
 WINDOW = 256
 BIN_HZ = np.fft.rfftfreq(WINDOW, 1 / RATE)
 
+_AT_ONCE = 128
+"""Blocks, so that the work stays in the processor's cache."""
 _TAPER = np.hanning(WINDOW + 1)[:-1]
 _TAPER *= np.sqrt(2 / (WINDOW * np.sum(_TAPER**2) * NOMINAL_MEAN_SQUARE))
 
@@ -36,13 +38,18 @@ class Spectrum:
 
     def feed(self, samples: Samples) -> list[list[float]]:
         """Return a row for each block completed, with a column for each set of weights."""
+        rows: list[list[float]] = self.table(samples).tolist()
+        return rows
+
+    def table(self, samples: Samples) -> Samples:
+        """As `feed`, but as an array."""
         held = np.concatenate((self._held, samples))
         count = (len(held) - WINDOW) // BLOCK + 1
         self._held = held[count * BLOCK :]
-        if not count:
-            return []
         # Overlapping windows without a copy. sliding_window_view would cost more than the FFT.
         windows = np.ndarray((count, WINDOW), np.float64, held, strides=(BLOCK * 8, 8))
-        powers = np.abs(np.fft.rfft(windows * _TAPER))
-        rows: list[list[float]] = ((powers * powers) @ self._weights).tolist()
-        return rows
+        table = np.empty((count, self._weights.shape[1]))
+        for at in range(0, count, _AT_ONCE):
+            powers = np.abs(np.fft.rfft(windows[at : at + _AT_ONCE] * _TAPER))
+            table[at : at + _AT_ONCE] = (powers * powers) @ self._weights
+        return table

@@ -7,7 +7,11 @@ either way.
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from lineside_hal.dsp.levels import BLOCK_NS, Samples, to_power
 from lineside_hal.dsp.spectrum import BIN_HZ, tone_band
@@ -65,6 +69,25 @@ class ToneDetector:
         else:
             self._alone = self._steady = 0
         return self.heard
+
+    def changes(self, totals: Samples, powers: Samples, moments: Samples) -> Iterator[tuple[int, bool, int]]:
+        """As `update` for many blocks. Yield each change's block, what is heard, and its lag."""
+        likely = np.flatnonzero((powers >= self._threshold) & (powers >= SHARED_SHARE * totals)).tolist()
+        block = 0
+        while block < len(totals):
+            if not self.heard:
+                # The blocks up to the next that could hold the tone would only reset the counts.
+                following = bisect_left(likely, block)
+                skipped = (likely[following] if following < len(likely) else len(totals)) - block
+                if skipped:
+                    self._alone = self._steady = 0
+                    self._remembered -= skipped
+                    block += skipped
+                    continue
+            was_heard = self.heard
+            if self.update(totals.item(block), powers.item(block), moments.item(block)) != was_heard:
+                yield block, self.heard, self.lag_blocks
+            block += 1
 
     def _qualify(self, total: float, line: _Line) -> None:
         self._alone = self._alone + 1 if line.power >= ALONE_SHARE * total else 0

@@ -64,6 +64,8 @@ class Fsk:
     ignored_bits: int = 0
     """How many of the last bits a receiver does without. It reports them as 0."""
     threshold_db: float = -14
+    beside_hz: tuple[float, ...] | None = None
+    """The tones that may sound during a frame. None shuts out all but the modem's own band."""
 
     @property
     def frame_ns(self) -> Nanos:

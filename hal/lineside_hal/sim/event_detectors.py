@@ -11,7 +11,7 @@ from lineside_hal.ports import ChordTone, Frame, Fsk, Nanos, NoiseLevel, Presenc
 from lineside_hal.sim.medium import Background
 from lineside_hal.sim.scheduler import Scheduler
 
-MIN_FRAME_SNR_DB = 3
+MIN_FRAME_SNR_DB = -1
 """The voice-band signal-to-noise ratio below which the real receiver soon fails."""
 
 _MODEM_HALF_BAND_HZ = 600

@@ -41,8 +41,9 @@ def decode(
         nonlocal count
         count += len(findings)
         for found in findings:
-            line = json.dumps({"t": round(found.t, 3), "type": found.type, **found.fields})
-            print(line if as_json else _in_words(found), flush=True)
+            t = round(found.t, 3)
+            print(json.dumps({"t": t, "type": found.type, **found.fields}) if as_json else _in_words(found))
+        sys.stdout.flush()
 
     with located(audio if rate is None else "stdin"):
         if rate is None:

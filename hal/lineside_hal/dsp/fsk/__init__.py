@@ -1,0 +1,6 @@
+"""The FSK modem. docs/receiver.md explains the receiver, and gives its measured sensitivity."""
+
+from lineside_hal.dsp.fsk.modulator import modulate
+from lineside_hal.dsp.fsk.receiver import FskReceiver, Received
+
+__all__ = ["FskReceiver", "Received", "modulate"]
