@@ -159,12 +159,15 @@ def _port_problems(board: Board) -> Iterator[str]:
     if misspelt := [name for name in board.wires if name not in wirable]:
         yield from (f"ports: {unknown('port', name, wirable)}" for name in misspelt)
         return
-    needed = {port: name for name, each in board.controllers.items() for port in each.needs()}
+    needed = {port: f"ports.{name}" for name in board.wires for port in declared[name].needs}
+    needed |= {
+        port: f"controllers.{name}" for name, each in board.controllers.items() for port in each.needs()
+    }
     for name, spec in declared.items():
         if name in wirable and name not in board.wires and not (spec.optional or spec.internal):
             yield f"ports.{name}: is missing; give the pin for this {spec.kind.value}"
         elif name in needed and name not in board.wires:
-            yield f"ports.{name}: is missing, and controllers.{needed[name]} needs it"
+            yield f"ports.{name}: is missing, and {needed[name]} needs it"
 
     # Reading an output before it is set would act one cycle late, which may be a whole period.
     provided: set[str] = set()

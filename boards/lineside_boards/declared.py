@@ -59,7 +59,7 @@ class Configured:
     """The board's name for each port that does not go by the controller's."""
 
     def specs(self) -> Iterator[PortSpec]:
-        return (replace(spec, name=self.names.get(spec.name, spec.name)) for spec in self.own_specs())
+        return (_renamed(spec, self.names) for spec in self.own_specs())
 
     def needs(self) -> Iterator[str]:
         return (self.names.get(name, name) for name in self.params.needs())
@@ -72,7 +72,8 @@ class Configured:
             for key in getattr(self.params, name):
                 with located(name):
                     check_name(key)
-                yield from (replace(spec, name=f"{key}_{spec.name}") for spec in _fields(declared).values())
+                names = {port: f"{key}_{port}" for port in _fields(declared)}
+                yield from (_renamed(spec, names) for spec in _fields(declared).values())
 
     def make(self, ports: Mapping[str, object], context: Context) -> Controller:
         return self.controller(self._bind(_hints(self.controller)["ports"], ports, ""), self.params, context)
@@ -86,6 +87,11 @@ class Configured:
                 for name, declared in _fields(group).items()
             }
         )
+
+
+def _renamed(spec: PortSpec, names: Mapping[str, str]) -> PortSpec:
+    name, *needs = (names.get(port, port) for port in (spec.name, *spec.needs))
+    return replace(spec, name=name, needs=tuple(needs)) if names else spec
 
 
 @cache
@@ -123,6 +129,8 @@ def _spec(name: str, hint: Any) -> PortSpec:
                 spec = replace(spec, internal=True)
             case hal.Batched():
                 spec = replace(spec, batched=True)
+            case hal.Needs(ports):
+                spec = replace(spec, needs=ports)
             case _:
                 spec = replace(spec, signal=mark)
     if spec.kind in LEVEL_OUTPUTS and not any(isinstance(mark, hal.Safe) for mark in marks):

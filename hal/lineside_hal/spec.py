@@ -57,3 +57,5 @@ class PortSpec:
     """It is a state that holds a number."""
     internal: bool = False
     batched: bool = False
+    needs: tuple[str, ...] = ()
+    """The optional ports that must come with this one."""

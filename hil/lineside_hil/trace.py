@@ -61,7 +61,7 @@ class Signal:
 def worded(kind: Kind, item: Any) -> Value:
     """What passed through a port of that kind, as a trace holds it."""
     if kind is Kind.SERIAL:
-        return str(item, "ascii", "replace")
+        return str(item, "utf-8", "replace")
     if kind is Kind.PULSE_IN:
         return "pulse"
     return plain(item or "cancel" if kind is Kind.MODEM_OUT else item)

@@ -8,9 +8,16 @@ import pytest
 
 from support import LINESIDE
 
-TREN_TIERRA = ["central-post", "control-unit", "control-unit-branch", "fixed-post", "supervision-unit"]
+TREN_TIERRA = [
+    "central-post",
+    "control-unit",
+    "control-unit-branch",
+    "fixed-post",
+    "mobile",
+    "supervision-unit",
+]
 AUTOPILOT = ["ald", "chronometry", "cml-cmr", "pa-cmc-safety", "regulator", "rl"]
-BOARDS = sorted(["bring-up", *TREN_TIERRA, *AUTOPILOT])
+BOARDS = sorted(["bring-up", "power-unit", *TREN_TIERRA, *AUTOPILOT])
 
 
 def test_help_imports_nothing_heavy():

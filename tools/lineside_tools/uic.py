@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lineside_firmware.tren_tierra import messages
+from lineside_firmware.tren_tierra import messages, service
 from lineside_firmware.tren_tierra.signals import MODEM, TONES
 from lineside_firmware.tren_tierra.telegram import GROUND_TO_TRAIN, TRAIN_TO_GROUND, Telegram
 from lineside_hal.dsp.fsk import FskReceiver
@@ -36,7 +36,8 @@ def _meaning(telegram: Telegram, crc_ok: bool) -> str:
     down, up = GROUND_TO_TRAIN.get(telegram.code), TRAIN_TO_GROUND.get(telegram.code)
     if down and up and down != up:
         return f"{down}; from a train, {up}"
-    return down or up or "unknown code"
+    own = service.own_meaning(telegram.code)
+    return down or up or "unknown code" + (f"; in Lineside, {own}" if own else "")
 
 
 class _Channel:

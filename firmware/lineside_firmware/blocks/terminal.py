@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import Literal
 
 from lineside_hal.ports import Serial
 
@@ -11,12 +12,13 @@ MAX_LINE = 80
 class Terminal:
     """Takes lines ended by CR, LF or both. A longer line than `MAX_LINE` is refused whole."""
 
-    def __init__(self, port: Serial) -> None:
+    def __init__(self, port: Serial, encoding: Literal["ascii", "utf-8"] = "ascii") -> None:
         self._port = port
+        self._encoding = encoding
         self._typed = b""
 
-    def commands(self) -> Iterator[list[str]]:
-        """Yield the words of each line that ended since the last cycle, in lower case."""
+    def lines(self) -> Iterator[str]:
+        """Yield each line that ended since the last cycle, as typed but for the spaces around it."""
         if not (received := self._port.read()):
             return
         *lines, rest = re.split(b"[\r\n]", self._typed + received)
@@ -24,19 +26,22 @@ class Terminal:
         for line in lines:
             if len(line) > MAX_LINE:
                 self.print([f"error: a line holds at most {MAX_LINE} characters"])
-            elif words := _edited(line).lower().split():
-                yield words
+            elif text := self._edited(line).strip():
+                yield text
+
+    def commands(self) -> Iterator[list[str]]:
+        """Yield the words of each such line, in lower case."""
+        return (line.lower().split() for line in self.lines())
 
     def print(self, lines: Iterable[str]) -> None:
-        self._port.write("".join(f"{line}\r\n" for line in lines).encode("ascii", "replace"))
+        self._port.write("".join(f"{line}\r\n" for line in lines).encode(self._encoding, "replace"))
 
-
-def _edited(line: bytes) -> str:
-    """Apply backspaces, and keep control codes from being echoed in an error."""
-    kept = ""
-    for byte in line:
-        if byte in b"\b\x7f":
-            kept = kept[:-1]
-        else:
-            kept += chr(byte) if 32 <= byte < 127 else " " if byte == 9 else "?"
-    return kept
+    def _edited(self, line: bytes) -> str:
+        """Apply backspaces, and keep control codes from being echoed in an error."""
+        kept, unreadable = "", "?" if self._encoding == "ascii" else "\ufffd"
+        for character in line.decode(self._encoding, "replace").replace("\t", " "):
+            if character in "\b\x7f":
+                kept = kept[:-1]
+            else:
+                kept += character if character.isprintable() and character != "\ufffd" else unreadable
+        return kept

@@ -44,13 +44,17 @@ class Op(IntEnum):
     DETAIL = 2
     TEST_REQUEST = 3
     TEST_ACK = 4
+    REPEATER_ON = 5
+    REPEATER_OFF = 6
+    REPEATING = 7
+    NOT_REPEATING = 8
 
 
 @dataclass(frozen=True)
 class Short:
     op: Op
     post: int = 0
-    """0 for a loop, which is for every post."""
+    """0 is every post. A loop is always for them all, and the end of repeater mode may be."""
 
     def __str__(self) -> str:
         what = self.op.name.lower().replace("_", " ")
@@ -122,7 +126,8 @@ def from_frame(frame: bytes) -> Message | None:
     mark = word[0] >> 4
     if mark == _SHORT_MARK:
         short = _SHORT.parse(word)
-        if short.op < len(Op) and not short.spare and (short.post == 0) == (short.op == Op.LOOP):
+        is_addressed = (short.post == 0) == (short.op == Op.LOOP) or short.op == Op.REPEATER_OFF
+        if short.op < len(Op) and not short.spare and is_addressed:
             return Short(Op(short.op), short.post)
     elif mark == _LEVELS_MARK:
         levels = _LEVELS.parse(word)

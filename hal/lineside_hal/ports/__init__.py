@@ -1,6 +1,6 @@
 """Everything that a controller may know about hardware: typed ports, marks on them, and time."""
 
-from lineside_hal.ports.marks import Batched, Bits, Internal, Safe, Vital
+from lineside_hal.ports.marks import Batched, Bits, Internal, Needs, Safe, Vital
 from lineside_hal.ports.protocols import (
     AnalogIn,
     Can,
@@ -44,6 +44,7 @@ __all__ = [
     "ModemIn",
     "ModemOut",
     "Nanos",
+    "Needs",
     "NoiseLevel",
     "Presence",
     "ProcessImage",

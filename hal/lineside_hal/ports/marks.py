@@ -30,3 +30,10 @@ class Internal:
 @dataclass(frozen=True)
 class Batched:
     """Pulses that come too often to start a cycle each. They keep their times, and wait for the next."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    """A board that has this optional port must also have those."""
+
+    ports: tuple[str, ...]

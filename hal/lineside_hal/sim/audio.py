@@ -36,7 +36,8 @@ class _AudioSource:
         self._synth = Synth()
         self._powers = {"noise": 0.0, "speech": 0.0}
         self._speech = speech
-        self._spoken = 0
+        # Talkers who share a speech must not say the same thing together.
+        self._spoken = 0 if speech is None else int(rng.integers(len(speech)))
 
     def key(self, hz: float, on: bool) -> None:
         self._changing()
@@ -107,6 +108,16 @@ class AudioMedium(Medium):
     def tap(self, node: Node, give: Callable[[Samples], None]) -> None:
         """Pass on every sample that the node carries."""
         self._taps.append((node, give))
+
+    def _delay(self, origin: Node, delayed: Node) -> None:
+        held: Samples = np.zeros(BLOCK)
+
+        def give(samples: Samples) -> None:
+            nonlocal held
+            held = np.concatenate((held[len(samples) :], samples))
+
+        self.feed(delayed, lambda count: held[:count])
+        self.tap(origin, give)
 
     def _changing(self, node: Node) -> None:
         self.catch_up()

@@ -3,8 +3,9 @@
 import heapq
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
-from lineside_hal.dsp.levels import to_power
+from lineside_hal.dsp.levels import BLOCK_NS, to_power
 from lineside_hal.dsp.listener import Post
 from lineside_hal.ports import SECOND, Fsk, Signal
 from lineside_hal.sim.event_detectors import Detector, Mix, Transmission, detector_for
@@ -36,6 +37,10 @@ class _EventSource:
 
     def background(self, kind: Background, db: float | None) -> None:
         self._set(kind, 0.0 if db is None else to_power(db))
+
+    def replay(self, mix: Mix) -> None:
+        self._changing()
+        self.mix = mix
 
     def _begin(self) -> None:
         sending = self._queue[0]
@@ -80,6 +85,12 @@ class EventMedium(Medium):
 
     def listen(self, node: Node, signal: Signal, post: Post) -> None:
         self._detectors.setdefault(node, []).append(detector_for(signal, self._scheduler, post))
+
+    def _delay(self, origin: Node, delayed: Node) -> None:
+        source = self._sources[delayed] = _EventSource(self._scheduler, lambda: self._changing(delayed))
+        self._detectors.setdefault(origin, []).append(
+            lambda mix, _: self._scheduler.at(self._scheduler.now + BLOCK_NS, partial(source.replay, mix))
+        )
 
     def _start(self) -> None:
         self._order = self._in_flow_order()

@@ -1,4 +1,4 @@
-"""An audio network as a plant describes it: nodes, and links with gains. It has no loops.
+"""An audio network as a plant describes it: nodes, and links with gains. Only a bridge may close a loop.
 
 `AudioMedium` sends samples through it and `EventMedium` sends powers. A plant cannot tell which.
 """
@@ -34,6 +34,21 @@ class Node:
 
     name: str
     links: list["Link"] = field(default_factory=list)
+    echoes: "Node | None" = None
+    """It carries what that node did a block ago."""
+
+    def gains(self) -> dict["Node", float]:
+        """The gain to here from each node that now reaches it, by the best way."""
+        found, waiting = dict[Node, float](), [(self, 1.0)]
+        while waiting:
+            node, gain = waiting.pop()
+            # The second test stops a loop whose gain is above 1.
+            if found.get(node, 0) < gain < 1e6:
+                found[node] = gain
+                waiting += ((link.origin, gain * link.gain) for link in node.links if link.gain)
+                if node.echoes is not None:
+                    waiting.append((node.echoes, gain))
+        return found
 
 
 @dataclass(eq=False)
@@ -66,6 +81,13 @@ class Medium(ABC):
         to.links.append(Link(origin, gain, lambda: self._changing(to)))
         return to.links[-1]
 
+    def bridge(self, origin: Node, to: Node) -> Link:
+        """An open link that delays by one block, and so may lead back upstream."""
+        delayed = self.node(f"{origin.name}.delayed")
+        delayed.echoes = origin
+        self._delay(origin, delayed)
+        return self.link(delayed, to, None)
+
     @abstractmethod
     def source(self, node: Node) -> Source:
         """Return the node's one source."""
@@ -73,6 +95,9 @@ class Medium(ABC):
     @abstractmethod
     def listen(self, node: Node, signal: Signal, post: Post) -> None:
         """Give `post` what the signal means at that node, as a `Listener` does."""
+
+    @abstractmethod
+    def _delay(self, origin: Node, delayed: Node) -> None: ...
 
     @abstractmethod
     def _changing(self, node: Node) -> None:

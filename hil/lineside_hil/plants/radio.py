@@ -23,8 +23,11 @@ class RadioPath:
         """The signal's level above the squelch. Fading depends on place, so it changes only with movement."""
         kept = math.exp(-abs(moved_m) / FADING_DISTANCE_M)
         self._fade = kept * self._fade + math.sqrt(1 - kept**2) * self._rng.standard_normal()
-        mean_db = LOSS_DB_PER_DECADE * math.log10(self._range_km / max(distance_km, 0.01))
-        return mean_db + FADING_DB * self._fade
+        return mean_margin_db(self._range_km, distance_km) + FADING_DB * self._fade
+
+
+def mean_margin_db(range_km: float, distance_km: float) -> float:
+    return LOSS_DB_PER_DECADE * math.log10(range_km / max(distance_km, 0.01))
 
 
 def hiss_db(margin_db: float) -> int:

@@ -1,1 +1,1 @@
-"""The central post (TT-30 to TT-34)."""
+"""The central post (TT-30 to TT-34, TT-40)."""

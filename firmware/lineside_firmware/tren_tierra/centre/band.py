@@ -52,9 +52,10 @@ class Band:
         self.state = State.FREE
         self._rest()
 
-    def step(self, now: Nanos) -> None:
+    def step(self, now: Nanos, held: bool = False) -> None:
+        """`held` says that call handling has the channel."""
         ports = self._ports
-        if cause := self._traffic():
+        if cause := self._traffic() or "the operator" * held:
             self._yield_to(cause)
         if not self._taken(bool(cause), now):
             for frame in ports.modem_in.frames:
@@ -79,8 +80,8 @@ class Band:
         if self.state is not State.TRAFFIC:
             aborted = "" if self.state is State.FREE else f"; aborted: {self._cycle}"
             self._log("traffic", f"channel taken by {cause}{aborted}")
+            self._ports.modem_out.cancel()
         self.state = State.TRAFFIC
-        self._ports.modem_out.cancel()
 
     def _advance(self, now: Nanos) -> None:
         match self.state:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Annotated
 
 from pydantic import Field
@@ -9,9 +10,31 @@ from pydantic import Field
 from lineside_firmware.runtime import Params
 from lineside_firmware.tren_tierra.centre.table import AlarmList
 from lineside_firmware.tren_tierra.messages import MAX_POSTS
-from lineside_firmware.tren_tierra.signals import AL, FCT, LOOP, MODEM, PIL
+from lineside_firmware.tren_tierra.signals import AL, FCT, LIS, LOOP, MODEM, PIL
 from lineside_firmware.tren_tierra.supervision.settings import TemperatureParams
-from lineside_hal.ports import DigitalIn, DigitalOut, ModemIn, ModemOut, Safe, Serial, StateOut
+from lineside_hal.ports import (
+    DigitalIn,
+    DigitalOut,
+    Heartbeat,
+    ModemIn,
+    ModemOut,
+    Needs,
+    Safe,
+    Serial,
+    StateOut,
+    Vital,
+)
+
+_FOR_CALLS = Needs(("general_call", "talk", "rebroadcast", "voice_enable", "console"))
+
+
+class Use(StrEnum):
+    """Who has a band's voice channel."""
+
+    NONE = "none"
+    CALL = "call"
+    GENERAL = "general-call"
+    EMERGENCY = "emergency"
 
 
 @dataclass(frozen=True)
@@ -28,17 +51,29 @@ class BandPorts:
     """Lit while the band has an alarm, and while nothing is supervising it."""
     table: Annotated[StateOut[AlarmList | None], Safe(None)]
 
+    # A band without these is only supervised.
+    general_call: Annotated[DigitalOut | None, LIS, Safe(False), _FOR_CALLS]
+    talk: Annotated[DigitalOut | None, Safe(False), Vital(), _FOR_CALLS]
+    """Joins the operator's microphone to the transmit pair."""
+    rebroadcast: Annotated[DigitalOut | None, Safe(False), Vital(), _FOR_CALLS]
+    """Joins the receive pair to the transmit pair, so that every train hears an emergency."""
+    use: Annotated[StateOut[Use], Safe(Use.NONE)]
+
 
 @dataclass(frozen=True)
 class CentrePorts:
     bands: Mapping[str, BandPorts]
     console: Serial | None
+    voice_enable: Heartbeat | None
+    """Without it, every band's `talk` and `rebroadcast` drop."""
 
 
 class BandParams(TemperatureParams):
     total: int = Field(ge=1, le=MAX_POSTS)
     hang_ms: float = Field(default=500, ge=0, le=5000)
     """A call's tone drops out for a moment as it passes between posts. That does not free the channel."""
+    lost_call_s: float = Field(default=3, ge=0.5, le=30)
+    acknowledge_s: float = Field(default=30, ge=1, le=600)
 
 
 class CentreParams(Params):

@@ -1,4 +1,4 @@
-"""The ten-segment bar on the front panel (TT-25, TT-26). Bit 0 is the lowest segment."""
+"""The ten-segment bar on the front panel (TT-25, TT-26, TT-42). Bit 0 is the lowest segment."""
 
 from collections.abc import Collection, Mapping
 from enum import IntEnum
@@ -14,6 +14,8 @@ DB_PER_SEGMENT = 3
 
 RUN = tuple(1 << segment for segment in range(SEGMENTS))
 FILL_THEN_CLEAR = (*((2 << segment) - 1 for segment in range(SEGMENTS)), 0, 0, 0)
+REPEATER = (0b0101010101, 0b0101010101, 0b1010101010, 0b1010101010) * 2
+REPEATER_EVERY_NS = 2000 * MS
 
 
 class Selection(IntEnum):
@@ -42,6 +44,12 @@ class Display:
     def play(self, frames: tuple[int, ...], now: Nanos) -> None:
         """Show an animation in place of whatever is selected."""
         self._frames, self._since = frames, now
+
+    def remind(self, frames: tuple[int, ...], every_ns: Nanos, now: Nanos) -> None:
+        """Play an animation now and then, leaving the selection on show in between."""
+        if not self._frames or now >= self._since + every_ns:
+            self.play(frames, now)
+        self._wake_at(self._since + every_ns)
 
     def segments(
         self, selection: int | None, alarms: Collection[Alarm], levels: Mapping[str, float | None], now: Nanos

@@ -57,9 +57,10 @@ class LoopTest:
     def running(self) -> bool:
         return self._procedure is not None
 
-    def begin(self, telegram_end: Nanos) -> None:
+    def begin(self, telegram_end: Nanos, with_radio: bool = True) -> None:
+        """A repeater's transceiver is in use, and does not carry the tone. Its last levels then stand."""
         self.abort()
-        self._procedure = self._run(telegram_end)
+        self._procedure = self._run(telegram_end, with_radio)
         next(self._procedure)
 
     def abort(self) -> None:
@@ -73,10 +74,10 @@ class LoopTest:
             except StopIteration:
                 self.abort()
 
-    def _run(self, telegram_end: Nanos) -> _Procedure:
-        self.rf_loop = True
+    def _run(self, telegram_end: Nanos, with_radio: bool) -> _Procedure:
+        self.rf_loop = with_radio
         yield from self._until(telegram_end + SAMPLE_AFTER_NS)
-        samples = self._sample("transmit_pair_db", "receiver_db", "receiver_noise_db")
+        samples = self._sample("transmit_pair_db", *("receiver_db", "receiver_noise_db") * with_radio)
         self.rf_loop = False
         yield from self._until(telegram_end + CONFIRM_AFTER_NS)
         # One missing tone is a cycle that the centre aborted. Two running are a fault.
@@ -100,7 +101,7 @@ class LoopTest:
         self.injecting = False
         yield from self._until(now + CONFIRM_INJECTION_AFTER_NS, while_fct=True)
         self._accept(samples)
-        self.complete = True
+        self.complete = "receiver_db" in self.levels_db
 
     def _until(self, due: Nanos, *, while_fct: bool = False) -> _Procedure:
         self._wake_at(due)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.tren_tierra.signals import AL, FCT, LOOP, MODEM, PIL
+from lineside_firmware.tren_tierra.signals import AL, FCT, LIS, LOOP, MODEM, PIL
 from lineside_hal.ports import (
     AnalogIn,
     Bits,
@@ -13,6 +13,7 @@ from lineside_hal.ports import (
     Heartbeat,
     ModemIn,
     ModemOut,
+    Needs,
     NoiseLevel,
     PulseIn,
     Safe,
@@ -39,6 +40,8 @@ class SupervisionPorts:
     fct: Annotated[DigitalIn, FCT]
     loop_tone: Annotated[DigitalIn, LOOP]
     modem_in: Annotated[ModemIn, MODEM]
+    transmit_alarm: Annotated[DigitalIn | None, AL]
+    general_call: Annotated[DigitalIn | None, LIS]
 
     # Traffic, which supervision must never disturb.
     radio_pilot: Annotated[DigitalIn, PIL]
@@ -74,8 +77,10 @@ class SupervisionPorts:
     """Gives the receive pair to this unit, in place of the control unit's path."""
     rf_loop: Annotated[DigitalOut, Safe(False), Vital()]
     """Makes the transceiver receive its own transmitter."""
+    repeat: Annotated[DigitalOut | None, Safe(False), Vital(), Needs(("transmit_alarm", "general_call"))]
+    """Feeds the transmitter from the receiver, in place of the transmit pair."""
     relays_enable: Heartbeat
-    """Without it, `seize` and `rf_loop` drop."""
+    """Without it, `seize`, `rf_loop` and `repeat` drop."""
 
     # The front panel.
     post_units: Annotated[WordIn | None, Bits(4)]

@@ -10,6 +10,7 @@ from lineside_firmware.tren_tierra.supervision import display, readout, reporter
 from lineside_firmware.tren_tierra.supervision.loop_test import LoopTest
 from lineside_firmware.tren_tierra.supervision.monitor import Monitor
 from lineside_firmware.tren_tierra.supervision.ports import SupervisionPorts
+from lineside_firmware.tren_tierra.supervision.repeater import Repeater
 from lineside_firmware.tren_tierra.supervision.settings import SupervisionParams
 from lineside_hal.ports import MS, SECOND, Nanos, WordIn, from_s
 
@@ -39,6 +40,7 @@ class SupervisionUnit(Controller):
         self._traffic_detectors = detectors
         self._monitor = Monitor(ports, self.params, self.wake_at)
         self._loop = LoopTest(ports, self.params, self.wake_at)
+        self._repeater = Repeater(ports, self.params, self.log)
         self._display = display.Display(self.wake_at)
         self._terminal = Terminal(ports.terminal) if ports.terminal else None
         self._memory, self._annex_memory = reporter.AlarmMemory(), reporter.AlarmMemory()
@@ -55,6 +57,13 @@ class SupervisionUnit(Controller):
         ports = self.ports
         self._read_switches()
         self._measure(now)
+        self._repeater.step()
+        heard = [(messages.from_frame(frame.data), frame.ended_at) for frame in ports.modem_in.frames]
+        if any(
+            message in (Short(Op.REPEATER_OFF), Short(Op.REPEATER_OFF, self._post or 0))
+            for message, _ in heard
+        ):
+            self._repeater.end("a telegram")
         # A detector that has failed may be hiding a call.
         if any(detector.value or not detector.valid for detector in self._traffic_detectors):
             self._loop.abort()
@@ -62,16 +71,18 @@ class SupervisionUnit(Controller):
             ports.modem_out.cancel()
         else:
             self._loop.step(now)
-            for frame in ports.modem_in.frames:
-                if isinstance(message := messages.from_frame(frame.data), Short):
-                    self._obey(message, frame.ended_at, now)
+            for message, ended_at in heard:
+                if isinstance(message, Short):
+                    self._obey(message, ended_at, now)
             self._read_test_button(now)
 
         seize = self._loop.injecting or not self._sent.passed(now)
         ports.seize.set(seize)
         ports.inject.set(self._loop.injecting)
         ports.rf_loop.set(self._loop.rf_loop)
-        if seize or self._loop.rf_loop:
+        if ports.repeat is not None:
+            ports.repeat.set(self._repeater.on)
+        if seize or self._loop.rf_loop or self._repeater.on:
             ports.relays_enable.renew()
         self._serve_panel(now)
 
@@ -81,6 +92,7 @@ class SupervisionUnit(Controller):
         self._total = self.params.total or _dialled(ports.total_tens, ports.total_units)
         if post is None and self._post is not None:
             self.log("no-number", f"the switches give no post number from 1 to {MAX_POSTS}: not answering")
+            self._repeater.end("the post has no number")
         self._post = post
 
     def _measure(self, now: Nanos) -> None:
@@ -98,7 +110,7 @@ class SupervisionUnit(Controller):
 
     def _obey(self, message: Short, ended_at: Nanos, now: Nanos) -> None:
         if message.op is Op.LOOP:
-            self._loop.begin(ended_at)
+            self._loop.begin(ended_at, with_radio=not self._repeater.on)
             self._loop.step(now)
             self._memory.new_scan()
             self._annex_memory.new_scan()
@@ -110,8 +122,15 @@ class SupervisionUnit(Controller):
                 self._test_acknowledged = True
                 self._display.play(display.RUN, now)
         elif message.op in (Op.INTERROGATE, Op.DETAIL) and now >= self._settled_at:
-            replies = self._replies(message.post)
-            self._send(replies if message.op is Op.DETAIL else replies[:1], now)
+            replies = self._replies(message.post)[: 2 if message.op is Op.DETAIL else 1]
+            if self._repeater.on and message.post == self._post:
+                replies.append(Short(Op.REPEATING, message.post))
+            self._send(replies, now)
+        elif message.op in (Op.REPEATER_ON, Op.REPEATER_OFF) and message.post == self._post:
+            if message.op is Op.REPEATER_ON:
+                self._loop.abort()
+                self._repeater.begin()
+            self._send([Short(Op.REPEATING if self._repeater.on else Op.NOT_REPEATING, message.post)], now)
 
     def _replies(self, post: int) -> list[Message]:
         """A status and then levels, or nothing if the number is not ours."""
@@ -147,12 +166,15 @@ class SupervisionUnit(Controller):
     def _serve_panel(self, now: Nanos) -> None:
         ports = self.ports
         if ports.bar is not None:
+            if self._repeater.on:
+                self._display.remind(display.REPEATER, display.REPEATER_EVERY_NS, now)
             selection = ports.display_switch.value if ports.display_switch else display.Selection.ALARMS
             ports.bar.set(self._display.segments(selection, self._alarms, self._loop.levels_db, now))
         if self._terminal is not None:
             for words in self._terminal.commands():
                 if words == ["status"]:
                     self._terminal.print(readout.status(ports, self._post, self._total, self._alarms))
+                    self._terminal.print(["repeater mode"] * self._repeater.on)
                 elif words == ["levels"]:
                     self._terminal.print(readout.levels(self._loop.levels_db))
                 else:

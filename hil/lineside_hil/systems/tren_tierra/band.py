@@ -5,23 +5,24 @@ from collections.abc import Callable
 from lineside_boards.board import Board
 from lineside_boards.catalogue import shipped_boards
 from lineside_boards.reading.errors import located
+from lineside_firmware.runtime import Controller
+from lineside_firmware.tren_tierra.mobile.radio import Mobile
 from lineside_firmware.tren_tierra.path_gates import PathGates
+from lineside_firmware.tren_tierra.power import PowerUnit
 from lineside_firmware.tren_tierra.supervision.unit import SupervisionUnit
-from lineside_hal.dsp.levels import to_power
-from lineside_hal.ports import MS
-from lineside_hal.sim.medium import Source
+from lineside_hal.sim.medium import Medium, Node, Source
 from lineside_hal.sim.scheduler import Phase
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.systems.tren_tierra.air import Air
 from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, parent_of
-from lineside_hil.systems.tren_tierra.monitor import LOOP_TONE, TELEGRAM, PairMonitor
+from lineside_hil.systems.tren_tierra.monitor import PairMonitor
 from lineside_hil.systems.tren_tierra.post import Post
+from lineside_hil.systems.tren_tierra.supply import Supply
 from lineside_hil.systems.tren_tierra.train import Train
+from lineside_hil.systems.tren_tierra.voices import AUDIBLE, Voices
 from lineside_hil.world import World
-
-RADIO_STEP_NS = 25 * MS
-AUDIBLE = to_power(-12)
 
 
 class Band:
@@ -33,9 +34,10 @@ class Band:
         self.posts: dict[int, Post] = {}
         self.disturbances = {"centre": Stopwatch()}
         """How long each place went on with supervision while a train's signal was there."""
+        self.supplies: list[Supply] = []
+        self.voices: Voices | None = None
         self._world = world
         self._follow = world.scheduler.timer(self._follow_traffic, Phase.SIGNALS)
-        self._radio = world.scheduler.timer(self.update_radio)
         medium = world.medium()
         transmit, receive = medium.node(f"{name}.transmit"), medium.node(f"{name}.receive")
         self.test_sets: dict[str, Source] = {}
@@ -43,11 +45,15 @@ class Band:
             clip = medium.node(f"{name}.{pair}_test_set")
             medium.link(clip, node)
             self.test_sets[pair] = medium.source(clip)
-        self.trains = [Train(world, medium, train, layout) for train in layout.train]
+        self.trains: list[Train] = []
+        for each_train in layout.train:
+            with located(f"train {each_train.name}"):
+                mobile = _holding(load(each_train.board), Mobile) if each_train.number else None
+            self.trains.append(Train(world, medium, each_train, layout, mobile))
         self.monitor = PairMonitor(world, centre, name, self._changed)
 
         ends = dict.fromkeys(("pilot", "alarm", "modem_in"), receive)
-        ends |= dict.fromkeys(("fct", "loop_tone", "modem_out"), transmit)
+        ends |= dict.fromkeys(("fct", "loop_tone", "modem_out", "general_call"), transmit)
         wire_audio(centre, medium, {f"{name}_{port}": node for port, node in ends.items()})
         if f"{name}_busy" in centre.specs:
             centre.set(f"{name}_busy", False)
@@ -57,6 +63,7 @@ class Band:
             onward = sum(parent_of(other) == number for other in plan.values())
             with located(f"band {name}, post {number}"):
                 boards = _boards(each, ("last", "through", "branch")[onward], load)
+                power_unit = each.power and _holding(load(each.power.board), PowerUnit)
             post = Post(world, medium, f"{prefix}post{number}", number, self.total, boards, self._changed)
             self.posts[number], self.disturbances[post.name] = post, Stopwatch()
             for train in self.trains:
@@ -67,16 +74,50 @@ class Band:
             post.connect(before, nodes, length_km * layout.loss_db_per_km, layout.noise_db)
             if before:
                 before.onward[side] = post
+            if each.power and power_unit:
+                for board in post.boards.values():
+                    world.board(board, needs="power")
+                self.supplies.append(Supply(world, post, each.power, power_unit))
 
-    def update_radio(self) -> None:
-        """The strongest train captures each receiver."""
-        margins = {train.name: train.move() for train in self.trains if train.calling}
-        for number, post in self.posts.items():
-            margin_db, train = max(((each[number], name) for name, each in margins.items()), default=(-1, ""))
-            post.receive(train if margin_db >= 0 else None, margin_db)
-        if margins:
-            self._radio.set(self._world.scheduler.now + RADIO_STEP_NS)
+        channels = {number: (each.frequency or 1) - 1 for number, each in plan.items()}
+        self.air = Air(world, self.posts, channels, self.trains, self._changed)
+        if self.trains:
+            self._wire_gates(medium, centre, transmit, receive)
+
+    def speak(self, name: str) -> Callable[[], None]:
+        assert self.voices is not None
+        stop = self.voices.speak(name)
         self._changed()
+
+        def end() -> None:
+            stop()
+            self._changed()
+
+        return end
+
+    def _wire_gates(self, medium: Medium, centre: Terminals, transmit: Node, receive: Node) -> None:
+        """The centre's two gates on to the transmit pair. Each acts only while its monostable is held."""
+        operator = medium.node(f"{self.name}.mouth")
+        gates = {
+            "talk": medium.link(operator, transmit, None),
+            "rebroadcast": medium.bridge(receive, transmit),
+        }
+        gates = {
+            port: link for gate, link in gates.items() if (port := f"{self.name}_{gate}") in centre.specs
+        }
+
+        def route(_: object) -> None:
+            for port, link in gates.items():
+                link.set(0 if centre.outputs[port] and centre.outputs.get("voice_enable") else None)
+            self._changed()
+
+        for port in filter(centre.specs.__contains__, (*gates, "voice_enable")):
+            centre.watch(port, route)
+        mouths = {train.name: train.cab.mouth if train.cab else train.voice for train in self.trains}
+        ears = {train.name: train.cab.ear for train in self.trains if train.cab}
+        self.voices = Voices(
+            self._world, medium, self.name, {self.name: operator} | mouths, {self.name: receive} | ears
+        )
 
     def _changed(self) -> None:
         if self.trains:
@@ -85,10 +126,11 @@ class Band:
     def _follow_traffic(self) -> None:
         """Trace each train's signal through the relays as they stand, from the far end to the centre."""
         now = self._world.scheduler.now
+        calling = {train.name for train in self.trains if train.calling}
         arriving: dict[int, list[tuple[float, str | None, int]]] = {}
         for number, post in reversed(self.posts.items()):
             offered = {side: arriving[other.number] for side, other in post.onward.items()}
-            offered["radio"] = [(post.receiver_gain, post.receiving, number)]
+            offered["radio"] = [(post.receiver_gain * (post.receiving in calling), post.receiving, number)]
             audible = [
                 (side, *signal) for side in offered for signal in offered[side] if signal[0] >= AUDIBLE
             ]
@@ -98,9 +140,18 @@ class Band:
                 for side, gain, train, via in audible
             ]
         heard = {train: via for gain, train, via in sorted(arriving[1]) if gain >= AUDIBLE}
-        self.disturbances["centre"].update(bool(heard) and self.monitor.sound in (TELEGRAM, LOOP_TONE), now)
+        self.disturbances["centre"].update(bool(heard) and self.monitor.supervising, now)
+        emergency = any(train.in_emergency for train in self.trains)
         for train in self.trains:
-            train.reaches_centre(heard.get(train.name, 0))
+            train.reaches_centre(heard.get(train.name, 0), emergency)
+        if self.voices is not None:
+            self.voices.speaking.update({train.name: train.calling for train in self.trains if not train.cab})
+            self.voices.update()
+
+
+def _holding(board: Board, controller: type[Controller]) -> Board:
+    board.find(controller)
+    return board
 
 
 def _boards(post: PostLayout, position: str, load: Callable[[str], Board]) -> tuple[Board | None, Board]:

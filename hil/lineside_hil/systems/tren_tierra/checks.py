@@ -11,6 +11,7 @@ from lineside_firmware.tren_tierra.centre.scan import LOOPS_PER_SCAN
 from lineside_hal.ports import MS
 from lineside_hil.checks import Check, Judge
 from lineside_hil.result import Verdict
+from lineside_hil.systems.tren_tierra.call_checks import Voice
 from lineside_hil.systems.tren_tierra.network import ALARMS, Network
 from lineside_hil.world import World
 
@@ -78,4 +79,4 @@ class Handover(Check):
         return judge
 
 
-CHECKS: dict[str, type[Check]] = {"alarm-table": AlarmTable, "handover": Handover}
+CHECKS: dict[str, type[Check]] = {"alarm-table": AlarmTable, "handover": Handover, "voice": Voice}

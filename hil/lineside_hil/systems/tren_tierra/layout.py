@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from lineside_boards.declared import check_name
 from lineside_firmware.runtime import Params
 from lineside_firmware.tren_tierra.messages import MAX_POSTS
+from lineside_firmware.tren_tierra.mobile.settings import TrainNumber
 
 _Name = Annotated[str, AfterValidator(check_name)]
 
@@ -17,6 +18,12 @@ def _refuse_repeats(what: str, values: Iterable[object]) -> None:
     for value, count in Counter(values).items():
         if count > 1:
             raise ValueError(f"{what} {value} appears {count} times")
+
+
+class PowerLayout(Params):
+    board: str = "power-unit"
+    battery_ah: float = Field(default=24, ge=0.2, le=1000)
+    charge: float = Field(default=1, ge=0, le=1)
 
 
 class PostLayout(Params):
@@ -31,6 +38,8 @@ class PostLayout(Params):
     board: str | None = None
     """One board that is both units."""
     settings: dict[str, Any] = Field(default_factory=dict)
+    frequency: int | None = Field(default=None, ge=1, le=3)
+    power: PowerLayout | None = None
 
     @model_validator(mode="after")
     def _has_one_board_or_two(self) -> Self:
@@ -45,6 +54,15 @@ class TrainLayout(Params):
     speed_kmh: float = Field(default=0, ge=-400, le=400)
     depart_s: float = Field(default=0, ge=0, le=86_400)
     towards: int | None = Field(default=None, ge=1, le=MAX_POSTS)
+    number: TrainNumber | None = None
+    """With one, the train has a mobile. Without, it is only a transmitter."""
+    board: str = "mobile"
+
+    @model_validator(mode="after")
+    def _a_mobile_has_a_number(self) -> Self:
+        if self.number is None and "board" in self.model_fields_set:
+            raise ValueError("a train with a board needs a number")
+        return self
 
 
 class BandLayout(Params):
@@ -63,7 +81,7 @@ class BandLayout(Params):
         return self.total or self.posts
 
     def plan(self) -> dict[int, PostLayout]:
-        """Every post, with its `km` filled in."""
+        """Every post, with its `km` and `frequency` filled in."""
         given = {post.number: post for post in self.post}
         posts: dict[int, PostLayout] = {}
         for number in range(1, self.posts + 1):
@@ -75,13 +93,15 @@ class BandLayout(Params):
                 raise ValueError(
                     f"post {number} is at km {km:g}, before post {parent_of(post)} at {start_km:g}"
                 )
-            posts[number] = post.model_copy(update={"km": km})
+            frequency = post.frequency or ((before and before.frequency) or 0) % 3 + 1
+            posts[number] = post.model_copy(update={"km": km, "frequency": frequency})
         return posts
 
     @model_validator(mode="after")
     def _is_a_tree(self) -> Self:
         _refuse_repeats("post", (post.number for post in self.post))
         _refuse_repeats("branch_from =", (post.branch_from for post in self.post if post.branch_from))
+        _refuse_repeats("the train number", (train.number for train in self.train if train.number))
         starts = {post.number for post in self.post if post.branch_from}
         for number in (*(post.number for post in self.post), *(train.towards or 1 for train in self.train)):
             if number > self.posts:

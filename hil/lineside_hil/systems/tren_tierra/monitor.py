@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from lineside_firmware.tren_tierra import messages
+from lineside_firmware.tren_tierra.messages import Op, Short
 from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_hal.ports import Nanos
 from lineside_hal.sim.terminals import Terminals
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
-SILENCE, FCT, TELEGRAM, LOOP_TONE = SOUNDS = ("silence", "FCT", "telegram", "loop tone")
+SILENCE, FCT, TELEGRAM, LOOP_TONE, LIS = SOUNDS = ("silence", "FCT", "telegram", "loop tone", "LIS")
+
+_CYCLES = (Op.LOOP, Op.INTERROGATE, Op.DETAIL)
 
 
 class Cycle(NamedTuple):
@@ -22,6 +26,7 @@ class PairMonitor:
     def __init__(self, world: World, centre: Terminals, band: str, changed: Callable[[], None]) -> None:
         self.cycles: list[Cycle] = []
         self.sound = SILENCE
+        self._is_supervision = False
         self._scheduler = world.scheduler
         self._centre = centre
         self._band = band
@@ -32,6 +37,12 @@ class PairMonitor:
         centre.watch(f"{band}_fct", self._fct)
         centre.watch(f"{band}_loop_tone", lambda _: self._update())
         centre.watch(f"{band}_modem_out", self._frame)
+        if f"{band}_general_call" in centre.specs:
+            centre.watch(f"{band}_general_call", lambda _: self._update())
+
+    @property
+    def supervising(self) -> bool:
+        return self.sound == LOOP_TONE or (self.sound == TELEGRAM and self._is_supervision)
 
     def _fct(self, on: bool) -> None:
         if on:
@@ -46,9 +57,13 @@ class PairMonitor:
             self._frame_end.cancel()
         else:
             self._frame_end.set((self._frame_end.due or now) + MODEM.frame_ns)
-            # A telegram under FCT is an acknowledgement, not a cycle.
-            if not self._centre.outputs[f"{self._band}_fct"]:
-                self.cycles.append(Cycle(now, self._fct_to - self._fct_from, now - self._fct_to))
+            message = messages.from_frame(frame)
+            op = message.op if isinstance(message, Short) else None
+            self._is_supervision = op in (*_CYCLES, Op.TEST_ACK)
+            if op in _CYCLES:
+                under_fct = self._centre.outputs[f"{self._band}_fct"]
+                gap_ns = 0 if under_fct else now - self._fct_to
+                self.cycles.append(Cycle(now, self._fct_to - self._fct_from, gap_ns))
                 self._fct_from = self._fct_to = now
         self._update()
 
@@ -58,6 +73,8 @@ class PairMonitor:
             self.sound = TELEGRAM
         elif outputs[f"{self._band}_loop_tone"]:
             self.sound = LOOP_TONE
+        elif outputs.get(f"{self._band}_general_call"):
+            self.sound = LIS
         else:
             self.sound = FCT if outputs[f"{self._band}_fct"] else SILENCE
         self._record(self.sound)

@@ -1,7 +1,7 @@
 """A central post and its bands, and what they show at the end of a run."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import ClassVar
 
@@ -12,12 +12,15 @@ from lineside_boards.reading.errors import located
 from lineside_firmware.tren_tierra.alarms import Alarm
 from lineside_firmware.tren_tierra.centre.post import CentralPost
 from lineside_hal.ports import MS, SECOND
-from lineside_hil.result import Diagram, Table, Verdict
+from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.systems.tren_tierra import diagrams
 from lineside_hil.systems.tren_tierra.band import Band
 from lineside_hil.systems.tren_tierra.layout import Layout
 from lineside_hil.systems.tren_tierra.post import Post
+from lineside_hil.systems.tren_tierra.supply import Supply
 from lineside_hil.systems.tren_tierra.train import Train
+from lineside_hil.systems.tren_tierra.voices import Voices
 from lineside_hil.world import World
 
 ALARMS = {alarm.key: alarm for alarm in Alarm}
@@ -26,12 +29,17 @@ ALARMS = {alarm.key: alarm for alarm in Alarm}
 MIN_FCT_NS = 16 * SECOND
 MIN_GAP_NS = 100 * MS
 MAX_DISTURBANCE_NS = 300 * MS
+MAX_HARM_NS = 3 * SECOND
 
 
 class Network:
     EVENTS: ClassVar[Sequence[str]] = (
         *("alarm", "alarm-cleared", "no-number", "test-request", "heard"),
         *("traffic", "channel-free", "loop", "reply", "levels", "no-reply", "scan"),
+        *("call", "call-ended", "general-call", "emergency", "emergency-ended", "refused"),
+        *("message", "order", "delivered", "not-delivered", "acknowledged", "not-acknowledged"),
+        *("coverage", "no-coverage", "input-failed", "timed-out", "repeater", "repeater-ended"),
+        *("fast-charge", "float", "load-cut", "load-restored", "power-alarm", "power-alarm-cleared"),
     )
 
     def __init__(self, world: World, layout: Layout) -> None:
@@ -52,6 +60,7 @@ class Network:
             for band in layout.band
         }
         self.posts = {post.name: post for band in self.bands.values() for post in band.posts.values()}
+        self.supplies = [supply for band in self.bands.values() for supply in band.supplies]
         self.trains = {train.name: (band, train) for band in self.bands.values() for train in band.trains}
 
     def post(self, name: str) -> Post:
@@ -68,6 +77,17 @@ class Network:
         if name not in self.trains:
             raise unknown("train", name, self.trains)
         return self.trains[name]
+
+    def band_of(self, name: str) -> Band:
+        """That of a train, or the band itself."""
+        if name not in self.bands and name not in self.trains:
+            raise unknown("train or band", name, [*self.trains, *self.bands])
+        return self.bands.get(name) or self.trains[name][0]
+
+    def voices(self, name: str) -> Voices:
+        if (voices := self.band_of(name).voices) is None:
+            raise InputError(f"{name} has no train for its operator to speak with")
+        return voices
 
     def alarms(self, band: str) -> Sequence[tuple[int, Alarm]] | None:
         """What the operator sees. None while the centre is not running."""
@@ -97,6 +117,9 @@ class Network:
             )
             name = f"supervision gives way to a train within {MAX_DISTURBANCE_NS // MS} ms"
             yield Verdict(name, longest <= MAX_DISTURBANCE_NS, detail)
+        if self.supplies:
+            yield self._protects("drains a battery below 10.4 V", lambda supply: supply.drained)
+            yield self._protects("gets more than 16.6 V", lambda supply: supply.overdriven)
 
     def metrics(self) -> Mapping[str, float]:
         now, trains = self._world.scheduler.now, [train for _, train in self.trains.values()]
@@ -120,8 +143,15 @@ class Network:
             rows += ((band, post, alarm.key, alarm.label) for post, alarm in alarms or ())
         return [Table("Alarm table", ("band", "post", "alarm", "meaning"), rows)]
 
-    def diagrams(self) -> Iterator[Diagram]:
+    def diagrams(self) -> Iterator[Diagram | Plot]:
         return diagrams.for_bands(list(self.bands.values()), self._world)
+
+    def _protects(self, harm: str, watch: Callable[[Supply], Stopwatch]) -> Verdict:
+        longest, place = max(
+            (watch(each).longest(self._world.scheduler.now), each.name) for each in self.supplies
+        )
+        detail = f"{longest / SECOND:.1f} s at the longest, at {place}" if longest else "it never did"
+        return Verdict(f"no load {harm} for over {MAX_HARM_NS // SECOND} s", longest <= MAX_HARM_NS, detail)
 
     def _worst_disturbance(self) -> tuple[int, str]:
         now = self._world.scheduler.now

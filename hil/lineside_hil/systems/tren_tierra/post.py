@@ -9,7 +9,12 @@ from lineside_hal.sim.medium import Link, Medium, Node
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.plants import radio
 from lineside_hil.plants.line import Pair
+from lineside_hil.trace import Shape
 from lineside_hil.world import World
+
+NOMINAL_W = 6
+SOURCES = ("line", "receiver", "nothing")
+"""What a post may be broadcasting."""
 
 _RECEIVER_FLOOR_DB = -45
 _MIN_LOOP_POWER_W = 0.2
@@ -23,7 +28,7 @@ class Conditions:
     powered: bool = True
     door_open: bool = False
     mains: bool = True
-    forward_w: float = 6
+    forward_w: float = NOMINAL_W
     vswr: float = 1.2
     supply_v: float = 14.1
     battery_v: float = 13.6
@@ -46,6 +51,8 @@ class Post:
     transmit_in --amplifier--> transmit_out          line ---+
          |                                         branch ---+--gates--+--> receive_out
          +--RF loop--> radio <-- trains             radio ---+   own --+
+         |               |repeat
+         +---------> transmitter --> trains
     """
 
     def __init__(
@@ -71,7 +78,13 @@ class Post:
         self.seized = False
         self.receiving: str | None = None
         """The train that has captured the receiver."""
+        self.faults: dict[str, Any] = {}
+        """The conditions that are laid over the healthy ones."""
+        self.on_fault: list[Callable[[], None]] = []
+        self._world = world
         self._overlays: list[dict[str, Any]] = []
+        self._to_transmitter: dict[str, Link] = {}
+        self._record_source = world.trace.probe(f"{name}.transmits", Shape.TEXT, SOURCES[0], SOURCES)
         self._changed = changed
         self._medium = medium
         self._hiss_db = float(_RECEIVER_FLOOR_DB)
@@ -97,6 +110,32 @@ class Post:
 
     def cover(self, train: str, voice: Node) -> None:
         self._trains[train] = self._medium.link(voice, self.nodes["radio"], None)
+
+    def transmitter(self) -> Node:
+        """Made only for a band that has a mobile to hear it."""
+        node = self._medium.node(f"{self.name}.transmitter")
+        self._to_transmitter = {
+            "line": self._medium.link(self.nodes["transmit_in"], node),
+            "receiver": self._medium.link(self.nodes["radio"], node, None),
+        }
+        return node
+
+    def feed(self, supply_v: float, battery_v: float) -> None:
+        """A power unit's voltages take the place of the healthy ones."""
+        if (supply_v, battery_v) != (self._healthy.supply_v, self._healthy.battery_v):
+            self._healthy = replace(self._healthy, supply_v=supply_v, battery_v=battery_v)
+            self.conditions = replace(self._healthy, **self.faults)
+            self._sense(self.conditions)
+
+    def switch_off(self) -> Callable[[], None]:
+        boards = [self._world.board(name) for name in dict.fromkeys(self.boards.values())]
+        undos = [*(board.cut_power() for board in boards), self.impose(powered=False)]
+
+        def restore() -> None:
+            for undo in undos:
+                undo()
+
+        return restore
 
     def receive(self, train: str | None, margin_db: float = 0) -> None:
         state = (train, radio.hiss_db(margin_db)) if train else (None, _RECEIVER_FLOOR_DB)
@@ -134,7 +173,9 @@ class Post:
         if self.control is not self.supervision:
             wire_audio(self.control, self._medium, detectors)
         own_ports = {
-            **dict.fromkeys(("fct", "loop_tone", "modem_in"), nodes["transmit_in"]),
+            **dict.fromkeys(
+                ("fct", "loop_tone", "modem_in", "transmit_alarm", "general_call"), nodes["transmit_in"]
+            ),
             **dict.fromkeys(("receiver_db", "receiver_noise_db"), nodes["radio"]),
             **dict.fromkeys(("modem_out", "inject"), nodes["own"]),
             "transmit_pair_db": nodes["transmit_out"],
@@ -144,7 +185,7 @@ class Post:
         wire_audio(self.supervision, self._medium, detectors | own_ports, self._distort)
         for board, relays in (
             (self.control, ("gates_enable", "radio_gate", "line_cut", "branch_cut")),
-            (self.supervision, ("relays_enable", "seize", "rf_loop")),
+            (self.supervision, ("relays_enable", "seize", "rf_loop", "repeat")),
         ):
             for relay in filter(board.specs.__contains__, relays):
                 board.watch(relay, lambda _: self._route())
@@ -155,12 +196,15 @@ class Post:
         return (int.from_bytes(frame) ^ flip).to_bytes(len(frame))
 
     def _apply(self) -> None:
-        now = self.conditions = replace(self._healthy, **{k: v for o in self._overlays for k, v in o.items()})
+        self.faults = {key: value for overlay in self._overlays for key, value in overlay.items()}
+        now = self.conditions = replace(self._healthy, **self.faults)
         self._amplifier.set(-now.amplifier_loss_db if now.powered else 0)
         for post in (self, *self.onward.values()):
             post._adjust_section()
         self._sense(now)
         self._route()
+        for tell in self.on_fault:
+            tell()
 
     def _adjust_section(self) -> None:
         now = self.conditions
@@ -225,6 +269,11 @@ class Post:
         self._rf_loop.set(-now.receiver_loss_db if looped else None)
         for train, link in self._trains.items():
             link.set(-now.receiver_loss_db if train == self.receiving and now.powered else None)
+        repeating = supervision["relays_enable"] and supervision.get("repeat")
+        source = "nothing" if not (now.powered and now.forward_w) else "receiver" if repeating else "line"
+        self._record_source(source)
+        for each, link in self._to_transmitter.items():
+            link.set(0 if each == source else None)
         squelch_open = now.powered and (looped or self.receiving)
         self._hiss.background("noise", max(self._hiss_db, now.receiver_noise_db) if squelch_open else None)
         self._changed()

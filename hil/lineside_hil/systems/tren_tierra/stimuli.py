@@ -120,18 +120,9 @@ class WrongTotal(_PostFault):
 class PostDead(Stimulus):
     def prepare(self, world: World, plant: Network) -> Begin:
         post = plant.post(self.target)
-        boards = [world.board(name, needs="power") for name in post.boards.values()]
-
-        def begin() -> Undo:
-            undos = [*(board.cut_power() for board in boards), post.impose(powered=False)]
-
-            def restore() -> None:
-                for undo in undos:
-                    undo()
-
-            return restore
-
-        return begin
+        for name in post.boards.values():
+            world.board(name, needs="power")
+        return post.switch_off
 
 
 class Call(Stimulus):
@@ -139,18 +130,40 @@ class Call(Stimulus):
 
     def prepare(self, world: World, plant: Network) -> Begin:
         band, train = plant.train(self.target)
+        if train.cab is not None:
+            return self._from_the_cab(world, train.cab.name)
 
         def begin() -> Undo:
             hang_up = train.call(self.emergency)
-            band.update_radio()
+            band.air.update()
 
             def end() -> None:
                 hang_up()
-                band.update_radio()
+                band.air.update()
 
             return end
 
         return begin
+
+    def _from_the_cab(self, world: World, name: str) -> Begin:
+        board = world.board(name, needs="emergency" if self.emergency else "call_button")
+        if self.emergency:
+            return partial(board.force, "emergency", True)
+
+        def begin() -> Undo:
+            board.put("call_button", world.scheduler.now)
+            return lambda: board.put("end_button", world.scheduler.now)
+
+        return begin
+
+
+class Speak(Stimulus):
+    def prepare(self, world: World, plant: Network) -> Begin:
+        plant.voices(self.target)
+        band = plant.band_of(self.target)
+        if self.target != band.name and plant.train(self.target)[1].cab is None:
+            raise InputError(f"{self.target} has no mobile, and speaks only in its call; give it a number")
+        return partial(band.speak, self.target)
 
 
 class SendFrame(Stimulus):
@@ -183,4 +196,4 @@ FAULTS: dict[str, type[Stimulus]] = {
     "wrong-total": WrongTotal,
     "corrupt-replies": CorruptReplies,
 }
-ACTIONS: dict[str, type[Stimulus]] = {"call": Call, "send-frame": SendFrame}
+ACTIONS: dict[str, type[Stimulus]] = {"call": Call, "speak": Speak, "send-frame": SendFrame}

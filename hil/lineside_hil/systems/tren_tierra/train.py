@@ -1,18 +1,20 @@
-"""A train as the radio sees it: a position, and a transmitter that sends a tone and a voice."""
+"""A train as the radio sees it: a position, and a mobile or a bare transmitter of a tone and a voice."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from lineside_boards.board import Board
 from lineside_firmware.tren_tierra.signals import AL, PIL
 from lineside_hal.ports import MS, SECOND
 from lineside_hal.sim.medium import Medium
 from lineside_hil.plants.radio import RadioPath
 from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.systems.tren_tierra.cab import SHUNTING_CHANNEL, Cab
 from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, TrainLayout, parent_of
+from lineside_hil.systems.tren_tierra.voices import SPEECH_DB
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
-SPEECH_DB = -6
 SPEAKS_AFTER_NS = 500 * MS
 
 
@@ -21,9 +23,14 @@ def _way_to(number: int, plan: Mapping[int, PostLayout]) -> list[int]:
 
 
 class Train:
-    def __init__(self, world: World, medium: Medium, layout: TrainLayout, band: BandLayout) -> None:
+    def __init__(
+        self, world: World, medium: Medium, layout: TrainLayout, band: BandLayout, mobile: Board | None
+    ) -> None:
         self.name = layout.name
         self.voice = medium.node(f"{self.name}.voice")
+        self.cab = Cab(world, medium, self.name, layout.number or "", mobile, self.voice) if mobile else None
+        self.km = layout.km
+        self.moves = bool(layout.speed_kmh)
         self.silence = Stopwatch()
         """Times the breaks in a call, from when the centre first has it."""
         self.heard_via: list[int] = []
@@ -33,7 +40,6 @@ class Train:
         self._calls: list[float] = []
         self._via = 0
         """The post that the centre last heard this call through. It is 0 until the call first arrives."""
-        self._last_km = layout.km
         self._speak = world.scheduler.timer(partial(self._source.background, "speech", SPEECH_DB))
         self._record_km = world.trace.probe(f"{self.name}.km", Shape.REAL, float(layout.km))
         self._record_calling = world.trace.probe(f"{self.name}.calling", Shape.BIT, False)
@@ -51,7 +57,23 @@ class Train:
 
     @property
     def calling(self) -> bool:
-        return bool(self._calls)
+        """Whether it is sending a control tone to the posts."""
+        if self.cab is None:
+            return bool(self._calls)
+        return self.on_uplink and bool(self.cab.board.outputs["pilot"] or self.cab.board.outputs["alarm_out"])
+
+    @property
+    def in_emergency(self) -> bool:
+        return self.calling and bool(
+            self.cab.board.outputs["alarm_out"] if self.cab else AL.hz in self._calls
+        )
+
+    @property
+    def on_uplink(self) -> bool:
+        return self.cab.carrier and self.cab.channel != SHUNTING_CHANNEL if self.cab else bool(self._calls)
+
+    def note_carrier(self) -> None:
+        self._record_calling(self.calling)
 
     def call(self, emergency: bool) -> Callable[[], None]:
         hz = AL.hz if emergency else PIL.hz
@@ -74,20 +96,25 @@ class Train:
         """Catch up with the clock, and return the signal's margin over each post's squelch."""
         running_s = max(0, self._world.scheduler.now / SECOND - self._layout.depart_s)
         km = self._layout.km + self._layout.speed_kmh * running_s / 3600
-        moved_m, self._last_km = 1000 * (km - self._last_km), km
+        moved_m, self.km = 1000 * (km - self.km), km
         self._record_km(round(km, 2))
         return {
             number: path.margin_db(abs(km - junction_km) + beyond_km, moved_m)
             for number, (path, junction_km, beyond_km) in self._paths.items()
         }
 
-    def reaches_centre(self, via: int) -> None:
-        """`via` is the post whose receiver the centre hears this train through, or 0."""
-        self.silence.update(self.calling and bool(self._via) and not via, self._world.scheduler.now)
+    def reaches_centre(self, via: int, emergency: bool) -> None:
+        """`via` is the post whose receiver the centre hears this train through, or 0.
+
+        A mobile that an `emergency` is displacing has lost its call, which is no break in it.
+        """
+        displaced = emergency and self.cab is not None and not self.in_emergency
+        broken = self.calling and bool(self._via) and not via and not displaced
+        self.silence.update(broken, self._world.scheduler.now)
         self._record_via(via)
         if via and via != self._via:
             self._world.trace.log(
-                self.name, "heard", f"reaches the centre through post {via}, at km {self._last_km:.2f}"
+                self.name, "heard", f"reaches the centre through post {via}, at km {self.km:.2f}"
             )
             if self.heard_via[-1:] != [via]:
                 self.heard_via.append(via)
