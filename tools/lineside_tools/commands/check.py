@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -8,11 +9,14 @@ if TYPE_CHECKING:
 
 def check(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A board, scenario, wiring or line file, or a shipped name.")
+        str,
+        typer.Argument(
+            metavar="FILE", help="A board, scenario, wiring, line or band file, or a shipped name."
+        ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the pin map as JSON.")] = False,
 ) -> None:
-    """Validate a board file, a scenario, a wiring file or a line file.
+    """Validate a board file, a scenario, or a wiring, line or band file.
 
     For a board, print its pin map.
     """
@@ -25,28 +29,34 @@ def check(
     from lineside_hil.scenario import load_scenario, shipped_scenarios
     from lineside_hil.systems.autopilot.planning.line import shipped_lines
     from lineside_hil.systems.autopilot.planning.plan import load_plan
+    from lineside_tools.band_plan.survey import load_survey
     from lineside_tools.terminal import aligned, note, say
 
     path = catalogue.locate("name", file, catalogue.shipped_boards() | shipped_scenarios() | shipped_lines())
     with located(file):
         keys = read_toml(path, board_file.FORMAT)
-    if keys.keys() & {"system", "duration_s"} and "controllers" not in keys:
-        load_scenario(file)
-        say(json.dumps({"scenario": path.stem}) if as_json else f"{file}: a valid scenario")
-        return
-    if "boards" in keys and "controllers" not in keys:
-        load_wiring(path)
-        verdict = f"{file}: a valid wiring file; `lineside sim` checks its ports against the scenario"
-        say(json.dumps({"wiring": path.stem}) if as_json else verdict)
-        return
-    if keys.keys() & {"station", "length_m"} and "controllers" not in keys:
-        load_plan(file)
-        say(
-            json.dumps({"line": path.stem})
-            if as_json
-            else f"{file}: a valid line, on which a carpet can be laid"
-        )
-        return
+    # Each kind of file, the keys that mark it, how to load it, and what else there is to say.
+    kinds: tuple[tuple[str, set[str], Callable[[], object], str], ...] = (
+        ("scenario", {"system", "duration_s"}, lambda: load_scenario(file), ""),
+        (
+            "wiring",
+            {"boards"},
+            lambda: load_wiring(path),
+            " file; `lineside sim` checks its ports against the scenario",
+        ),
+        ("line", {"station", "length_m"}, lambda: load_plan(file), ", on which a carpet can be laid"),
+        (
+            "band",
+            {"post", "overreach"},
+            lambda: load_survey(path),
+            " file; `lineside plan band` judges its plan",
+        ),
+    )
+    for kind, marks, load, remark in kinds:
+        if keys.keys() & marks and "controllers" not in keys:
+            load()
+            say(json.dumps({kind: path.stem}) if as_json else f"{file}: a valid {kind}{remark}")
+            return
 
     board = board_file.load_board(file)
     for warning in wiring.warnings(board.specs(), board.wires, board.devices):
@@ -57,16 +67,13 @@ def check(
         print(json.dumps({"board": board.name, "devices": devices, "ports": ports}, indent=2))
         return
     say(f"{file}: a valid board, with the controllers {', '.join(board.controllers)}", "bold")
-    pin_map = [
-        (
-            p["port"],
-            p["kind"],
-            _brief(p["pins"]),
-            p["safe"],
-            " ".join([*p["notes"], *_positions(p["header"])]),
+    pin_map: list[tuple[str, ...]] = []
+    for p in ports:
+        first, *others = _brief(p["pins"])
+        pin_map.append(
+            (p["port"], p["kind"], first, p["safe"], " ".join([*p["notes"], *_positions(p["header"])]))
         )
-        for p in ports
-    ]
+        pin_map += (("", "", pins, "", "") for pins in others)
     for header, rows in (
         (("device", "at"), list(devices.items())),
         (("port", "kind", "pins", "safe", "notes"), pin_map),
@@ -109,11 +116,12 @@ def _positions(header: list[int]) -> list[str]:
     return [f"(header pin {','.join(map(str, header))})"] if header else []
 
 
-def _brief(pins: list[str]) -> str:
-    """Name a word's device once, if all its pins are on it."""
-    if not pins:
-        return "(no pin)"
-    device = pins[0].rpartition(".")[0] + "."
-    if len(pins) > 1 and all(pin.startswith(device) for pin in pins):
-        return device + ",".join(pin.removeprefix(device) for pin in pins)
-    return ",".join(pins)
+def _brief(pins: list[str]) -> list[str]:
+    """A word takes a line for each ten pins of a device, which names the device once."""
+    from itertools import groupby
+
+    lines = []
+    for device, group in groupby(pins, lambda pin: pin[: pin.rfind(".") + 1]):
+        own = [pin.removeprefix(device) for pin in group]
+        lines += [device + ",".join(own[at : at + 10]) for at in range(0, len(own), 10)]
+    return lines or ["(no pin)"]
