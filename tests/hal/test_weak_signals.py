@@ -52,6 +52,17 @@ def test_95_in_100_are_read_and_none_is_wrong(transmitter, eb_n0_db):
     assert (share >= 0.95, wrong) == (True, 0)
 
 
+@pytest.mark.parametrize(
+    ("transmitter", "eb_n0_db"),
+    [(Transmitter(0.001), 8), (Transmitter(0.01), 10), (Transmitter(twist_db=6), 18)],
+)
+def test_a_frame_with_few_changes_of_tone_does_not_slip_by_a_bit(transmitter, eb_n0_db):
+    rng, frame = np.random.default_rng(0), Telegram("000000", 0).to_frame()
+    samples = np.concatenate([np.pad(transmitter.send(frame, RATE, rng), 400) for _ in range(400)])
+    found = received(samples + rng.normal(0, on_air.noise_rms(eb_n0_db, RATE), len(samples)))
+    assert sum(each.data == frame for each in found) >= 380
+
+
 @pytest.mark.parametrize("hz", [2280 * 0.985, 2280, 2800])
 def test_a_control_tone_twice_as_loud_costs_no_sensitivity(hz):
     tone = sine(hz, 200 * on_air.SLOT_S, 20 * np.log10(2 * on_air.PEAK) + 12)

@@ -19,6 +19,7 @@ STEP = 2
 _DRIFTS = np.linspace(-0.3, 0.3, 61, dtype=np.float32)
 """In radians for each bit. A clock that is 1 % off gives 0.16."""
 _FIRST_MEMORY, _SECOND_MEMORY = 0.8, 0.96
+_RETIME_BITS = 0.4
 
 
 class Reading(NamedTuple):
@@ -53,35 +54,50 @@ class Reader:
     def by_bits(self, samples: Array, starts: Array) -> Reading:
         """Each bit is the louder tone. That serves a transmitter whose phase jumps."""
         tones, band = self._filtered(samples, starts)
-        timing = self._singly.best(tones)
+        timing = self._timings.best(self._singly.scores(tones), np.zeros(len(starts)))
         both = np.abs(self._timings.heard(tones, timing)[: self._needed])
         levels = both.max(axis=1)
         return Reading((both[:, 1] > both[:, 0]).astype(np.intp), levels, levels, *self._extent(band, timing))
 
     def by_phase(self, samples: Array, starts: Array) -> Reading:
         """The bits are those that best carry the phase on. That is some 6 dB more sensitive."""
+        timings = self._timings
         tones, band = self._filtered(samples, starts)
-        timing = self._in_threes.best(tones)
-        heard = self._timings.heard(tones, timing)
-        # The tones are off by as much as the bit rate if one clock makes both. Otherwise they may be true.
-        lengths = np.concatenate((np.full(len(timing), self.filters.bit), self._timings.lengths[timing]))
-        turns = unit(np.outer(self.filters.turn, lengths))
-        both, scores = trellis.follow(np.tile(heard, 2), turns, self.sync, _FIRST_MEMORY)
-        better = scores.reshape(2, -1).argmax(axis=0) * len(timing) + np.arange(len(timing))
-        bits, turn = both[:, better], turns[:, better]
+        scores = self._in_threes.scores(tones)
+        timing = timings.best(scores, np.zeros(len(starts)))
+        heard, turn, tone_errors = self._first_pass(tones, timing)
+        # Tones that are off say how far off the bit rate is likely to be.
+        other = timings.best(scores, tone_errors)
+        moved = (
+            np.abs(timings.centres[-1, other] - timings.centres[-1, timing]) > _RETIME_BITS * self.filters.bit
+        )
+        if moved.any():
+            timing[moved] = other[moved]
+            heard[..., moved], turn[:, moved], _ = self._first_pass(tones[:, moved], other[moved])
 
-        # With the drift and each tone's phase known from that, a second pass can remember for longer.
-        drift, phases, _ = self._fit(heard, turn, bits)
-        turn *= unit(drift)
-        heard *= phases
+        # With the drift and each tone's phase known, a second pass can remember for longer.
         # It is told only half the sync word, so that the rest must be heard.
         bits, _ = trellis.follow(heard, turn, self.sync[: max(2, len(self.sync) // 2)], _SECOND_MEMORY)
         levels, loudest = self._fit(heard, turn, bits)[2], np.abs(heard[: self._needed]).max(axis=1)
         return Reading(bits[: self._needed], levels, loudest, *self._extent(band, timing))
 
+    def _first_pass(self, tones: Array, timing: Array) -> tuple[Array, Array, Array]:
+        """Return what is heard and each tone's turn, both corrected, and how far off the tones are."""
+        heard, lengths = self._timings.heard(tones, timing), self._timings.lengths[timing]
+        # The tones are off by as much as the bit rate if one clock makes both. Otherwise they may be true.
+        spans = np.concatenate((np.full(len(timing), self.filters.bit), lengths))
+        turns = unit(np.outer(self.filters.turn, spans))
+        bits, scores = trellis.follow(np.tile(heard, 2), turns, self.sync, _FIRST_MEMORY)
+        better = scores.reshape(2, -1).argmax(axis=0) * len(timing) + np.arange(len(timing))
+        drift, phases, _ = self._fit(heard, turns[:, better], bits[:, better])
+        tone_errors = (spans[better] + drift / self.filters.turn.mean()) / lengths - 1
+        return heard * phases, turns[:, better] * unit(drift), tone_errors
+
     def _filtered(self, samples: Array, starts: Array) -> tuple[Array, Array]:
+        """The two tones' outputs, and the band's power."""
         rows = self.filters.rows(samples, starts, self._timings.outputs)
-        return np.stack([self.filters.apply(rows, bit) for bit in (0, 1)]), self.filters.apply(rows, BAND)
+        tones = np.stack([self.filters.apply(rows, bit) for bit in (0, 1)])
+        return tones, power(self.filters.apply(rows, BAND))
 
     def _fit(self, heard: Array, turn: Array, bits: Array) -> tuple[Array, Array, Array]:
         """Return the drift of phase, what undoes each tone's phase, and each bit's level in that phase."""
@@ -98,7 +114,7 @@ class Reader:
         outputs = np.arange(band.shape[1])
         inside = (outputs >= centres[0, :, None]) & (outputs <= centres[self._needed - 1, :, None])
         end = (centres[-1] + lengths / 2) * STEP + self.filters.delay
-        return np.mean(power(band), axis=1, where=inside), end
+        return np.mean(band, axis=1, where=inside), end
 
 
 reader_for = cache(Reader)

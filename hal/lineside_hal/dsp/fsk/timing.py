@@ -9,6 +9,8 @@ from lineside_hal.dsp.fsk.filters import Array, Filters, unit
 
 _CLOCK_ERRORS = np.linspace(-0.015, 0.015, 13)
 _OFFSETS_BITS = np.linspace(-0.45, 0.45, 13)
+_PRIOR = 0.01
+"""The share of its score that a timing loses for a clock that is 1.5 % from the likely one."""
 
 
 class Timings:
@@ -18,6 +20,7 @@ class Timings:
         self.first = math.ceil((_OFFSETS_BITS[-1] + 0.5) * filters.bit)
         """Where the search put the centre of the first bit."""
         errors, offsets = (each.ravel() for each in np.meshgrid(_CLOCK_ERRORS, _OFFSETS_BITS))
+        self._errors = errors
         self.lengths = filters.bit / (1 + errors)
         middle = (len(sync) - 1) / 2
         self.centres = self.first + (offsets + middle) * filters.bit
@@ -30,6 +33,12 @@ class Timings:
         back = (past - self.lengths / 2) * filters.turn[:, None, None]
         self._weights = ((1 - np.abs(past)) * unit(back)).astype(np.complex64)
 
+    def best(self, scores: Array, likely_errors: Array) -> Array:
+        """A frame with few changes of tone also fits a clock that is a whole bit out by its end."""
+        doubts = ((self._errors - likely_errors[:, None]) / _CLOCK_ERRORS[-1]) ** 2
+        best: Array = (scores - _PRIOR * doubts).argmax(axis=1)
+        return best
+
     def heard(self, tones: Array, timing: Array) -> Array:
         """From tones by frames by outputs, to bits by tones by frames."""
         places = self._places[:, timing] + np.arange(len(timing)) * tones.shape[2]
@@ -39,7 +48,7 @@ class Timings:
 
 
 class Timer:
-    """Picks the timing at which each `run` bits in a row are most like one of their possible waveforms.
+    """Scores a timing by how like each `run` bits in a row are to one of their possible waveforms.
 
     In the sync word only the true waveform counts, or a timing that slipped by a whole bit would do.
     """
@@ -64,12 +73,13 @@ class Timer:
             sums[before, each] += 1 - (centres - before)
             sums[before + 1, each] += centres - before
 
-    def best(self, tones: Array) -> Array:
+    def scores(self, tones: Array) -> Array:
+        """For each frame, every timing's score over the best's."""
         shifted = np.stack([tone[:, at : at + self._count] for at in self._shifts for tone in tones])
         likeness = np.abs(self._waveforms @ shifted.reshape(len(shifted), -1))
         likeness = likeness.reshape(len(likeness), -1, self._count)
         total = likeness.max(axis=0) ** 2 @ self._unknown
         for pattern, sums in self._known.items():
             total += likeness[pattern, :, : self._early] ** 2 @ sums
-        best: Array = total.argmax(axis=1)
-        return best
+        scores: Array = total / total.max(axis=1, keepdims=True)
+        return scores
