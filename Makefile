@@ -45,9 +45,12 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.alsa
-	@status=0; for script in simulator autopilot maintenance linux; do \
+	@status=0; for script in simulator network receiver autopilot maintenance linux; do \
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
+
+docs/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk/*.py) | $(VENV)/.run
+	PYTHONPATH=tests $(BIN)/python benchmarks/receiver.py $@
 
 # Pins the newest releases that pyproject.toml allows.
 constraints:

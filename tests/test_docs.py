@@ -20,6 +20,7 @@ from lineside_hil.scenario import load_scenario
 from lineside_hil.system import find_system
 from lineside_hil.systems.autopilot.planning import line
 from lineside_hil.systems.tren_tierra import layout
+from lineside_tools.band_plan import survey
 from manual import BLOCK, ENVIRONMENT, require_shown, steps
 from support import ROOT
 
@@ -103,7 +104,12 @@ def test_every_documented_requirement_is_named_by_a_test_and_no_other():
 
 
 def test_checks_know_every_event_that_firmware_logs():
-    logged = {args[0] for method in ("log", "trip") for args in calls(["firmware"], method) if args}
+    logged = {
+        args[0]
+        for method in ("log", "trip", "tell", "finish")
+        for args in calls(["firmware"], method)
+        if args
+    }
     assert "no-reply" in logged
     assert logged <= EVENTS
 
@@ -113,7 +119,8 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
     for system in SYSTEMS:
         kinds |= system.faults | system.actions | system.checks
     models = [*kinds.values(), *(system.layout for system in SYSTEMS), Options]
-    models += [layout.BandLayout, layout.PostLayout, layout.TrainLayout]
+    models += [layout.BandLayout, layout.PostLayout, layout.TrainLayout, layout.PowerLayout]
+    models += [survey.Survey, survey.PostEntry, survey.Overreach]
     models += [line.Line, line.Station, line.Signal, line.Limit, line.Gradient]
     models += [Wire, LinuxOptions, MaintenanceOptions, wiring_file._WiringFile, wiring_file._Board]
     rigs = Rig("tren-tierra", band=[{"posts": 1}]), Rig("autopilot"), Rig("regulation")

@@ -7,7 +7,7 @@ from lineside_boards.reading import InputError
 from lineside_tools.band_plan.rules import KINDS, Group, conflicts, group_of
 from lineside_tools.band_plan.survey import Survey
 
-MAX_STATES = 50_000
+MAX_STATES = 15_000
 
 Frequencies: TypeAlias = dict[int, int]
 

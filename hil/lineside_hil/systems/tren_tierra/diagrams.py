@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from lineside_firmware.tren_tierra import messages
+from lineside_firmware.tren_tierra.messages import Status
 from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hil.result import Diagram, Plot
 from lineside_hil.systems.tren_tierra.band import Band
@@ -73,8 +75,8 @@ def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram | Plot]:
             for port in ("fct", "modem_in", "loop_tone", "rf_loop")
         ]
         yield close_up("A loop cycle", loops[0], 300, 1100, [pair, *first], "supervision.inject")
-    if signals[replies].changes:
-        at = signals[replies].changes[0][0]
+    heard = ((at, messages.from_frame(bytes.fromhex(str(frame)))) for at, frame in signals[replies].changes)
+    if at := next((at for at, message in heard if isinstance(message, Status)), None):
         ports = ("supervision.seize", "supervision.relays_enable")
         yield close_up("The first reply", at, 400, 300, [pair, replies], *ports)
     for train in band.trains[:1]:

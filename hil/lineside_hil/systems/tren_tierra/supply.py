@@ -25,7 +25,6 @@ class Supply:
         self.battery = Battery(layout.battery_ah, layout.charge)
         self.drained, self.overdriven = Stopwatch(), Stopwatch()
         """How long the load was on at too low a voltage for the battery, and too high a one for itself."""
-        self.lowest_v = FLOAT_V
         self._world = world
         self._post = post
         self._board = world.add_board(name, board)
@@ -68,7 +67,6 @@ class Supply:
         post.feed(converter_v, battery_v)
         self.drained.update(load_on and battery_v < HARMS_BATTERY_V, now)
         self.overdriven.update(load_on and converter_v > HARMS_LOAD_V, now)
-        self.lowest_v = min(self.lowest_v, battery_v)
         self._record_charge(round(battery.charge, 3))
         self._record_load(load_on)
         self._tick.set(now + SECOND)
