@@ -261,3 +261,28 @@ def test_sound_follows_a_card_whose_clock_drifts_without_a_click(mocker, ppm):
         for start in range(0, len(samples) - BLOCK, BLOCK):
             meter.feed(samples[start : start + BLOCK], 0)
         assert max(noise_db[5:]) < -40
+
+
+def test_a_bench_that_is_wired_only_for_supervision_need_not_show_the_ports_for_calls(tmp_path):
+    (tmp_path / "w.toml").write_text(
+        """format = 1
+        devices.card = { type = "alsa", card = "hw:9" }
+        boards.centre.command = ["sleep", "60"]
+        boards."post1.supervision".command = ["sleep", "60"]
+        [boards.centre.ports]
+        band1_fct = "card.in0"
+        band1_loop_tone = "card.in0"
+        band1_modem_out = "card.in0"
+        [boards."post1.supervision".ports]
+        modem_out = "card.in1"
+        inject = "card.in1"
+        relays_enable = "GPIO5"
+        seize = "GPIO6"
+        rf_loop = "GPIO12"
+        """
+    )
+    band = {"posts": 1, "train": [{"name": "t", "km": 8}]}
+    with Rig("tren-tierra", rig="bench", wiring=tmp_path / "w.toml", band=[band]) as rig:
+        with pytest.raises(InputError, match="repeat is not wired"):
+            rig.value("post1.supervision.repeat")
+        assert rig.value("post1.transmits") == "line"

@@ -31,6 +31,10 @@ class Terminals(ABC):
         self._sensed: dict[str, object] = {}
         self._forced: dict[str, list[list[object]]] = {}
 
+    def shows(self, name: str) -> bool:
+        """Whether the board has that port, and the plant can see it."""
+        return name in self.specs
+
     def watch(self, name: str, watcher: Watcher) -> None:
         """Call `watcher` at each change of a port, or with each thing that passes through it."""
         self._watchers[name].append(watcher)

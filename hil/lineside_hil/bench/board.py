@@ -74,6 +74,9 @@ class WiredBoard(Terminals):
         wired = any(name in way for way in (self.hookup.wires, self.hookup.sensors, self.hookup.meters))
         return None if wired else f"{self.name}.{name} is not wired"
 
+    def shows(self, name: str) -> bool:
+        return name in self.specs and not self.hides(name)
+
     def watch(self, name: str, watcher: Watcher) -> None:
         if self.is_traced and (reason := self.hides(name)):
             raise InputError(f"the plant must see {self.name}.{name}, but {reason}")

@@ -62,7 +62,7 @@ class Air:
             for other in self._cabs:
                 if other is not train:
                     cab.can_hear(other.name, other.voice)
-        soon()
+        self.update()
 
     def _strongest(self, train: Train, margins_db: Mapping[int, float]) -> dict[int, tuple[float, str]]:
         """A path loses the same both ways, so the margin differs only by a post's power."""

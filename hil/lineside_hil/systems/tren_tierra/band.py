@@ -53,7 +53,10 @@ class Band:
         self.monitor = PairMonitor(world, centre, name, self._changed)
 
         ends = dict.fromkeys(("pilot", "alarm", "modem_in"), receive)
-        ends |= dict.fromkeys(("fct", "loop_tone", "modem_out", "general_call"), transmit)
+        ends |= dict.fromkeys(("fct", "loop_tone", "modem_out"), transmit)
+        # A bench that is wired only for supervision need not show the ports for calls.
+        if centre.shows(f"{name}_general_call"):
+            ends["general_call"] = transmit
         wire_audio(centre, medium, {f"{name}_{port}": node for port, node in ends.items()})
         if f"{name}_busy" in centre.specs:
             centre.set(f"{name}_busy", False)
@@ -102,16 +105,14 @@ class Band:
             "talk": medium.link(operator, transmit, None),
             "rebroadcast": medium.bridge(receive, transmit),
         }
-        gates = {
-            port: link for gate, link in gates.items() if (port := f"{self.name}_{gate}") in centre.specs
-        }
+        gates = {port: link for gate, link in gates.items() if centre.shows(port := f"{self.name}_{gate}")}
 
         def route(_: object) -> None:
             for port, link in gates.items():
                 link.set(0 if centre.outputs[port] and centre.outputs.get("voice_enable") else None)
             self._changed()
 
-        for port in filter(centre.specs.__contains__, (*gates, "voice_enable")):
+        for port in filter(centre.shows, (*gates, "voice_enable")):
             centre.watch(port, route)
         mouths = {train.name: train.cab.mouth if train.cab else train.voice for train in self.trains}
         ears = {train.name: train.cab.ear for train in self.trains if train.cab}

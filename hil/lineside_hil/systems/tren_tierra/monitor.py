@@ -37,7 +37,7 @@ class PairMonitor:
         centre.watch(f"{band}_fct", self._fct)
         centre.watch(f"{band}_loop_tone", lambda _: self._update())
         centre.watch(f"{band}_modem_out", self._frame)
-        if f"{band}_general_call" in centre.specs:
+        if centre.shows(f"{band}_general_call"):
             centre.watch(f"{band}_general_call", lambda _: self._update())
 
     @property

@@ -185,7 +185,10 @@ class Post:
         wire_audio(self.supervision, self._medium, detectors | own_ports, self._distort)
         for board, relays in (
             (self.control, ("gates_enable", "radio_gate", "line_cut", "branch_cut")),
-            (self.supervision, ("relays_enable", "seize", "rf_loop", "repeat")),
+            (
+                self.supervision,
+                ("relays_enable", "seize", "rf_loop", *filter(self.supervision.shows, ["repeat"])),
+            ),
         ):
             for relay in filter(board.specs.__contains__, relays):
                 board.watch(relay, lambda _: self._route())

@@ -38,7 +38,7 @@ class Supply:
         for port in ("fast_charge", "cut_coil", "connect_coil"):
             self._board.watch(port, lambda _: self._soon())
         post.on_fault.append(self._soon)
-        self._soon()
+        self._update()
 
     def _soon(self) -> None:
         self._tick.set(self._world.scheduler.now)
