@@ -90,7 +90,8 @@ def test_a_full_disk_stops_nothing_and_the_log_catches_up(echoing, tmp_path):
     limits = resource.prlimit(process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (log.stat().st_size, limits[1]))
     assert echoes(peer, b"\x01")
-    assert "File too large" in hears(systemd, "STATUS=disk-full")
+    # Once for stdout and once for stderr, each in its own time.
+    assert all("File too large" in hears(systemd, "STATUS=disk-full") for _ in range(2))
     assert echoes(peer, b"\x02")
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, limits)
     eventually(lambda: log.read_text().count("recovered") == 2 and ",network,02" in log.read_text())
