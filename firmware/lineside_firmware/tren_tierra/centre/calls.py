@@ -60,7 +60,8 @@ class Calls:
         ):
             if port is not None:
                 port.set(value)
-        ports.use.set(self.use)
+        if ports.use is not None:
+            ports.use.set(self.use)
         return talk
 
     def submit(self, message: Service | Short) -> bool:

@@ -52,19 +52,19 @@ class BandPorts:
     table: Annotated[StateOut[AlarmList | None], Safe(None)]
 
     # A band without these is only supervised.
-    general_call: Annotated[DigitalOut | None, LIS, Safe(False), _FOR_CALLS]
-    talk: Annotated[DigitalOut | None, Safe(False), Vital(), _FOR_CALLS]
+    general_call: Annotated[DigitalOut | None, LIS, Safe(False), _FOR_CALLS] = None
+    talk: Annotated[DigitalOut | None, Safe(False), Vital(), _FOR_CALLS] = None
     """Joins the operator's microphone to the transmit pair."""
-    rebroadcast: Annotated[DigitalOut | None, Safe(False), Vital(), _FOR_CALLS]
+    rebroadcast: Annotated[DigitalOut | None, Safe(False), Vital(), _FOR_CALLS] = None
     """Joins the receive pair to the transmit pair, so that every train hears an emergency."""
-    use: Annotated[StateOut[Use], Safe(Use.NONE)]
+    use: Annotated[StateOut[Use] | None, Safe(Use.NONE)] = None
 
 
 @dataclass(frozen=True)
 class CentrePorts:
     bands: Mapping[str, BandPorts]
     console: Serial | None
-    voice_enable: Heartbeat | None
+    voice_enable: Heartbeat | None = None
     """Without it, every band's `talk` and `rebroadcast` drop."""
 
 

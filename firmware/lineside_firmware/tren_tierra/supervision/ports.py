@@ -40,8 +40,6 @@ class SupervisionPorts:
     fct: Annotated[DigitalIn, FCT]
     loop_tone: Annotated[DigitalIn, LOOP]
     modem_in: Annotated[ModemIn, MODEM]
-    transmit_alarm: Annotated[DigitalIn | None, AL]
-    general_call: Annotated[DigitalIn | None, LIS]
 
     # Traffic, which supervision must never disturb.
     radio_pilot: Annotated[DigitalIn, PIL]
@@ -77,8 +75,6 @@ class SupervisionPorts:
     """Gives the receive pair to this unit, in place of the control unit's path."""
     rf_loop: Annotated[DigitalOut, Safe(False), Vital()]
     """Makes the transceiver receive its own transmitter."""
-    repeat: Annotated[DigitalOut | None, Safe(False), Vital(), Needs(("transmit_alarm", "general_call"))]
-    """Feeds the transmitter from the receiver, in place of the transmit pair."""
     relays_enable: Heartbeat
     """Without it, `seize`, `rf_loop` and `repeat` drop."""
 
@@ -91,3 +87,11 @@ class SupervisionPorts:
     test_button: PulseIn | None
     bar: Annotated[WordOut | None, Bits(SEGMENTS), Safe(0)]
     terminal: Serial | None
+
+    # Repeater mode.
+    transmit_alarm: Annotated[DigitalIn | None, AL] = None
+    general_call: Annotated[DigitalIn | None, LIS] = None
+    repeat: Annotated[DigitalOut | None, Safe(False), Vital(), Needs(("transmit_alarm", "general_call"))] = (
+        None
+    )
+    """Feeds the transmitter from the receiver, in place of the transmit pair."""

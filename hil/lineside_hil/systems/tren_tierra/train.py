@@ -24,7 +24,7 @@ def _way_to(number: int, plan: Mapping[int, PostLayout]) -> list[int]:
 
 class Train:
     def __init__(
-        self, world: World, medium: Medium, layout: TrainLayout, band: BandLayout, mobile: Board | None
+        self, world: World, medium: Medium, layout: TrainLayout, band: BandLayout, mobile: Board | None = None
     ) -> None:
         self.name = layout.name
         self.voice = medium.node(f"{self.name}.voice")
@@ -103,7 +103,7 @@ class Train:
             for number, (path, junction_km, beyond_km) in self._paths.items()
         }
 
-    def reaches_centre(self, via: int, emergency: bool) -> None:
+    def reaches_centre(self, via: int, emergency: bool = False) -> None:
         """`via` is the post whose receiver the centre hears this train through, or 0.
 
         A mobile that an `emergency` is displacing has lost its call, which is no break in it.
