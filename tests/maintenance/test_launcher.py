@@ -158,8 +158,10 @@ def test_the_recorder_outlives_a_killed_loop_and_the_launcher_restarts_it(run):
     tag = board.fetch("about")["tag"]
     os.kill(board.family()[1], signal.SIGKILL)
     eventually(lambda: board.fetch("about")["tag"] != tag)
-    first = Recording(read_bytes(board.home.folder)).segments[0]
-    assert {"switch": True} in [inputs for _, _, inputs in first.steps()]
+    killed = [each for each in Recording(read_bytes(board.home.folder)).segments if each.run == 1]
+    assert True in [
+        inputs.get("switch") for each in killed for kind, _, inputs in each.steps() if kind == "in"
+    ]
 
 
 def test_the_loop_outlives_a_killed_service_which_comes_back(run):
