@@ -25,9 +25,9 @@ provision:
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --dist worksteal $(PYTEST_ARGS)
 
-# Each part has a virtual machine, and so a core, to itself. The longest goes first.
+# Each part has a virtual machine to itself. Their clocks do not mind sharing the host's cores.
 test-kernel: $(VENV)/.alsa
-	@$(MAKE) --no-print-directory --jobs=2 --output-sync kernel-suite kernel-scenario kernel-guide
+	@$(MAKE) --no-print-directory --jobs=3 --output-sync kernel-suite kernel-scenario kernel-guide
 
 kernel-suite: $(VENV)/.alsa
 	$(BIN)/pytest --lineside-rig kernel -p no:xdist tests/contract tests/kernel --ignore $(GUIDE) $(PYTEST_ARGS)

@@ -21,4 +21,4 @@ jobs:
         with:
           fetch-depth: 0  # pip clones this checkout for the install check.
       - run: git config --global --add safe.directory '*'
-      - run: .ci/run
+      - run: PYTHON=python${{ matrix.python }} .ci/run
