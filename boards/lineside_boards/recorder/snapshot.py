@@ -14,7 +14,7 @@ from functools import cache, partial
 from types import FunctionType, MethodType
 from typing import Any
 
-from lineside_firmware.runtime import Params
+from lineside_firmware.runtime import Derived, Params
 from lineside_hal.ports import Nanos
 
 _PLAIN = {type(None), bool, int, float, str}
@@ -66,7 +66,7 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
             cells = zip(item.__code__.co_freevars, item.__closure__ or (), strict=True)
             return ["function", {key: walk(cell.cell_contents, (*path, key)) for key, cell in cells}]
         if kind not in allowed:
-            if isinstance(item, Params | type):
+            if isinstance(item, Params | Derived | type):
                 del seen[id(item)]
                 return ["constant"]
             if not _is_in(_name(kind), packages):

@@ -34,13 +34,34 @@ class _Heard(NamedTuple):
     at: Nanos = 0
 
 
+def addresses(datagram: bytes) -> tuple[int, int]:
+    """The sender's ID and the receiver's, for routing. Only a `VitalLink` can say whether they are true."""
+    return int.from_bytes(datagram[1:5]), int.from_bytes(datagram[5:9])
+
+
+def data_in(datagram: bytes) -> bytes:
+    """For a tap on the wire. Nothing is checked."""
+    return datagram[_HEADER.size : -MAC_BYTES]
+
+
 class VitalLink:
     """One end of a link between the IDs `own` and `peer`. Each end must send well within `timeout_ns`.
 
     Call `receive` once in every cycle. What is lost is not sent again, so send states and not changes.
+    If the peer is a hot-standby `pair`, the unit that takes over is heard without waiting for the timeout.
     """
 
-    def __init__(self, port: Datagrams, key: Key, *, own: int, peer: int, timeout_ns: Nanos, now: Nanos):
+    def __init__(
+        self,
+        port: Datagrams,
+        key: Key,
+        *,
+        own: int,
+        peer: int,
+        timeout_ns: Nanos,
+        now: Nanos,
+        pair: bool = False,
+    ) -> None:
         if own == peer:
             raise ValueError(f"both ends have the ID {own}, so each would accept its own messages")
         if key.value is None:
@@ -48,6 +69,7 @@ class VitalLink:
         self._port, self._key = port, key
         self._own, self._peer = own, peer
         self._timeout_ns = timeout_ns
+        self._is_pair = pair
         self._session = _SESSION.pack(key.value, now)
         self._sent = 0
         self._heard = _Heard()
@@ -89,21 +111,22 @@ class VitalLink:
         if is_known and not self._is_next(number):
             return self._reject("repeated")
         # A replay could be echoed too. That is harmless, since the peer would see how old its stamp is.
-        if number > self._heard.number if session == self._heard.session else now >= self.expires_at:
+        may_change = self._is_pair or now >= self.expires_at
+        if number > self._heard.number if session == self._heard.session else may_change:
             self._heard = _Heard(session, number, stamp, now)
         if not self._is_an_answer(echoed):
             return None
         sent_after = self._sent_after(our_stamp, held_ns, now)
         if now - sent_after >= self._timeout_ns:
             return self._reject("late")
-        if not is_known and (now < self.expires_at or sent_after <= self._newest):
+        if not is_known and not (may_change and sent_after > self._newest):
             return None
         follows = is_known and number == self._peer_number + 1
         if is_known and not follows:
             self.rejected.append("gap")
         self._peer_session, self._peer_number = session, number
         self._newest = max(self._newest, sent_after)
-        return Message(datagram[_HEADER.size : -MAC_BYTES], sent_after, follows)
+        return Message(data_in(datagram), sent_after, follows)
 
     def _is_authentic(self, datagram: bytes) -> bool:
         body, mac = datagram[:-MAC_BYTES], datagram[-MAC_BYTES:]

@@ -28,6 +28,10 @@ class Params(BaseModel):
         return ()
 
 
+class Derived:
+    """The base of a large table that `start` works out and nothing changes. The recorder does not copy it."""
+
+
 class Context(NamedTuple):
     """The two things that a controller may ask of the runtime."""
 

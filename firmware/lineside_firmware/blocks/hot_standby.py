@@ -1,0 +1,123 @@
+"""Which of two units is in command. docs/hot-standby.md has the wiring and the reasoning."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from lineside_firmware.blocks.timers import WakeAt
+from lineside_firmware.blocks.vital_link import Message, VitalLink
+from lineside_hal.ports import MS, Batched, Datagrams, DigitalIn, Heartbeat, Key, Nanos, Vital
+
+
+@dataclass(frozen=True)
+class StandbyPorts:
+    """A controller's ports may extend these."""
+
+    key: Annotated[Key, Vital()]
+    partner: Annotated[Datagrams, Batched()]
+    claim: Annotated[Heartbeat, Vital()]
+    """It holds this unit's command relay up."""
+    claimed: DigitalIn
+    """A front contact of that relay."""
+    partner_idle: DigitalIn
+    """A back contact of the partner's, so that a broken wire reads as a partner in command."""
+
+
+class HotStandby:
+    """One unit of a pair. Call `step` first in every cycle, and `share` last.
+
+    The relays alone decide who commands, since a silent partner may only be cut off. Each unit raises its
+    own and then looks at the other's, so two cannot both find the other idle. The link only carries state.
+    """
+
+    SETTLE_NS = 60 * MS
+    """Enough for a contact to move, and for the partner's input to show it."""
+    FRESH_NS = 1500 * MS
+    """No older state is inherited. So what has been shared for this long survives any warm takeover."""
+
+    def __init__(self, ports: StandbyPorts, wake_at: WakeAt, *, own: int, partner: int, now: Nanos) -> None:
+        """The unit with the lower ID wins a tie."""
+        self.in_command = False
+        self._ports = ports
+        self._wake_at = wake_at
+        self._link = VitalLink(
+            ports.partner, ports.key, own=own, peer=partner, timeout_ns=self.FRESH_NS, now=now
+        )
+        self._patience_ns = (300 if own < partner else 1300) * MS
+        self._heard: list[Message | None] = [None, None]
+        self._raised_at: Nanos | None = None
+        self._is_claiming = False
+        self._is_yielding = True
+        self._claims_from = now + self._patience_ns
+
+    def step(self, now: Nanos) -> bool:
+        """Return whether this unit is in command for this cycle."""
+        for message in self._link.receive(now):
+            self._heard[message.data[:1] == b"\1"] = message
+        if self.in_command:
+            if not self._ports.claimed.value:
+                self._give_way(now)
+        elif self._is_claiming:
+            self._press_claim(now)
+        else:
+            self._wait(now)
+        if self._is_claiming:
+            self._ports.claim.renew()
+        return self.in_command
+
+    def share(self, state: bytes, now: Nanos) -> None:
+        """The unit in command gives all that its successor will need. The other may give nothing."""
+        self._link.send(bytes((self.in_command,)) + state, now)
+
+    def shared(self, now: Nanos, *, commanding: bool) -> Message | None:
+        """What the partner last shared, if that is fresh and it was `commanding` then, or was not.
+
+        A unit that takes command inherits the first kind. Without one, its takeover is cold.
+        """
+        heard = self._heard[commanding]
+        if heard is None or now - heard.sent_after >= self.FRESH_NS:
+            return None
+        return Message(heard.data[1:], heard.sent_after, heard.follows)
+
+    def has_spare(self, now: Nanos) -> bool:
+        """Whether this unit commands, and the partner stands by and could take over."""
+        heard = self._heard[False]
+        is_standing_by = heard is not None and now - heard.sent_after < self.FRESH_NS
+        return self.in_command and is_standing_by and self._ports.partner_idle.value
+
+    def hand_over(self, now: Nanos) -> bool:
+        """Give up command, unless nobody could take it. If the partner does not, this unit takes it back."""
+        if not self.has_spare(now):
+            return False
+        self._give_way(now)
+        return True
+
+    def _wait(self, now: Nanos) -> None:
+        """A unit that has just started or stood down knows less than its partner, and so lets it go first."""
+        if self._is_yielding and self._ports.claimed.value:
+            self._claims_from = now + self._patience_ns
+        elif now < self._claims_from:
+            self._wake_at(self._claims_from)
+        else:
+            self._is_yielding = False
+            self._is_claiming = self._is_partner_idle()
+
+    def _press_claim(self, now: Nanos) -> None:
+        if not self._is_partner_idle():
+            self._give_way(now)
+        elif not self._ports.claimed.value:
+            self._raised_at = None
+        else:
+            self._raised_at = now if self._raised_at is None else self._raised_at
+            self.in_command = now >= self._raised_at + self.SETTLE_NS
+            self._wake_at(self._raised_at + self.SETTLE_NS)
+
+    def _is_partner_idle(self) -> bool:
+        return self._ports.partner_idle.value
+
+    def _give_way(self, now: Nanos) -> None:
+        if self.in_command:
+            # It predates what this unit has done since.
+            self._heard[True] = None
+        self.in_command = self._is_claiming = False
+        self._raised_at, self._is_yielding = None, True
+        self._claims_from = now + self._patience_ns
