@@ -1,0 +1,1 @@
+"""The carborne controller: position, protection and driving."""

@@ -1,0 +1,1 @@
+"""The interlocking: routes, points and signals, from track circuits alone."""

@@ -1,0 +1,242 @@
+"""The supervision server's links, and its cycle."""
+
+import json
+import zlib
+from collections.abc import Iterator
+
+from pydantic import Field
+
+from lineside_firmware.blocks import Message
+from lineside_firmware.cbtc.line import Line
+from lineside_firmware.cbtc.messages import MODES, NONE, Report, from_json, restrictions_mark, to_json
+from lineside_firmware.cbtc.network import SUPERVISOR, units_of
+from lineside_firmware.cbtc.supervision.desk import Desk, expect
+from lineside_firmware.cbtc.supervision.dispatch import Dispatcher
+from lineside_firmware.cbtc.supervision.equipment import Equipment, Pair
+from lineside_firmware.cbtc.supervision.routing import Router
+from lineside_firmware.cbtc.supervision.timetable import DAY_S, Timetable, seconds_of
+from lineside_firmware.cbtc.timing import AUTHORITY_NS
+from lineside_firmware.cbtc.unit import GroundPorts, Obey, RefusedError, Unit, UnitParams
+from lineside_firmware.cbtc.zone.view import Picture, View
+from lineside_hal.ports import MS, SECOND, Nanos
+
+_KEPT = "restrictions 1 "
+
+
+class SupervisionParams(UnitParams):
+    line: Line = Field(default_factory=Line)
+    timetable: Timetable = Field(default_factory=Timetable)
+
+    @property
+    def pair(self) -> str:
+        return SUPERVISOR
+
+    @property
+    def shared_line(self) -> int:
+        return self.line.fingerprint ^ zlib.crc32(repr(self.line.service).encode())
+
+    @property
+    def zones(self) -> list[str]:
+        return [zone.name for zone in self.line.graph.zones]
+
+    @property
+    def radios(self) -> list[str]:
+        graph = self.line.graph
+        return list(
+            {f"wcc-{graph.zones[graph.radio_of(cell)].name}": None for cell in range(len(graph.cells))}
+        )
+
+    @property
+    def stations(self) -> list[str]:
+        return list({platform.station: None for platform in self.line.graph.platforms})
+
+    @property
+    def peers(self) -> list[str]:
+        pairs = (f"{kind}-{zone}" for kind in ("il", "zc") for zone in self.zones)
+        return units_of([*pairs, *self.radios, *(f"alarms-{station}" for station in self.stations)])
+
+
+class Supervision(Unit):
+    ports: GroundPorts
+    params: SupervisionParams
+
+    def prepare(self, now: Nanos) -> None:
+        params = self.params
+        self._routes = params.line.routes
+        self._view = View(self._routes)
+        self._dispatcher = Dispatcher(self._routes, params.timetable, self.log)
+        self._desk = Desk(self._routes, self._dispatcher)
+        self._equipment = Equipment(params.stations, self.log, now)
+        self._trains: dict[int, tuple[Report, Nanos]] = {}
+        self._suspects: dict[int, list[int]] = {}
+        self._marks: dict[str, int] = {}
+        """Of the restrictions that each zone controller holds."""
+        self._midnight = now - seconds_of(params.timetable.clock) * SECOND
+        self._is_sure = True
+        """False while the restrictions that it kept are lost, until an operator has entered them again."""
+
+    def stand_by(self, now: Nanos) -> bytes:
+        if shared := self._standby.shared(now, commanding=True):
+            self._keep(shared.data.partition(b"\n")[0].decode())
+        return b""
+
+    def take_over(self, inherited: Message | None, now: Nanos) -> None:
+        params, line = self.params, self.params.line.fingerprint
+        self._interlockings = {
+            f"il-{zone}": self.connect(self.ports, f"il-{zone}", now, line) for zone in params.zones
+        }
+        self._zones = {
+            f"zc-{zone}": self.connect(self.ports, f"zc-{zone}", now, line) for zone in params.zones
+        }
+        self._radios = {name: self.connect(self.ports, name, now) for name in params.radios}
+        self._stations = {name: self.connect(self.ports, f"alarms-{name}", now) for name in params.stations}
+        self._equipment = Equipment(params.stations, self.log, now)
+        kept = self.ports.commands.kept
+        if inherited is not None:
+            first, _, rest = inherited.data.partition(b"\n")
+            time_ns, dispatch, self._desk.withheld, self._equipment.alarms = from_json(rest)
+            kept, self._midnight = first.decode(), inherited.sent_after - time_ns
+            self._dispatcher.adopt(dispatch)
+        try:
+            self._desk.restrictions = [tuple(each) for each in json.loads(kept.removeprefix(_KEPT) or "[]")]
+        except (ValueError, TypeError):
+            self._is_sure = False
+            self.log("restrictions-lost", "enter every limit and block again, and then give confirm")
+
+    def work(self, now: Nanos) -> bytes:
+        desk, equipment, dispatcher = self._desk, self._equipment, self._dispatcher
+        self._listen(now)
+        desk.expire(now)
+        placed = {
+            n: report
+            for n, (report, at) in self._trains.items()
+            if now - at < AUTHORITY_NS and report.track != NONE
+        }
+        dispatcher.step(placed, (now - self._midnight) / SECOND)
+        suspects = {circuit for each in self._suspects.values() for circuit in each}
+        wanted = [
+            r
+            for r in Router(self._routes, self._view.status, suspects, placed).wanted(dispatcher)
+            if r not in desk.withheld
+        ]
+        for name, peer in self._interlockings.items():
+            peer.tell((equipment.stand_down(name, now), wanted, list(desk.asked), list(desk.cancelled)), now)
+        orders = [(n, dispatcher.order(n, equipment.stand_down(f"train{n}", now))) for n in dispatcher.duties]
+        for name, peer in self._zones.items():
+            peer.tell(
+                (equipment.stand_down(name, now), orders, desk.in_force() if self._is_sure else None), now
+            )
+        for name, peer in self._radios.items():
+            peer.tell(equipment.stand_down(name, now), now)
+        self._keep(kept := _KEPT + (to_json(desk.restrictions).decode() if self._is_sure else "lost"))
+        return (
+            kept.encode()
+            + b"\n"
+            + to_json([now - self._midnight, dispatcher.state(), desk.withheld, equipment.alarms])
+        )
+
+    def commands(self) -> dict[str, Obey]:
+        own = {"clock": self._clock, "confirm": self._confirm, "alarms": self._alarms, "report": self._report}
+        return super().commands() | self._desk.commands() | own | {"pairs": self._pairs}
+
+    def describe(self, now: Nanos) -> str:
+        graph, time_s = self._routes.graph, (now - self._midnight) // SECOND % DAY_S
+        lines = [f"time: {time_s // 3600:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"]
+        for number, (report, at) in sorted(self._trains.items()):
+            where = (
+                "lost"
+                if report.track == NONE
+                else f"{report.at_m:.0f} m on {graph.line.track[report.track].name}"
+            )
+            stop = (
+                f", {'at' if report.arrived else 'for'} {graph.stops[report.stop].name}"
+                if report.stop != NONE
+                else ""
+            )
+            lines.append(
+                f"train {number}: {MODES[report.mode]}, {where}{stop}"
+                + ", silent" * (now - at >= AUTHORITY_NS)
+            )
+        for track, from_m, to_m, kmh in self._desk.restrictions:
+            lines.append(f"{f'limit of {kmh} km/h' if kmh else 'block'}: {track} {from_m:g} {to_m:g}")
+        mark = restrictions_mark(self._desk.in_force())
+        if behind := [name for name in self._zones if self._marks.get(name) != mark]:
+            lines.append(f"the limits and blocks have not reached {', '.join(behind)}")
+        return "\n".join(lines)
+
+    def _listen(self, now: Nanos) -> None:
+        pairs = self._equipment.pairs
+        for zone, (name, peer) in enumerate(self._zones.items()):
+            if message := peer.hear(now):
+                picture = Picture.read(from_json(message.data))
+                self._view.take(zone, picture, message.sent_after)
+                self._suspects[zone], self._marks[name] = (
+                    [circuit for circuit, _ in picture.suspects],
+                    picture.restrictions,
+                )
+                pairs[name] = Pair(picture.unit, picture.has_spare, now)
+                for train, age, _, report in picture.trains:
+                    at = message.sent_after - age * MS
+                    if train not in self._trains or at > self._trains[train][1]:
+                        self._trains[train], pairs[f"train{train}"] = (
+                            (report, at),
+                            Pair(report.unit, report.has_spare, at),
+                        )
+        self._view.expire(now)
+        for name, peer in (*self._interlockings.items(), *self._radios.items()):
+            if message := peer.hear(now):
+                unit, has_spare = from_json(message.data)
+                pairs[name] = Pair(unit, has_spare, now)
+        for station, peer in self._stations.items():
+            message = peer.hear(now)
+            self._equipment.hear_station(station, from_json(message.data) if message else None, now)
+            peer.tell((), now, SECOND)
+
+    def _keep(self, text: str) -> None:
+        if text != (self.ports.commands.kept or _KEPT + "[]"):
+            self.ports.commands.keep(text)
+
+    def _changeover(self, words: list[str], now: Nanos) -> str:
+        if words in ([], [SUPERVISOR]):
+            return super()._changeover([], now)
+        return self._equipment.change_over(expect(words, "changeover PAIR|TYPE")[0], now)
+
+    def _clock(self, words: list[str], now: Nanos) -> str:
+        try:
+            time_ns = seconds_of(expect(words, "clock HH:MM:SS")[0]) * SECOND
+        except ValueError as error:
+            raise RefusedError(str(error)) from None
+        shift_s, self._midnight = (self._midnight - now + time_ns) / SECOND, now - time_ns
+        for record in self._dispatcher.records.values():
+            record.first_s, record.last_s = record.first_s + shift_s, record.last_s + shift_s
+        return "the timetable follows it"
+
+    def _confirm(self, words: list[str], now: Nanos) -> str:
+        expect(words, "confirm")
+        self._is_sure = True
+        return f"{len(self._desk.restrictions)} limits and blocks are all that there are"
+
+    def _alarms(self, words: list[str], now: Nanos) -> str:
+        expect(words, "alarms")
+        return (
+            "\n".join(
+                f"{station} {name}" for station, names in self._equipment.alarms.items() for name in names
+            )
+            or "none"
+        )
+
+    def _pairs(self, words: list[str], now: Nanos) -> str:
+        expect(words, "pairs")
+        return "\n".join(self._equipment.lines(now)) or "none has been heard"
+
+    def _report(self, words: list[str], now: Nanos) -> str:
+        expect(words, "report")
+        return "\n".join(self._departures()) or "no train has left a platform"
+
+    def _departures(self) -> Iterator[str]:
+        for platform, record in sorted(self._dispatcher.records.items()):
+            text = f"{self._routes.graph.platforms[platform].name}: {record.count} left"
+            if record.count > 1:
+                mean_s = (record.last_s - record.first_s) / (record.count - 1)
+                text += f", every {mean_s:.0f} s, longest gap {record.longest_s:.0f} s"
+            yield text
