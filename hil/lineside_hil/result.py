@@ -1,5 +1,6 @@
 """The outcome of a run."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -37,6 +38,10 @@ class Area(NamedTuple):
     y: tuple[float, float]
 
 
+LIFT = (math.inf, math.inf)
+"""In a curve, it lifts the pen."""
+
+
 class Plot(NamedTuple):
     """Curves on shared axes. The first is the subject, and the others are there for comparison."""
 
@@ -49,6 +54,7 @@ class Plot(NamedTuple):
     areas: Sequence[Area] = ()
     rows: Sequence[tuple[float, str]] = ()
     """Named places along the y axis."""
+    is_tall: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from lineside_hil.output.timing import CHARACTER_WIDTH, round_step
-from lineside_hil.result import Plot
+from lineside_hil.result import LIFT, Plot
 
 WIDTH, HEIGHT = 1030, 300
 
@@ -35,18 +35,22 @@ class Drawing(NamedTuple):
     """Each has its x, the row of its label, and the label."""
     patches: Sequence[Patch] = ()
     rows: Sequence[tuple[float, str]] = ()
+    height: int = HEIGHT
 
 
 def lay_out(plot: Plot) -> Drawing:
-    points = [point for curve in plot.curves.values() for point in curve]
+    points = [point for curve in plot.curves.values() for point in curve if point != LIFT]
     points += [corner for area in plot.areas for corner in zip(area.x, area.y, strict=True)]
     points = points or [(0, 0)]
     x_of, x_ticks = _axis([x for x, _ in points], 0, WIDTH, 12)
-    y_of, y_ticks = _axis([0, *(y for _, y in points)], HEIGHT, 0, 8)
+    height = HEIGHT * (2 if plot.is_tall else 1)
+    y_of, y_ticks = _axis([0, *(y for _, y in points)], height, 0, 8)
     curves, key_x = [], 0.0
     for label, curve in plot.curves.items():
-        places = (f"{x} {y}" for (x, y), _ in groupby((x_of(x), y_of(y)) for x, y in curve))
-        curves.append(Curve(label, f"M{'L'.join(places)}" if curve else "", round(key_x)))
+        path = ""
+        for stroke in (each for is_lift, each in groupby(curve, lambda point: point == LIFT) if not is_lift):
+            path += "M" + "L".join(f"{x} {y}" for (x, y), _ in groupby((x_of(x), y_of(y)) for x, y in stroke))
+        curves.append(Curve(label, path, round(key_x)))
         key_x += 60 + CHARACTER_WIDTH * len(label)
     marks = [(x_of(x), label) for x, label in sorted(plot.marks) if 0 <= x_of(x) <= WIDTH]
     patches = []
@@ -57,7 +61,7 @@ def lay_out(plot: Plot) -> Drawing:
         key_x += 40 + CHARACTER_WIDTH * len(label)
     rows = [(y_of(y), label) for y, label in plot.rows]
     names = (plot.title, plot.x_label, plot.y_label)
-    return Drawing(*names, x_ticks, y_ticks, curves, list(_in_rows(marks)), patches, rows)
+    return Drawing(*names, x_ticks, y_ticks, curves, list(_in_rows(marks)), patches, rows, height)
 
 
 def _axis(

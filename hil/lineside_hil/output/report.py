@@ -19,6 +19,6 @@ def write(result: Result, file: TextIO) -> None:
     )
     figures = [timing.lay_out(diagram, result.trace) for diagram in result.diagrams]
     plots = [plot.lay_out(each) for each in result.plots]
-    sizes = {"width": timing.WIDTH, "plot_width": plot.WIDTH, "plot_height": plot.HEIGHT}
+    sizes = {"width": timing.WIDTH, "plot_width": plot.WIDTH}
     page = environment.get_template("report.html")
     file.writelines(page.generate(result=result, figures=figures, plots=plots, second=SECOND, **sizes))

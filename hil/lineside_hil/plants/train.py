@@ -65,7 +65,7 @@ class Train:
         self.position_m = at_m
         self.speed_mps = self.acceleration_mps2 = 0.0
         self._terrain = terrain
-        self._grip_mps2 = adhesion * GRAVITY_MPS2
+        self.grip_mps2 = adhesion * GRAVITY_MPS2
         self._step_s = step_s
         self._follows = 1 - math.exp(-step_s / stock.lag_s)
         self._ordered = deque([0.0] * round(stock.dead_time_s / step_s))
@@ -75,6 +75,13 @@ class Train:
         stock = self.stock
         drag_mps2 = stock.drag_n_s2_m2 * self.speed_mps**2 / self.mass_kg
         return self._terrain.gravity_mps2(self.position_m, stock.length_m) - stock.rolling_mps2 - drag_mps2
+
+    def backwards_mps2(self) -> float:
+        """How it would accelerate if it were rolling back. It is negative where that would come to a stop."""
+        stock = self.stock
+        brake_n = max(self._service * stock.service_brake_n, self._emergency * stock.emergency_brake_n)
+        held_mps2 = (brake_n + self._traction * stock.traction_n) / self.mass_kg + stock.rolling_mps2
+        return -self._terrain.gravity_mps2(self.position_m, stock.length_m) - held_mps2
 
     def step(self, effort: float, emergency: float) -> None:
         """`effort` is from -1, the full service brake, to 1. `emergency` is the share of cars braking."""
@@ -87,8 +94,8 @@ class Train:
         pull_n = self._traction * stock.pull_n(self.speed_mps)
         brake_n = max(self._service * stock.service_brake_n, self._emergency * stock.emergency_brake_n)
         acceleration_mps2 = (
-            min(pull_n / self.mass_kg, self._grip_mps2 * stock.motored_share)
-            - min(brake_n / self.mass_kg, self._grip_mps2)
+            min(pull_n / self.mass_kg, self.grip_mps2 * stock.motored_share)
+            - min(brake_n / self.mass_kg, self.grip_mps2)
             + self.coasting_mps2()
         )
         before_mps, self.speed_mps = (

@@ -8,7 +8,8 @@ from lineside_boards.reading import unknown
 from lineside_firmware.train_detection.signals import CODES, Direction
 from lineside_hil.stimuli import Begin, Stimulus
 from lineside_hil.systems.train_detection.railway import Railway
-from lineside_hil.systems.train_detection.targets import adding, each_or_one, find
+from lineside_hil.systems.train_detection.targets import each_or_one
+from lineside_hil.targets import adding, find
 from lineside_hil.world import World
 
 

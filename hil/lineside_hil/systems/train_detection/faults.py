@@ -15,7 +15,8 @@ from lineside_hil.systems.train_detection.box import Box, Converter
 from lineside_hil.systems.train_detection.cable import Threat
 from lineside_hil.systems.train_detection.circuit import Track
 from lineside_hil.systems.train_detection.railway import Railway
-from lineside_hil.systems.train_detection.targets import adding, each_or_one, find
+from lineside_hil.systems.train_detection.targets import each_or_one
+from lineside_hil.targets import adding, find
 from lineside_hil.world import World
 
 

@@ -3,34 +3,10 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from lineside_boards.reading import unknown
-from lineside_hil.stimuli import Begin, Undo
+from lineside_hil.targets import find
 
 T = TypeVar("T")
 
 
-def find(what: str, name: str, things: Mapping[str, T]) -> T:
-    if name not in things:
-        raise unknown(what, name, things)
-    return things[name]
-
-
 def each_or_one(name: str, sections: Mapping[str, T]) -> list[T]:
     return list(sections.values()) if name == "line" else [find("section", name, sections)]
-
-
-def adding(item: T, *lists: list[T]) -> Begin:
-    """A fault that holds while an item is in some lists. So two that overlap can end in either order."""
-
-    def begin() -> Undo:
-        for each in lists:
-            each.append(item)
-        return undo
-
-    def undo() -> None:
-        for each in lists:
-            each.reverse()
-            each.remove(item)
-            each.reverse()
-
-    return begin

@@ -1,0 +1,119 @@
+"""The pictures in a report."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+
+from lineside_firmware.cbtc.carborne.envelope import Envelope
+from lineside_firmware.cbtc.carborne.position import Fix
+from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line.parts import KMH
+from lineside_firmware.runtime import Event
+from lineside_hal.ports import SECOND
+from lineside_hil.result import LIFT, Area, Plot
+from lineside_hil.systems.cbtc.journal import Diary, Sample
+
+_MOST_POINTS = 30_000
+_MOST_MARKS = 12
+_SHOWN_M = (700, 300)
+"""Before and after the moment that a braking curve is about."""
+
+Point = tuple[float, float]
+
+
+def time_distance(graph: Graph, diaries: Sequence[Diary], events: Sequence[Event], end_s: float) -> Plot:
+    every = 1 + sum(len(diary.samples) for diary in diaries) // _MOST_POINTS
+
+    def strokes(is_drawn: Callable[[Sample], bool], step: int = every) -> Iterator[Point]:
+        for diary in diaries:
+            half_m = diary.train.vehicle.to_west_m / 2 + diary.train.vehicle.to_east_m / 2
+            for run in (list(run) for drawn, run in groupby(diary.samples, is_drawn) if drawn):
+                yield from ((s.at_s, s.front_m - s.direction * half_m) for s in (*run[::step], run[-1]))
+                yield LIFT
+
+    curves = {
+        "driving itself": list(strokes(lambda sample: sample.is_unattended and not sample.is_braked)),
+        "driven by hand, or not at all": list(
+            strokes(lambda sample: not (sample.is_unattended or sample.is_braked))
+        ),
+        "emergency brake": list(strokes(lambda sample: sample.is_braked, 1)),
+    }
+    zones = [Area("every other zone", "#eef2f7", (0, end_s), (z.from_m, z.to_m)) for z in graph.zones[1::2]]
+    top_m = max(track.to_m for track in graph.line.track)
+    zones.insert(0, Area("", "none", (0, end_s), (0, top_m)))
+    rows = list(
+        {platform.station: (platform.at_m, platform.station[:5]) for platform in graph.platforms}.values()
+    )
+    marks = [
+        (e.at / SECOND, e.text.partition(" (")[0]) for e in events if e.source == "rig" and e.name == "fault"
+    ]
+    labels = ("Time and distance: the middle of each train", "time (s)", "chainage (m)")
+    return Plot(*labels, curves, marks[:_MOST_MARKS], zones, rows, is_tall=len(rows) > 8)
+
+
+def braking_curve(graph: Graph, diaries: Sequence[Diary]) -> Plot | None:
+    """Of the first emergency brake, or else of the train that came nearest to needing one for its authority."""
+    envelope, stock = Envelope(graph), graph.stock
+
+    def curve_mps(sample: Sample) -> float | None:
+        envelope.lay(Fix(), sample.direction, sample.limit_m, ())
+        if envelope.end is None:
+            return None
+        middle = sample.direction * sample.front_m - stock.length_m / 2
+        worst = (sample.speed_mps, stock.emergency_brake_mps2, stock.reaction_s)
+        return max(
+            0,
+            envelope.curve_mps(
+                envelope.end, middle, graph.profile.feel(sample.direction * middle)[0], *worst
+            ),
+        )
+
+    def urgency(sample: Sample) -> tuple[bool, float]:
+        if sample.is_braked:
+            return True, -sample.at_s
+        is_near = sample.speed_mps > 5 and (curve := curve_mps(sample)) is not None
+        return False, sample.speed_mps / max(curve or 0, 1) if is_near else 0
+
+    moments = [
+        (diary, n) for diary in diaries if diary.train.selector for n in range(0, len(diary.samples), 2)
+    ]
+    if not moments:
+        return None
+    diary, index = max(moments, key=lambda moment: urgency(moment[0].samples[moment[1]]))
+    shown = _around(diary.samples, index)
+    top_kmh = 1.25 * stock.max_kmh
+    curves = {
+        "speed": [(each.front_m, each.speed_mps / KMH) for each in shown],
+        "speed limit": [(each.front_m, each.limit_mps / KMH) for each in shown],
+        "highest speed from which it stops within its authority": [
+            LIFT if (mps := curve_mps(each)) is None or mps / KMH > top_kmh else (each.front_m, mps / KMH)
+            for each in shown
+        ],
+    }
+    way, half_m = shown[0].direction, stock.length_m / 2
+    marks = list(
+        {each.station: (each.at_m + way * half_m, each.station) for each in graph.platforms}.values()
+    )
+    if diary.samples[index].is_braked:
+        marks.append((diary.samples[index].front_m, "emergency brake"))
+    heading = f"going {'east' if way > 0 else 'west'}, from {shown[0].at_s:.0f} to {shown[-1].at_s:.0f} s"
+    return Plot(
+        f"Braking curve: {diary.train.vehicle.name}, {heading}", "its front (m)", "km/h", curves, marks
+    )
+
+
+def _around(samples: list[Sample], index: int) -> list[Sample]:
+    first, last, moment = index, index, samples[index]
+
+    def is_shown(number: int, most_m: float) -> bool:
+        sample = samples[number] if 0 <= number < len(samples) else None
+        return (
+            sample is not None
+            and sample.direction == moment.direction
+            and abs(sample.front_m - moment.front_m) < most_m
+        )
+
+    while is_shown(first - 1, _SHOWN_M[0]):
+        first -= 1
+    while is_shown(last + 1, _SHOWN_M[1]):
+        last += 1
+    return samples[first : last + 1]

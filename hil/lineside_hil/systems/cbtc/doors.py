@@ -1,0 +1,65 @@
+"""Sliding doors, on trains and on platforms."""
+
+from functools import partial
+
+from lineside_firmware.cbtc.line import Graph
+from lineside_hal.sim.terminals import Terminals
+from lineside_hil.systems.cbtc.vehicle import STEP_S
+
+_TRAVEL_S = 2.5
+_PANEL = ("local", "local_open", "local_depart", "local_reset")
+_NOMINAL = {"dc_v": 52.0, "ac_v": 230.0, "ac_hz": 50.0}
+
+
+class Doors:
+    def __init__(self) -> None:
+        self.opening = 0.0
+        """They are locked at 0."""
+
+    def step(self, opens: bool) -> bool:
+        """Return whether they have just locked or unlocked."""
+        was_locked = not self.opening
+        self.opening = min(max(self.opening + (STEP_S if opens else -STEP_S) / _TRAVEL_S, 0), 1)
+        return was_locked == bool(self.opening)
+
+
+def switch_on_station(board: Terminals) -> None:
+    for port in board.specs:
+        if port.endswith("_normal") or port in _NOMINAL:
+            board.set(port, _NOMINAL.get(port, True))
+
+
+class Platform:
+    def __init__(self, graph: Graph, number: int, board: Terminals) -> None:
+        self.entry, self.piece = graph.platforms[number], graph.piece_of(number)
+        self._board = board
+        self.doors = Doors()
+        self.faults: list[str] = []
+        """Any of `door-open`, `exit-open` and `intrusion`."""
+        self.panel = dict.fromkeys(_PANEL, False)
+        self.is_driven = False
+        board.watch(f"{self.entry.name}_open", partial(setattr, self, "is_driven"))
+        for port in _PANEL:
+            board.watch(f"{self.entry.name}_{port}", partial(self.panel.__setitem__, port))
+            board.set(f"{self.entry.name}_{port}", False)
+        self.show()
+
+    @property
+    def is_unsafe(self) -> bool:
+        is_unlocked = self.doors.opening or "door-open" in self.faults
+        is_vouched_for = self.panel["local"] and self.panel["local_depart"]
+        return (
+            bool(is_unlocked and not is_vouched_for)
+            or "exit-open" in self.faults
+            or "intrusion" in self.faults
+        )
+
+    def step(self) -> None:
+        if self.doors.step(self.is_driven):
+            self.show()
+
+    def show(self) -> None:
+        name = self.entry.name
+        self._board.set(f"{name}_locked", not (self.doors.opening or "door-open" in self.faults))
+        self._board.set(f"{name}_exits_closed", "exit-open" not in self.faults)
+        self._board.set(f"{name}_track_clear", "intrusion" not in self.faults)

@@ -1,0 +1,33 @@
+"""What must never happen on the line. Only the plant adds to these."""
+
+from collections.abc import Iterator
+from enum import Enum
+
+from lineside_hal.ports import SECOND
+from lineside_hil.result import Verdict
+from lineside_hil.world import World
+
+
+class Hazard(Enum):
+    COLLISION = "no vehicle hits another, or a buffer stop"
+    OVERRUN = "no train overruns its authority"
+    POINTS = "no point moves under a train, or is run over when it does not lie for it"
+    OVERSPEED = "no protected train passes a speed limit"
+    DOORS = "doors open only at a docked train, and no train moves along a platform that is not safe"
+    TWO_IN_COMMAND = "two units are never both in command"
+
+
+class Hazards:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.found: dict[Hazard, dict[str, str]] = {hazard: {} for hazard in Hazard}
+        """The first for each subject."""
+
+    def add(self, hazard: Hazard, subject: str, text: str) -> None:
+        if subject not in self.found[hazard]:
+            self.found[hazard][subject] = f"{subject}, at {self._world.scheduler.now / SECOND:.1f} s: {text}"
+            self._world.trace.log("line", "hazard", f"{subject}: {text}")
+
+    def verdicts(self) -> Iterator[Verdict]:
+        for hazard, found in self.found.items():
+            yield Verdict(hazard.value, not found, next(iter(found.values()), "it never happened"))

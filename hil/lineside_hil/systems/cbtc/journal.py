@@ -1,0 +1,142 @@
+"""What the trains did, measured on the plant."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF
+from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line.parts import KMH
+from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.systems.cbtc.doors import Platform
+from lineside_hil.systems.cbtc.observer import Observer
+from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway
+from lineside_hil.trace import Shape
+from lineside_hil.world import World
+
+_MOVING_MPS = 0.1
+_AT_A_STOP_M = 3
+_SAMPLE_EVERY = 5
+
+
+class Sample(NamedTuple):
+    at_s: float
+    front_m: float
+    direction: int
+    speed_mps: float
+    limit_m: float | None
+    """The end of the authority that was last sent."""
+    limit_mps: float
+    is_braked: bool
+    is_unattended: bool
+
+
+class Diary:
+    """One train's."""
+
+    def __init__(self, world: World, train: Runaway) -> None:
+        self.train, name = train, train.vehicle.name
+        self.samples: list[Sample] = []
+        self.show_place = world.trace.probe(f"{name}.front_m", Shape.REAL, round(train.vehicle.front_m, 1))
+        self.show_speed = world.trace.probe(f"{name}.speed_kmh", Shape.REAL, 0.0)
+        self.show_brake = world.trace.probe(f"{name}.emergency_brake", Shape.BIT, False)
+        self.was_moving = self.was_tripped = False
+        self.standing_at: tuple[int, float] | None = None
+        """The stop that it drove to, and when."""
+        self.stop: int | None = None
+        self.direction, self.zone = 0, -1
+        self.doors_open = False
+
+
+class Journal:
+    def __init__(self, world: World, graph: Graph, observer: Observer, platforms: Sequence[Platform]) -> None:
+        self._world, self._graph, self._observer, self._platforms = world, graph, observer, platforms
+        self.diaries: list[Diary] = []
+        self.departures: dict[int, list[float]] = {}
+        self.errors_m: dict[int, list[float]] = {}
+        """Of the stops that trains made by themselves, at each platform."""
+        self.dwells_s: list[float] = []
+        self.emergency_brakes = self.turn_backs = self.zone_crossings = self._steps = 0
+        self.worst_skew_s = 0.0
+        self._out_of_step: dict[Diary, float] = {}
+
+    def add(self, train: Runaway) -> None:
+        self.diaries.append(Diary(self._world, train))
+
+    def step(self, now: Nanos) -> None:
+        self._steps += 1
+        for diary in self.diaries:
+            train, speed_mps = diary.train, abs(diary.train.vehicle.velocity_mps)
+            is_tripped = train.is_braked and speed_mps > (0 if diary.was_tripped else _MOVING_MPS)
+            if is_tripped != diary.was_tripped:
+                self._note_brake(diary, is_tripped)
+            if bool(speed_mps) != diary.was_moving:
+                diary.was_moving = bool(speed_mps)
+                (self._note_start if speed_mps else self._note_stop)(diary, now / SECOND)
+            if diary.standing_at is not None:
+                self._time_doors(diary, now / SECOND)
+            if not self._steps % _SAMPLE_EVERY:
+                self._sample(diary, now / SECOND)
+
+    def headways_s(self, platform: int) -> list[float]:
+        return [later - earlier for earlier, later in pairwise(self.departures.get(platform, ()))]
+
+    def _note_brake(self, diary: Diary, is_tripped: bool) -> None:
+        vehicle, diary.was_tripped = diary.train.vehicle, is_tripped
+        diary.show_brake(is_tripped)
+        if is_tripped:
+            self.emergency_brakes += 1
+            place = f"{vehicle.front_m:.1f} m and {abs(vehicle.velocity_mps) / KMH:.1f} km/h"
+            self._world.trace.log(vehicle.name, "emergency-brake", f"the emergency brake applies at {place}")
+
+    def _note_stop(self, diary: Diary, at_s: float) -> None:
+        vehicle, graph = diary.train.vehicle, self._graph
+        stop = graph.stop_on.get(vehicle.front_piece)
+        if (
+            stop is not None
+            and abs(error_m := vehicle.direction * (vehicle.at_m - graph.stops[stop].at_m)) < _AT_A_STOP_M
+        ):
+            diary.standing_at = (stop, at_s)
+            if stop < len(graph.platforms) and diary.train.selector in DRIVES_ITSELF:
+                self.errors_m.setdefault(stop, []).append(error_m)
+
+    def _note_start(self, diary: Diary, at_s: float) -> None:
+        vehicle, graph = diary.train.vehicle, self._graph
+        self.turn_backs += diary.direction == -vehicle.direction
+        diary.direction, stop = vehicle.direction, graph.stop_on.get(vehicle.front_piece)
+        is_leaving = (
+            stop is not None
+            and -0.5 < vehicle.direction * (vehicle.at_m - graph.stops[stop].at_m) < _AT_A_STOP_M
+        )
+        if is_leaving and stop is not None and stop < len(graph.platforms) and stop != diary.stop:
+            self.departures.setdefault(stop, []).append(at_s)
+            if diary.standing_at is not None:
+                self.dwells_s.append(at_s - diary.standing_at[1])
+        diary.stop, diary.standing_at = stop if is_leaving else diary.stop, None
+
+    def _time_doors(self, diary: Diary, at_s: float) -> None:
+        """For how long one set of doors is locked while the other is not."""
+        train, (stop, _) = diary.train, diary.standing_at or (0, 0)
+        if isinstance(train, EquippedTrain) and stop < len(self._platforms):
+            platform = self._platforms[stop]
+            if bool(train.doors[platform.entry.side].opening) == bool(platform.doors.opening):
+                self._out_of_step.pop(diary, None)
+            else:
+                self.worst_skew_s = max(
+                    self.worst_skew_s, at_s - self._out_of_step.setdefault(diary, at_s - 0.1)
+                )
+
+    def _sample(self, diary: Diary, at_s: float) -> None:
+        train, vehicle = diary.train, diary.train.vehicle
+        speed_mps, authority = abs(vehicle.velocity_mps), self._observer.limits.get(vehicle.name)
+        limit_mps, limit_m = self._graph.stock.max_kmh * KMH, None
+        if isinstance(train, EquippedTrain):
+            limit_mps = min(limit_mps, self._observer.limit_mps(train))
+            if authority is not None and train.is_protected and authority.direction == vehicle.direction:
+                limit_m = authority.limit_m
+        facts = (limit_m, limit_mps, diary.was_tripped, train.selector in DRIVES_ITSELF)
+        diary.samples.append(Sample(at_s, vehicle.front_m, vehicle.direction, speed_mps, *facts))
+        diary.show_place(round(vehicle.front_m, 1))
+        diary.show_speed(round(speed_mps / KMH, 1))
+        zone, diary.zone = diary.zone, self._graph.zone_at(vehicle.at_m)
+        self.zone_crossings += zone not in (-1, diary.zone)

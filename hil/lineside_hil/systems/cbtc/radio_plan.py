@@ -1,0 +1,82 @@
+"""CB-20 to CB-22: how far the radio reaches in a tunnel, and what a line therefore needs."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+from pydantic import Field
+
+from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line.parts import Cell
+from lineside_firmware.runtime import Params
+
+
+class Budget(Params):
+    """Losses and margins are positive."""
+
+    loss_at_100_m_db: float = Field(default=82, ge=40, le=120)
+    loss_per_100_m_db: float = Field(default=4, ge=0.5, le=30)
+    fading_db: float = Field(default=15, ge=0, le=40)
+    blocking_train_db: float = Field(default=5, ge=0, le=40)
+    eirp_dbm: float = Field(default=15, ge=-10, le=40)
+    antenna_dbi: float = Field(default=9, ge=-10, le=30)
+    feeder_db: float = Field(default=3, ge=0, le=30)
+    noise_dbm: float = Field(default=-105, ge=-140, le=-60)
+    receiver_db: float = Field(default=12, ge=0, le=30)
+    signal_to_noise_db: float = Field(default=13.6, ge=0, le=40)
+    spreading_db: float = Field(default=21, ge=0, le=40)
+    coding_db: float = Field(default=5, ge=0, le=20)
+    wifi_floor_dbm: float = Field(default=-100, ge=-140, le=-40)
+    """What Wi-Fi on the train raises its sensitivity to."""
+    reuse_db: float = Field(default=132, ge=60, le=200)
+    video_range_m: float = Field(default=150, ge=10, le=2000)
+    roaming_s: float = Field(default=2, ge=0, le=60)
+
+    @property
+    def ground_dbm(self) -> float:
+        return (
+            self.noise_dbm + self.receiver_db + self.signal_to_noise_db - self.spreading_db - self.coding_db
+        )
+
+    @property
+    def train_dbm(self) -> float:
+        return max(self.ground_dbm, self.wifi_floor_dbm)
+
+    @property
+    def range_m(self) -> float:
+        return self.reach_m(self.train_dbm)
+
+    @property
+    def reuse_m(self) -> float:
+        return self.distance_m(self.reuse_db)
+
+    def reach_m(self, sensitivity_dbm: float) -> float:
+        gains_db = self.eirp_dbm + self.antenna_dbi - self.feeder_db
+        return self.distance_m(gains_db - self.fading_db - self.blocking_train_db - sensitivity_dbm)
+
+    def distance_m(self, loss_db: float) -> float:
+        """The first 100 m lose as free space does."""
+        if (beyond_db := loss_db - self.loss_at_100_m_db) < 0:
+            return float(100 * 10 ** (beyond_db / 20))
+        return 100 + 100 * beyond_db / self.loss_per_100_m_db
+
+    def antennas_m(self, cell: Cell, train_m: float) -> list[float]:
+        """Each radiates both ways. A train tunes by its middle, so its ends reach into the next cell."""
+        from_m, length_m = cell.from_m - train_m / 2, cell.to_m - cell.from_m + train_m
+        count = math.ceil(length_m / (2 * self.range_m))
+        return [from_m + length_m * (number + 0.5) / count for number in range(count)]
+
+
+class Clash(NamedTuple):
+    cells: tuple[str, str]
+    frequencies: list[int]
+    apart_m: float
+
+
+def clashes(graph: Graph, budget: Budget) -> Iterator[Clash]:
+    """Cells that share a frequency, with less than the reuse distance between them."""
+    for one, other in combinations(graph.cells, 2):
+        shared = sorted(set(one.frequencies) & set(other.frequencies))
+        if shared and (apart_m := other.from_m - one.to_m) < budget.reuse_m:
+            yield Clash((one.name, other.name), shared, apart_m)

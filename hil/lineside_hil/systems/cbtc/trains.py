@@ -1,0 +1,130 @@
+"""A train with its controllers wired to it, a works train, and a part that has been left behind."""
+
+from lineside_firmware.cbtc.carborne import bus
+from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF
+from lineside_firmware.cbtc.line import WEST
+from lineside_firmware.cbtc.line.parts import KMH
+from lineside_firmware.cbtc.messages import MODES, UNDER_AUTHORITY, Mode
+from lineside_hal.ports import SECOND, CanFrame, Nanos
+from lineside_hal.sim.scheduler import Scheduler
+from lineside_hil.systems.cbtc.doors import Doors
+from lineside_hil.systems.cbtc.driver import Driver
+from lineside_hil.systems.cbtc.equipment import Pair
+from lineside_hil.systems.cbtc.sensors import Sensors
+from lineside_hil.systems.cbtc.vehicle import Vehicle
+
+_HOLDING = -0.6
+_DRIVE_LASTS_NS = SECOND
+
+
+class Runaway:
+    """Its brakes come on by themselves."""
+
+    selector: Mode | None = None
+    is_braked = True
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.vehicle = vehicle
+
+    def step(self, now: Nanos) -> None:
+        self.vehicle.step(0, True)
+
+
+class WorksTrain(Runaway):
+    is_braked = False
+
+    def __init__(self, vehicle: Vehicle, driver: Driver, starts_at: Nanos) -> None:
+        super().__init__(vehicle)
+        self.driver, self._starts_at = driver, starts_at
+        self.overrides: list[float] = []
+        """Each is an effort that the traction equipment gives, whatever it is asked."""
+
+    def step(self, now: Nanos) -> None:
+        self.driver.watch()
+        self.vehicle.step(self._by_hand(Mode.CONVENTIONAL, 0, now), False)
+
+    def _by_hand(self, mode: Mode, advised_kmh: float, now: Nanos) -> float:
+        self.vehicle.face(self.driver.direction)
+        effort = self.driver.effort(mode, advised_kmh * KMH) if now >= self._starts_at else _HOLDING
+        return self.overrides[-1] if self.overrides else effort
+
+
+class EquippedTrain(WorksTrain):
+    selector: Mode
+
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        driver: Driver,
+        starts_at: Nanos,
+        controller: Pair,
+        sensors: Sensors,
+        scheduler: Scheduler,
+    ) -> None:
+        super().__init__(vehicle, driver, starts_at)
+        self.controller, self.sensors, self._scheduler = controller, sensors, scheduler
+        self.doors = {"left": Doors(), "right": Doors()}
+        self.is_braked = True
+        self.then: Mode | None = None
+        """What the driver selects at his next platform."""
+        self._asked, self._asked_at = _HOLDING, 0
+        self._has_doors_moving = False
+        controller.watch("bus", self._obey)
+        for side in self.doors:
+            controller.watch(f"open_{side}", self._start_doors)
+        for port in ("start", "door_button", "cab_west"):
+            controller.set(port, False)
+        for port in ("whole", "doors_locked"):
+            controller.set(port, True)
+
+    @property
+    def is_protected(self) -> bool:
+        return self.selector in UNDER_AUTHORITY
+
+    def select(self, mode: Mode) -> None:
+        self.selector = mode
+        self.controller.set("selector", MODES.index(mode))
+        self.controller.set("door_button", False)
+
+    def step(self, now: Nanos) -> None:
+        controller, mode = self.controller, self.selector
+        self.driver.watch()
+        if mode != Mode.MTO:
+            self._attend(now)
+        if mode in DRIVES_ITSELF or mode == Mode.STANDBY:
+            effort = self._asked if now - self._asked_at < _DRIVE_LASTS_NS else _HOLDING
+            effort = self.overrides[-1] if self.overrides else effort
+        else:
+            advised_kmh = max(unit.outputs["advised_kmh"] for unit in controller.units)
+            effort = self._by_hand(mode, advised_kmh, now)
+        # The bypass switch bridges the brake's loop, whatever the controllers do.
+        self.is_braked = mode != Mode.BYPASS and not controller.either("brake_release")
+        run_m = self.vehicle.step(effort, self.is_braked)
+        for frame in self.sensors.read(run_m, -1 if self.is_braked else effort, now):
+            controller.put("bus", frame)
+        if self._has_doors_moving:
+            self._move_doors()
+
+    def _attend(self, now: Nanos) -> None:
+        driver, controller = self.driver, self.controller
+        controller.set("cab_west", driver.direction == WEST)
+        controller.set("door_button", driver.opens_doors and self.is_protected)
+        controller.set("start", driver.is_ready and now >= self._starts_at)
+        if self.then is not None and driver.has_just_called:
+            self.select(self.then)
+            self.then = None
+
+    def _obey(self, frame: CanFrame) -> None:
+        if frame.id == bus.DRIVE and self.selector in DRIVES_ITSELF:
+            thousandths, direction = bus.DRIVE_DATA.unpack(frame.data)
+            self._asked, self._asked_at = thousandths / 1000, self._scheduler.now
+            self.vehicle.face(direction)
+
+    def _start_doors(self, _: bool) -> None:
+        self._has_doors_moving = True
+
+    def _move_doors(self) -> None:
+        for side, doors in self.doors.items():
+            doors.step(self.controller.either(f"open_{side}"))
+        self._has_doors_moving = any(doors.opening for doors in self.doors.values())
+        self.controller.set("doors_locked", not self._has_doors_moving)
