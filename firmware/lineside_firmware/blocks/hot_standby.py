@@ -7,6 +7,9 @@ from lineside_firmware.blocks.timers import WakeAt
 from lineside_firmware.blocks.vital_link import Message, VitalLink
 from lineside_hal.ports import MS, Batched, Datagrams, DigitalIn, Heartbeat, Key, Nanos, Vital
 
+_STANDING_BY, _COMMANDING, _UNFIT = b"\0", b"\1", b"\2"
+_STANDBY_SPEAKS_NS = 350 * MS
+
 
 @dataclass(frozen=True)
 class StandbyPorts:
@@ -47,12 +50,19 @@ class HotStandby:
         self._raised_at: Nanos | None = None
         self._is_claiming = False
         self._is_yielding = True
-        self._claims_from = now + self._patience_ns
+        # Long enough to hear a partner that is already in command.
+        self._claims_from = now + self.FRESH_NS + self._patience_ns
+        self._was_idle = False
+        self._distrusts_until = self._speaks_at = now
 
     def step(self, now: Nanos) -> bool:
         """Return whether this unit is in command for this cycle."""
         for message in self._link.receive(now):
-            self._heard[message.data[:1] == b"\1"] = message
+            self._heard[is_commanding := message.data[:1] == _COMMANDING] = message
+            if is_commanding and self._was_idle and self._ports.partner_idle.value:
+                # The partner's contact has stuck, or its wires are shorted.
+                self._distrusts_until = now + self.FRESH_NS
+        self._was_idle = self._ports.partner_idle.value
         if self.in_command:
             if not self._ports.claimed.value:
                 self._give_way(now)
@@ -66,7 +76,11 @@ class HotStandby:
 
     def share(self, state: bytes, now: Nanos) -> None:
         """The unit in command gives all that its successor will need. The other may give nothing."""
-        self._link.send(bytes((self.in_command,)) + state, now)
+        if self.in_command:
+            self._link.send(_COMMANDING + state, now)
+        elif now >= self._speaks_at:
+            self._speaks_at = now + _STANDBY_SPEAKS_NS
+            self._link.send((_UNFIT if now < self._distrusts_until else _STANDING_BY) + state, now)
 
     def shared(self, now: Nanos, *, commanding: bool) -> Message | None:
         """What the partner last shared, if that is fresh and it was `commanding` then, or was not.
@@ -81,7 +95,9 @@ class HotStandby:
     def has_spare(self, now: Nanos) -> bool:
         """Whether this unit commands, and the partner stands by and could take over."""
         heard = self._heard[False]
-        is_standing_by = heard is not None and now - heard.sent_after < self.FRESH_NS
+        is_standing_by = (
+            heard is not None and heard.data[:1] == _STANDING_BY and now - heard.sent_after < self.FRESH_NS
+        )
         return self.in_command and is_standing_by and self._ports.partner_idle.value
 
     def hand_over(self, now: Nanos) -> bool:
@@ -94,15 +110,15 @@ class HotStandby:
     def _wait(self, now: Nanos) -> None:
         """A unit that has just started or stood down knows less than its partner, and so lets it go first."""
         if self._is_yielding and self._ports.claimed.value:
-            self._claims_from = now + self._patience_ns
+            self._claims_from = max(self._claims_from, now + self._patience_ns)
         elif now < self._claims_from:
             self._wake_at(self._claims_from)
         else:
             self._is_yielding = False
-            self._is_claiming = self._is_partner_idle()
+            self._is_claiming = self._is_partner_idle(now)
 
     def _press_claim(self, now: Nanos) -> None:
-        if not self._is_partner_idle():
+        if not self._is_partner_idle(now):
             self._give_way(now)
         elif not self._ports.claimed.value:
             self._raised_at = None
@@ -111,8 +127,8 @@ class HotStandby:
             self.in_command = now >= self._raised_at + self.SETTLE_NS
             self._wake_at(self._raised_at + self.SETTLE_NS)
 
-    def _is_partner_idle(self) -> bool:
-        return self._ports.partner_idle.value
+    def _is_partner_idle(self, now: Nanos) -> bool:
+        return self._ports.partner_idle.value and now >= self._distrusts_until
 
     def _give_way(self, now: Nanos) -> None:
         if self.in_command:

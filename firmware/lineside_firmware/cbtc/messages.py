@@ -5,7 +5,6 @@ Those that cross the radio are packed, and a train sends too many for `construct
 
 import json
 import struct
-import zlib
 from collections.abc import Sequence
 from enum import IntEnum, StrEnum
 from typing import Any, NamedTuple
@@ -189,8 +188,3 @@ class Restriction(NamedTuple):
     from_m: float
     to_m: float
     kmh: int
-
-
-def restrictions_mark(restrictions: Sequence[Restriction] | None) -> int:
-    """A zone controller echoes this, so that an operator can see that a work zone is in force."""
-    return zlib.crc32(to_json(restrictions))

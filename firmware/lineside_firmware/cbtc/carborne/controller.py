@@ -187,7 +187,7 @@ class Carborne(Unit):
         if side and authority is not None and authority.doors == side:
             (ports.open_left if SIDES[side] == "left" else ports.open_right).renew()
         elif mission.mode in DRIVES_ITSELF and ports.doors_locked.value and not (side and wanted):
-            mission.leave(graph, order, ports.start.value)
+            mission.leave(graph, order, authority, ports.start.value)
         return side if wanted else 0
 
     def _is_docked(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from lineside_firmware.cbtc.carborne.driving import ARRIVED_M
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.line import EAST, WEST, Graph
-from lineside_firmware.cbtc.messages import MODES, NONE, Mode, Order, Unattended
+from lineside_firmware.cbtc.messages import MODES, NONE, Authority, Mode, Order, Unattended
 
 DRIVES_ITSELF = (Mode.MTO, Mode.ATO)
 CLOSING_S = 6.5
@@ -56,11 +56,15 @@ class Mission:
         """Unattended, they stay open for as long as the train has nowhere to go."""
         return not self._has_next(graph, order) or self.waited_s < order.dwell_s - CLOSING_S
 
-    def leave(self, graph: Graph, order: Order, is_started: bool) -> None:
-        if self._has_next(graph, order) and (
-            self.waited_s >= order.dwell_s if self.mode == Mode.MTO else is_started
-        ):
-            self.stop, self.arrived = order.stop, False
+    def leave(self, graph: Graph, order: Order, authority: Authority | None, is_started: bool) -> None:
+        """It does not creep up to a signal, away from the platform's doors."""
+        is_due = self.waited_s >= order.dwell_s if self.mode == Mode.MTO else is_started
+        if is_due and self._has_next(graph, order) and authority and authority.limit_m is not None:
+            room_m = (
+                self.direction * (authority.limit_m - graph.stops[self.stop].at_m) - graph.stock.length_m / 2
+            )
+            if authority.direction == self.direction and room_m > graph.line.shortest_vehicle_m:
+                self.stop, self.arrived = order.stop, False
 
     def to_go_m(self, graph: Graph, fix: Fix) -> float:
         return self.direction * (graph.stops[self.stop].at_m - fix.at_m)

@@ -121,6 +121,8 @@ class Position:
         elif graph.pieces[fix.piece].track != track or most_m < fix.least_m or fix.most_m < least_m:
             self.lose(f"balise {number} is not where the odometers say")
             return False
+        for passed_by in (each for each in fix.due if each != number):
+            self._log("balise-missed", f"balise {passed_by} was not read")
         if fix.balise != number:
             fix.counted_m = None
         fix.balise, fix.missed, fix.due = number, 0, []

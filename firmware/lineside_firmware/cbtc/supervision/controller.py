@@ -1,6 +1,5 @@
 """The supervision server's links, and its cycle."""
 
-import json
 import zlib
 from collections.abc import Iterator
 
@@ -8,19 +7,19 @@ from pydantic import Field
 
 from lineside_firmware.blocks import Message
 from lineside_firmware.cbtc.line import Line
-from lineside_firmware.cbtc.messages import MODES, NONE, Report, from_json, restrictions_mark, to_json
+from lineside_firmware.cbtc.messages import MODES, NONE, Report, from_json, to_json
 from lineside_firmware.cbtc.network import SUPERVISOR, units_of
-from lineside_firmware.cbtc.supervision.desk import Desk, expect
+from lineside_firmware.cbtc.supervision.desk import Desk
 from lineside_firmware.cbtc.supervision.dispatch import Dispatcher
 from lineside_firmware.cbtc.supervision.equipment import Equipment, Pair
+from lineside_firmware.cbtc.supervision.restrictions import NOTHING_KEPT, Restrictions
 from lineside_firmware.cbtc.supervision.routing import Router
 from lineside_firmware.cbtc.supervision.timetable import DAY_S, Timetable, seconds_of
+from lineside_firmware.cbtc.supervision.words import expect
 from lineside_firmware.cbtc.timing import AUTHORITY_NS
 from lineside_firmware.cbtc.unit import GroundPorts, Obey, RefusedError, Unit, UnitParams
 from lineside_firmware.cbtc.zone.view import Picture, View
 from lineside_hal.ports import MS, SECOND, Nanos
-
-_KEPT = "restrictions 1 "
 
 
 class SupervisionParams(UnitParams):
@@ -67,13 +66,10 @@ class Supervision(Unit):
         self._dispatcher = Dispatcher(self._routes, params.timetable, self.log)
         self._desk = Desk(self._routes, self._dispatcher)
         self._equipment = Equipment(params.stations, self.log, now)
+        self._restrictions = Restrictions(self._routes.graph, self.log)
         self._trains: dict[int, tuple[Report, Nanos]] = {}
         self._suspects: dict[int, list[int]] = {}
-        self._marks: dict[str, int] = {}
-        """Of the restrictions that each zone controller holds."""
         self._midnight = now - seconds_of(params.timetable.clock) * SECOND
-        self._is_sure = True
-        """False while the restrictions that it kept are lost, until an operator has entered them again."""
 
     def stand_by(self, now: Nanos) -> bytes:
         if shared := self._standby.shared(now, commanding=True):
@@ -97,103 +93,75 @@ class Supervision(Unit):
             time_ns, dispatch, self._desk.withheld, self._equipment.alarms = from_json(rest)
             kept, self._midnight = first.decode(), inherited.sent_after - time_ns
             self._dispatcher.adopt(dispatch)
-        try:
-            self._desk.restrictions = [tuple(each) for each in json.loads(kept.removeprefix(_KEPT) or "[]")]
-        except (ValueError, TypeError):
-            self._is_sure = False
-            self.log("restrictions-lost", "enter every limit and block again, and then give confirm")
+        self._restrictions.load(kept)
 
     def work(self, now: Nanos) -> bytes:
-        desk, equipment, dispatcher = self._desk, self._equipment, self._dispatcher
+        desk, dispatcher, stand_down = self._desk, self._dispatcher, self._equipment.stand_down
         self._listen(now)
         desk.expire(now)
-        placed = {
-            n: report
-            for n, (report, at) in self._trains.items()
-            if now - at < AUTHORITY_NS and report.track != NONE
-        }
+        heard = ((number, report) for number, (report, at) in self._trains.items() if now - at < AUTHORITY_NS)
+        placed = {number: report for number, report in heard if report.track != NONE}
         dispatcher.step(placed, (now - self._midnight) / SECOND)
         suspects = {circuit for each in self._suspects.values() for circuit in each}
-        wanted = [
-            r
-            for r in Router(self._routes, self._view.status, suspects, placed).wanted(dispatcher)
-            if r not in desk.withheld
-        ]
+        router = Router(self._routes, self._view.status, suspects, placed)
+        wanted = [route for route in router.wanted(dispatcher) if route not in desk.withheld]
         for name, peer in self._interlockings.items():
-            peer.tell((equipment.stand_down(name, now), wanted, list(desk.asked), list(desk.cancelled)), now)
-        orders = [(n, dispatcher.order(n, equipment.stand_down(f"train{n}", now))) for n in dispatcher.duties]
+            peer.tell((stand_down(name, now), wanted, list(desk.asked), list(desk.cancelled)), now)
+        orders = [(n, dispatcher.order(n, stand_down(f"train{n}", now))) for n in dispatcher.duties]
         for name, peer in self._zones.items():
-            peer.tell(
-                (equipment.stand_down(name, now), orders, desk.in_force() if self._is_sure else None), now
-            )
+            peer.tell((stand_down(name, now), orders, self._restrictions.to_tell(name)), now)
         for name, peer in self._radios.items():
-            peer.tell(equipment.stand_down(name, now), now)
-        self._keep(kept := _KEPT + (to_json(desk.restrictions).decode() if self._is_sure else "lost"))
-        return (
-            kept.encode()
-            + b"\n"
-            + to_json([now - self._midnight, dispatcher.state(), desk.withheld, equipment.alarms])
-        )
+            peer.tell(stand_down(name, now), now)
+        self._keep(kept := self._restrictions.dump())
+        rest = [now - self._midnight, dispatcher.state(), desk.withheld, self._equipment.alarms]
+        return kept.encode() + b"\n" + to_json(rest)
 
     def commands(self) -> dict[str, Obey]:
-        own = {"clock": self._clock, "confirm": self._confirm, "alarms": self._alarms, "report": self._report}
-        return super().commands() | self._desk.commands() | own | {"pairs": self._pairs}
+        own = {"clock": self._clock, "alarms": self._alarms, "report": self._report, "pairs": self._pairs}
+        return super().commands() | self._desk.commands() | self._restrictions.commands() | own
 
     def describe(self, now: Nanos) -> str:
-        graph, time_s = self._routes.graph, (now - self._midnight) // SECOND % DAY_S
-        lines = [f"time: {time_s // 3600:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"]
-        for number, (report, at) in sorted(self._trains.items()):
-            where = (
-                "lost"
-                if report.track == NONE
-                else f"{report.at_m:.0f} m on {graph.line.track[report.track].name}"
-            )
-            stop = (
-                f", {'at' if report.arrived else 'for'} {graph.stops[report.stop].name}"
-                if report.stop != NONE
-                else ""
-            )
-            lines.append(
-                f"train {number}: {MODES[report.mode]}, {where}{stop}"
-                + ", silent" * (now - at >= AUTHORITY_NS)
-            )
-        for track, from_m, to_m, kmh in self._desk.restrictions:
-            lines.append(f"{f'limit of {kmh} km/h' if kmh else 'block'}: {track} {from_m:g} {to_m:g}")
-        mark = restrictions_mark(self._desk.in_force())
-        if behind := [name for name in self._zones if self._marks.get(name) != mark]:
-            lines.append(f"the limits and blocks have not reached {', '.join(behind)}")
-        return "\n".join(lines)
+        time_s = (now - self._midnight) // SECOND % DAY_S
+        clock = f"time: {time_s // 3600:02}:{time_s // 60 % 60:02}:{time_s % 60:02}"
+        trains = (self._describe_train(number, now) for number in sorted(self._trains))
+        return "\n".join([clock, *self._restrictions.lines(list(self._zones)), *trains])
+
+    def _describe_train(self, number: int, now: Nanos) -> str:
+        graph, (report, at) = self._routes.graph, self._trains[number]
+        facts = [f"train {number}: {MODES[report.mode]}", "lost"]
+        if report.track != NONE:
+            facts[-1] = f"{report.at_m:.0f} m on {graph.line.track[report.track].name}"
+        if report.stop < len(graph.stops):
+            facts.append(f"{'at' if report.arrived else 'for'} {graph.stops[report.stop].name}")
+        return ", ".join(facts + ["silent"] * (now - at >= AUTHORITY_NS))
 
     def _listen(self, now: Nanos) -> None:
-        pairs = self._equipment.pairs
         for zone, (name, peer) in enumerate(self._zones.items()):
             if message := peer.hear(now):
-                picture = Picture.read(from_json(message.data))
-                self._view.take(zone, picture, message.sent_after)
-                self._suspects[zone], self._marks[name] = (
-                    [circuit for circuit, _ in picture.suspects],
-                    picture.restrictions,
-                )
-                pairs[name] = Pair(picture.unit, picture.has_spare, now)
-                for train, age, _, report in picture.trains:
-                    at = message.sent_after - age * MS
-                    if train not in self._trains or at > self._trains[train][1]:
-                        self._trains[train], pairs[f"train{train}"] = (
-                            (report, at),
-                            Pair(report.unit, report.has_spare, at),
-                        )
+                self._see(zone, name, Picture.read(from_json(message.data)), message.sent_after)
         self._view.expire(now)
         for name, peer in (*self._interlockings.items(), *self._radios.items()):
             if message := peer.hear(now):
                 unit, has_spare = from_json(message.data)
-                pairs[name] = Pair(unit, has_spare, now)
+                self._equipment.pairs[name] = Pair(unit, has_spare, message.sent_after)
         for station, peer in self._stations.items():
             message = peer.hear(now)
             self._equipment.hear_station(station, from_json(message.data) if message else None, now)
             peer.tell((), now, SECOND)
 
+    def _see(self, zone: int, name: str, picture: Picture, sent_after: Nanos) -> None:
+        self._view.take(zone, picture, sent_after)
+        self._suspects[zone] = [circuit for circuit, _ in picture.suspects]
+        self._restrictions.hear(name, picture.restrictions)
+        self._equipment.pairs[name] = Pair(picture.unit, picture.has_spare, sent_after)
+        for train, age, _, report in picture.trains:
+            at = sent_after - age * MS
+            if train not in self._trains or at > self._trains[train][1]:
+                self._trains[train] = (report, at)
+                self._equipment.pairs[f"train{train}"] = Pair(report.unit, report.has_spare, at)
+
     def _keep(self, text: str) -> None:
-        if text != (self.ports.commands.kept or _KEPT + "[]"):
+        if text != (self.ports.commands.kept or NOTHING_KEPT):
             self.ports.commands.keep(text)
 
     def _changeover(self, words: list[str], now: Nanos) -> str:
@@ -210,11 +178,6 @@ class Supervision(Unit):
         for record in self._dispatcher.records.values():
             record.first_s, record.last_s = record.first_s + shift_s, record.last_s + shift_s
         return "the timetable follows it"
-
-    def _confirm(self, words: list[str], now: Nanos) -> str:
-        expect(words, "confirm")
-        self._is_sure = True
-        return f"{len(self._desk.restrictions)} limits and blocks are all that there are"
 
     def _alarms(self, words: list[str], now: Nanos) -> str:
         expect(words, "alarms")

@@ -15,7 +15,6 @@ from lineside_firmware.cbtc.messages import (
     Status,
     from_json,
     read_report,
-    restrictions_mark,
     to_json,
 )
 from lineside_firmware.cbtc.network import SUPERVISOR, Fan, link_id, units_of
@@ -190,7 +189,7 @@ class ZoneController(Unit):
             self._view.platforms[zone],
             self._tracker.own_suspects(),
             trains,
-            restrictions_mark(self._restrictions),
+            self._restrictions,
         )
         return Picture(status, age_ms(at, now), *facts, self.number, self.has_spare)
 

@@ -23,7 +23,7 @@ class Picture(NamedTuple):
     suspects: Sequence[tuple[int, int]]
     trains: Sequence[tuple[int, int, bool, Report]]
     """Each one's number, its report's age, whether it is sieved, and the report."""
-    restrictions: int
+    restrictions: Sequence[Sequence[float]] | None
     unit: int
     has_spare: bool
 
