@@ -5,6 +5,7 @@ import typer
 
 if TYPE_CHECKING:
     from lineside_boards.board import Board
+    from lineside_firmware.cbtc.line import Line
 
 
 def check(
@@ -18,7 +19,7 @@ def check(
 ) -> None:
     """Validate a board file, a scenario, or a wiring, line or band file.
 
-    For a board, print its pin map.
+    For a board, print its pin map. For a CBTC line, print its routes.
     """
     import json
 
@@ -29,12 +30,17 @@ def check(
     from lineside_hil.scenario import load_scenario, shipped_scenarios
     from lineside_hil.systems.autopilot.planning.line import shipped_lines
     from lineside_hil.systems.autopilot.planning.plan import load_plan
+    from lineside_hil.systems.cbtc import line_file
     from lineside_tools.band_plan.survey import load_survey
     from lineside_tools.terminal import aligned, note, say
 
-    path = catalogue.locate("name", file, catalogue.shipped_boards() | shipped_scenarios() | shipped_lines())
+    shipped = catalogue.shipped_boards() | shipped_scenarios() | shipped_lines() | line_file.shipped_lines()
+    path = catalogue.locate("name", file, shipped)
     with located(file):
         keys = read_toml(path, board_file.FORMAT)
+    if keys.keys() & {"track", "circuit", "zone"} and keys.keys().isdisjoint({"controllers", "system"}):
+        _show_cbtc_line(file, path.stem, line_file.load_line(file), as_json)
+        return
     # Each kind of file, the keys that mark it, how to load it, and what else there is to say.
     kinds: tuple[tuple[str, set[str], Callable[[], object], str], ...] = (
         ("scenario", {"system", "duration_s"}, lambda: load_scenario(file), ""),
@@ -80,6 +86,40 @@ def check(
     ):
         for line in ["", *aligned([header, *rows])] if rows else ():
             say(line)
+
+
+def _show_cbtc_line(file: str, name: str, line: "Line", as_json: bool) -> None:
+    import json
+
+    from lineside_hil.systems.cbtc.radio_plan import Budget, clashes
+    from lineside_tools.terminal import aligned, note, say
+
+    graph, lies = line.graph, {"n": "normal", "r": "reverse"}
+    for clash in clashes(graph, Budget()):
+        note(f"warning: {file}: {clash}")
+    routes = {
+        route.name: {graph.points[point].name: lies[lie] for point, lie in route.lies.items()}
+        for route in line.routes.all
+        if route.lies
+    }
+    if as_json:
+        print(
+            json.dumps({"line": name, "fingerprint": f"{line.fingerprint:08X}", "routes": routes}, indent=2)
+        )
+        return
+    length_m = max(track.to_m for track in line.track) - min(track.from_m for track in line.track)
+    say(
+        f"{file}: a valid CBTC line of {length_m / 1000:g} km, with the fingerprint {line.fingerprint:08X}",
+        "bold",
+    )
+    counts = {"stations": len({platform.station for platform in line.platform})}
+    counts |= {
+        f"{key}s": len(getattr(line, key)) for key in ("zone", "point", "circuit", "signal", "balise", "cell")
+    }
+    say(", ".join(f"{key} {count}" for key, count in counts.items()))
+    rows = [(route, ", ".join(map(" ".join, points.items()))) for route, points in routes.items()]
+    for text in ["", *aligned([("route", "points"), *rows])] if rows else ():
+        say(text)
 
 
 def _pin_map(board: "Board") -> list[dict[str, Any]]:

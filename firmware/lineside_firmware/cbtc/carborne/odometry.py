@@ -45,7 +45,7 @@ class Odometry:
         self.grips = False
 
     def update(self, stamp: int, counts: Mapping[int, int], could_gain_mps2: float) -> Moved | None:
-        """Take each wheel's newest count. `could_gain_mps2` bounds the train while no wheel can be believed."""
+        """Take each wheel's newest count. `could_gain_mps2` bounds the speed while none is believed."""
         span_s = 0.0 if self.stamp is None else wrapped(stamp - self.stamp) / 1000
         if self.stamp is not None and span_s <= 0:
             return None

@@ -137,7 +137,7 @@ class Interlocking(Unit):
     def _obey_supervisor(
         self, wanted: list[int], asked: list[int], cancelled: list[int], *, now: Nanos
     ) -> None:
-        """A route that the timetable wants waits its turn in silence. One that an operator asks for does not."""
+        """The timetable's routes wait their turn in silence. An operator is told why."""
         for number in cancelled:
             self._locking.cancel(number, now)
         taken = {number: why for number, point in self._points.items() if (why := point.why_taken(now))}

@@ -161,7 +161,8 @@ class Locking:
                 yield f"it conflicts with {self._routes.all[other].name}"
         for zone in route.zones:
             if len(self._routes.ways[zone]) > 1 and self._is_opposed(zone, route.direction, bool(route.lies)):
-                yield f"the line from {graph.circuits[self._routes.zones[zone][0]].name} is in use the other way"
+                first = graph.circuits[self._routes.zones[zone][0]]
+                yield f"the line from {first.name} is in use the other way"
         for point, lie in route.lies.items():
             if occupied := [circuit for circuit in graph.point_circuits[point] if circuit not in self._clear]:
                 yield f"circuit {graph.circuits[occupied[0]].name} is occupied"

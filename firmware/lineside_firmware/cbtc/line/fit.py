@@ -69,7 +69,8 @@ def _tiling(what: str, owner: str, stretches: Sequence[Stretch], from_m: float, 
         if each.from_m > reached_m:
             yield f"{owner} has no {what} from {reached_m:g} to {each.from_m:g} m"
         elif last and each.from_m < reached_m:
-            yield f"the {what}s {last} and {name} overlap from {each.from_m:g} to {min(reached_m, each.to_m):g} m"
+            shared = f"from {each.from_m:g} to {min(reached_m, each.to_m):g} m"
+            yield f"the {what}s {last} and {name} overlap {shared}"
         if each.to_m > reached_m:
             reached_m, last = each.to_m, name
     if reached_m < to_m:
@@ -81,8 +82,8 @@ def _points(line: Parts, tracks: dict[str, Track]) -> Iterator[str]:
     for point in line.point:
         branch = tracks[point.branch]
         if point.branch == point.track or point.at_m not in (branch.from_m, branch.to_m):
-            ends = f"{branch.from_m:g} and {branch.to_m:g} m"
-            yield f"point {point.name}: its branch must be another track that ends here; {branch.name} ends at {ends}"
+            ends = f"{branch.name} ends at {branch.from_m:g} and {branch.to_m:g} m"
+            yield f"point {point.name}: its branch must be another track that ends here; {ends}"
         if any(each.track == point.track and point.at_m in (each.from_m, each.to_m) for each in line.circuit):
             yield f"point {point.name}: it is on a joint or the end of its track; it must be inside a circuit"
         for track in {point.track, point.branch}:

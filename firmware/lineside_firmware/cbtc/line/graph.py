@@ -32,7 +32,7 @@ class Piece(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """What follows a piece. A buffer stop has neither way, and a trailing point only the one it must lie for."""
+    """What follows a piece. A buffer stop has neither way, and a trailing point has one."""
 
     normal: int | None = None
     reverse: int | None = None
@@ -131,7 +131,7 @@ class Graph(Derived):
         return self.piece_at(self.tracks[signal.track], signal.at_m - direction * 1e-3), direction
 
     def in_zone(self, zone: int) -> dict[str, list[int]]:
-        """The numbers of its circuits, points, signals and platforms. A signal is in the zone that it guards."""
+        """The numbers of what is in it. A signal is in the zone that it guards."""
         places = {
             "circuits": [each.from_m for each in self.circuits],
             "points": [each.at_m for each in self.points],

@@ -74,7 +74,7 @@ class Signal(Place):
     name: Name
     direction: Literal["east", "west"]
     to: list[str] | None = Field(default=None, min_length=1)
-    """The signals, or the tracks with buffer stops, at which its routes end. Without it, all that it can reach."""
+    """The signals, or tracks with buffer stops, at which its routes end. Without it, all in reach."""
 
 
 class Platform(Place):

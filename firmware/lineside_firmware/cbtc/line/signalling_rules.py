@@ -28,7 +28,7 @@ def of_places(graph: Graph) -> Iterator[str]:
     for zone in graph.zones[1:]:
         for circuit in graph.circuits:
             if circuit.from_m < zone.from_m < circuit.to_m:
-                yield f"zone {zone.name}: it begins inside circuit {circuit.name}; a border must be at a joint"
+                yield f"zone {zone.name}: it begins inside circuit {circuit.name}, and not at a joint"
     for station in {platform.station: None for platform in graph.platforms}:
         if len({graph.zone_at(each.at_m) for each in graph.platforms if each.station == station}) > 1:
             yield f"station {station}: its platforms are in two zones"
@@ -153,7 +153,7 @@ def _services(routes: Routes) -> Iterator[str]:
                 DOCKING_M[0] <= -leg.direction * offset_m <= DOCKING_M[1]
                 for offset_m in _balises_from(graph, stop)
             ):
-                yield f"platform {end}: it needs a balise {DOCKING_M[0]} to {DOCKING_M[1]} m before its middle"
+                yield f"platform {end}: it needs a balise {DOCKING_M[0]} to {DOCKING_M[1]} m before at_m"
             elif not all(
                 leg.direction in routes.ways[routes.zone_of[c]] for c in _plain(routes, leg.pieces[1:])
             ):

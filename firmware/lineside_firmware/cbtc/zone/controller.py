@@ -217,6 +217,6 @@ class ZoneController(Unit):
         self._tracker.adopt(tracked, now)
         for number, age_ns, sieved, packed in trains:
             if report := read_report(bytes.fromhex(packed)):
-                # As of when it was shared, so that a train which has fallen silent since still leaves its mark.
+                # As of then, so that a train which has fallen silent since still leaves its mark.
                 self._tracker.hear(number, report, sent_after - age_ns, view.status.lies, sent_after, sieved)
         self._instruct(*instructions)

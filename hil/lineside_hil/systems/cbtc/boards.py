@@ -1,4 +1,4 @@
-"""A line's boards, made from the shipped ones. The simulator runs these, and `plan cbtc-boards` writes them."""
+"""A line's boards, made from the shipped ones. The simulator runs what a user would flash."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -34,16 +34,19 @@ class Addresses(dict[str, str]):
     """Each board and radio gets the next host of a subnet, or else the next port on loopback."""
 
     def __init__(self, subnet: IPv4Network | None = None) -> None:
-        self._subnet, self._hosts = subnet, subnet and iter(subnet.hosts())
+        self._subnet, self._hosts = subnet, None if subnet is None else iter(subnet.hosts())
 
-    def __missing__(self, name: str) -> str:
+    def reserve(self, *names: str) -> None:
+        for name in names:
+            if name not in self:
+                self[name] = self._next()
+
+    def _next(self) -> str:
         if self._hosts is None:
-            self[name] = f"127.0.0.1:{PORT + 1 + len(self)}"
-        elif host := next(self._hosts, None):
-            self[name] = f"{host}:{PORT}"
-        else:
-            raise InputError(f"{self._subnet} is too small: it runs out after {len(self)} boards and radios")
-        return self[name]
+            return f"127.0.0.1:{PORT + 1 + len(self)}"
+        if host := next(self._hosts, None):
+            return f"{host}:{PORT}"
+        raise InputError(f"{self._subnet} is too small: it runs out after {len(self)} boards and radios")
 
 
 def make_boards(
@@ -56,8 +59,11 @@ def make_boards(
             for controller, keys in settings.items():
                 board = board.with_settings(controller, keys | {"unit": unit} if unit else keys)
             own = f"{name}-{unit}" if unit else name
-            made[own] = _wired(replace(board, name=own), addresses)
-    return made
+            made[own] = replace(board, name=own)
+            addresses.reserve(
+                own, *(_far_end(own, port)[1] for port in board.specs() if "radio" in port.split("_"))
+            )
+    return {name: _wired(board, addresses) for name, board in made.items()}
 
 
 def _plan(line: Line, timetable: Timetable, trains: Iterable[int]) -> Iterator[tuple[str, str, Settings]]:
@@ -82,6 +88,7 @@ def _plan(line: Line, timetable: Timetable, trains: Iterable[int]) -> Iterator[t
         platforms = [each.name for each in graph.platforms if each.station == station]
         doors = {"station": station, "zone": graph.zones[graph.zone_at(at_m)].name, "platforms": platforms}
         yield f"doors-{station}", "platform-doors", {"doors": dict(doors), "alarms": {"station": station}}
+    # They come last, so that one more does not move any other address.
     for train in trains:
         yield f"train{train}", "carborne", {"carborne": {"train": train, "line": line}}
 
@@ -124,7 +131,7 @@ def _far_end(own: str, port: str) -> tuple[str, str]:
 
 
 class _Expanders:
-    """Eight go on a bus, beginning with bus 1. The last pin of each bank cannot be an input, and stays free."""
+    """Eight go on a bus, from bus 1. The last pin of each bank cannot be an input, and stays free."""
 
     def __init__(self) -> None:
         self.devices: dict[str, Device] = {}

@@ -51,7 +51,7 @@ def time_distance(graph: Graph, diaries: Sequence[Diary], events: Sequence[Event
 
 
 def braking_curve(graph: Graph, diaries: Sequence[Diary]) -> Plot | None:
-    """Of the first emergency brake, or else of the train that came nearest to needing one for its authority."""
+    """Of the first emergency brake, or else of the train that came nearest to one for its authority."""
     envelope, stock = Envelope(graph), graph.stock
 
     def curve_mps(sample: Sample) -> float | None:

@@ -18,7 +18,7 @@ _STANDING_OFF_M = 8
 
 
 class Driver:
-    """On sight, he passes the signals of plain line at stop, and keeps off what he sees. Otherwise he does not."""
+    """In a degraded mode he drives on sight, and obeys only signals at points. Otherwise he trusts them."""
 
     def __init__(self, vehicle: Vehicle, track: Trackside, dwell_s: float, calls: bool) -> None:
         self._vehicle, self._track, self._graph = vehicle, track, track.graph

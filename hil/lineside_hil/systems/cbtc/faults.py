@@ -151,7 +151,7 @@ class Partition(Stimulus):
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         pair = find("pair", self.target, plant.equipment.pairs)
-        return together(adding(self, pair.cut_links), *[pair.cut_wires] * self.wires)  # type: ignore[misc]
+        return together(adding(self, pair.cut_links), *[pair.cut_wires] * self.wires)
 
 
 class KillActive(Stimulus):

@@ -11,6 +11,7 @@ from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.systems.cbtc.doors import Platform
 from lineside_hil.systems.cbtc.observer import Observer
 from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway
+from lineside_hil.systems.cbtc.vehicle import STEP_S, Vehicle
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
@@ -34,18 +35,18 @@ class Sample(NamedTuple):
 class Diary:
     """One train's."""
 
-    def __init__(self, world: World, train: Runaway) -> None:
+    def __init__(self, world: World, train: Runaway, stop: int | None) -> None:
         self.train, name = train, train.vehicle.name
         self.samples: list[Sample] = []
         self.show_place = world.trace.probe(f"{name}.front_m", Shape.REAL, round(train.vehicle.front_m, 1))
         self.show_speed = world.trace.probe(f"{name}.speed_kmh", Shape.REAL, 0.0)
         self.show_brake = world.trace.probe(f"{name}.emergency_brake", Shape.BIT, False)
         self.was_moving = self.was_tripped = False
-        self.standing_at: tuple[int, float] | None = None
-        """The stop that it drove to, and when."""
-        self.stop: int | None = None
+        self.stop = stop
+        """The one at which it stands, until it has moved well away."""
+        self.arrived_s: float | None = None
+        self.started_s = 0.0
         self.direction, self.zone = 0, -1
-        self.doors_open = False
 
 
 class Journal:
@@ -61,7 +62,7 @@ class Journal:
         self._out_of_step: dict[Diary, float] = {}
 
     def add(self, train: Runaway) -> None:
-        self.diaries.append(Diary(self._world, train))
+        self.diaries.append(Diary(self._world, train, self._stop_of(train.vehicle)))
 
     def step(self, now: Nanos) -> None:
         self._steps += 1
@@ -73,8 +74,8 @@ class Journal:
             if bool(speed_mps) != diary.was_moving:
                 diary.was_moving = bool(speed_mps)
                 (self._note_start if speed_mps else self._note_stop)(diary, now / SECOND)
-            if diary.standing_at is not None:
-                self._time_doors(diary, now / SECOND)
+            if diary.stop is not None:
+                self._watch_stop(diary, diary.stop, now / SECOND)
             if not self._steps % _SAMPLE_EVERY:
                 self._sample(diary, now / SECOND)
 
@@ -89,42 +90,45 @@ class Journal:
             place = f"{vehicle.front_m:.1f} m and {abs(vehicle.velocity_mps) / KMH:.1f} km/h"
             self._world.trace.log(vehicle.name, "emergency-brake", f"the emergency brake applies at {place}")
 
+    def _stop_of(self, vehicle: Vehicle) -> int | None:
+        stop = self._graph.stop_on.get(vehicle.front_piece)
+        is_near = stop is not None and abs(vehicle.at_m - self._graph.stops[stop].at_m) < _AT_A_STOP_M
+        return stop if is_near else None
+
     def _note_stop(self, diary: Diary, at_s: float) -> None:
+        """If it has to draw up, its first try counts too."""
         vehicle, graph = diary.train.vehicle, self._graph
-        stop = graph.stop_on.get(vehicle.front_piece)
+        diary.stop, diary.arrived_s = self._stop_of(vehicle), None
         if (
-            stop is not None
-            and abs(error_m := vehicle.direction * (vehicle.at_m - graph.stops[stop].at_m)) < _AT_A_STOP_M
+            diary.stop is not None
+            and diary.stop < len(graph.platforms)
+            and diary.train.selector in DRIVES_ITSELF
         ):
-            diary.standing_at = (stop, at_s)
-            if stop < len(graph.platforms) and diary.train.selector in DRIVES_ITSELF:
-                self.errors_m.setdefault(stop, []).append(error_m)
+            diary.arrived_s = at_s
+            error_m = vehicle.direction * (vehicle.at_m - graph.stops[diary.stop].at_m)
+            self.errors_m.setdefault(diary.stop, []).append(error_m)
 
     def _note_start(self, diary: Diary, at_s: float) -> None:
-        vehicle, graph = diary.train.vehicle, self._graph
-        self.turn_backs += diary.direction == -vehicle.direction
-        diary.direction, stop = vehicle.direction, graph.stop_on.get(vehicle.front_piece)
-        is_leaving = (
-            stop is not None
-            and -0.5 < vehicle.direction * (vehicle.at_m - graph.stops[stop].at_m) < _AT_A_STOP_M
-        )
-        if is_leaving and stop is not None and stop < len(graph.platforms) and stop != diary.stop:
-            self.departures.setdefault(stop, []).append(at_s)
-            if diary.standing_at is not None:
-                self.dwells_s.append(at_s - diary.standing_at[1])
-        diary.stop, diary.standing_at = stop if is_leaving else diary.stop, None
+        direction = diary.train.vehicle.direction
+        self.turn_backs += diary.direction == -direction
+        diary.direction, diary.started_s = direction, at_s
 
-    def _time_doors(self, diary: Diary, at_s: float) -> None:
-        """For how long one set of doors is locked while the other is not."""
-        train, (stop, _) = diary.train, diary.standing_at or (0, 0)
-        if isinstance(train, EquippedTrain) and stop < len(self._platforms):
+    def _watch_stop(self, diary: Diary, stop: int, at_s: float) -> None:
+        train = diary.train
+        if diary.was_moving and self._stop_of(train.vehicle) is None:
+            diary.stop = None
+            if stop < len(self._platforms):
+                self.departures.setdefault(stop, []).append(diary.started_s)
+            if diary.arrived_s is not None:
+                self.dwells_s.append(diary.started_s - diary.arrived_s)
+        elif isinstance(train, EquippedTrain) and stop < len(self._platforms):
+            # For how long one set of doors is locked while the other is not.
             platform = self._platforms[stop]
             if bool(train.doors[platform.entry.side].opening) == bool(platform.doors.opening):
                 self._out_of_step.pop(diary, None)
             else:
-                self.worst_skew_s = max(
-                    self.worst_skew_s, at_s - self._out_of_step.setdefault(diary, at_s - 0.1)
-                )
+                since_s = self._out_of_step.setdefault(diary, at_s - STEP_S)
+                self.worst_skew_s = max(self.worst_skew_s, at_s - since_s)
 
     def _sample(self, diary: Diary, at_s: float) -> None:
         train, vehicle = diary.train, diary.train.vehicle

@@ -1,8 +1,9 @@
 """The whole line, built from a scenario's keys."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from random import Random
 from statistics import fmean
+from typing import ClassVar
 
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
@@ -33,7 +34,7 @@ _WORKS_TRAIN_M = 20
 
 
 class Metro:
-    EVENTS = (
+    EVENTS: ClassVar[Sequence[str]] = (
         *("in-command", "standing-by", "spare-lost", "spare-ready", "peer-lost", "peer-heard"),
         *(
             "command-done",

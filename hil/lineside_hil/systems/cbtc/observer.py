@@ -39,7 +39,7 @@ class Observer:
         self.min_gap_m: float = _GAP_SEEN_M
 
     def tap(self, datagram: bytes) -> None:
-        """A limit that is withdrawn binds a train only from where it could have stopped, had it heard nothing."""
+        """A limit that is withdrawn binds a train only where it would have stopped, had it heard nothing."""
         train, answer = self.equipped.get(addresses(datagram)[1]), read_answer(data_in(datagram))
         if train is None or not isinstance(answer, Authority) or answer.direction != train.vehicle.direction:
             return

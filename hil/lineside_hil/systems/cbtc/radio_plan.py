@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lineside_firmware.cbtc.line import Graph
 from lineside_firmware.cbtc.line.parts import Cell
@@ -32,6 +32,12 @@ class Budget(Params):
     reuse_db: float = Field(default=132, ge=60, le=200)
     video_range_m: float = Field(default=150, ge=10, le=2000)
     roaming_s: float = Field(default=2, ge=0, le=60)
+
+    @model_validator(mode="after")
+    def _reaches_somewhere(self) -> Self:
+        if self.range_m < 10:
+            raise ValueError(f"with these figures the radio reaches {self.range_m:.1f} m; allowed: from 10")
+        return self
 
     @property
     def ground_dbm(self) -> float:
@@ -72,6 +78,12 @@ class Clash(NamedTuple):
     cells: tuple[str, str]
     frequencies: list[int]
     apart_m: float
+    needs_m: float
+
+    def __str__(self) -> str:
+        shared = " and ".join(map(str, self.frequencies))
+        apart = f"are {self.apart_m:g} m apart, and need {self.needs_m:.0f} m"
+        return f"{' and '.join(self.cells)} share frequency {shared}, but {apart}"
 
 
 def clashes(graph: Graph, budget: Budget) -> Iterator[Clash]:
@@ -79,4 +91,4 @@ def clashes(graph: Graph, budget: Budget) -> Iterator[Clash]:
     for one, other in combinations(graph.cells, 2):
         shared = sorted(set(one.frequencies) & set(other.frequencies))
         if shared and (apart_m := other.from_m - one.to_m) < budget.reuse_m:
-            yield Clash((one.name, other.name), shared, apart_m)
+            yield Clash((one.name, other.name), shared, apart_m, budget.reuse_m)

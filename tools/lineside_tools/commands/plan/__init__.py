@@ -1,7 +1,13 @@
 import typer
 
-from lineside_tools.commands.plan import band, carpet, timetable
+from lineside_tools.commands.plan import band, carpet, cbtc_boards, timetable, tunnel_radio
 
 app = typer.Typer(help="Engineering calculators.", no_args_is_help=True, rich_markup_mode=None)
-for topic in (band.band, carpet.carpet, timetable.timetable):
+for topic in (
+    band.band,
+    carpet.carpet,
+    cbtc_boards.cbtc_boards,
+    timetable.timetable,
+    tunnel_radio.tunnel_radio,
+):
     app.command()(topic)

@@ -1,0 +1,90 @@
+"""CBTC rigs, and random days on the short line. The benchmark uses these too."""
+
+from lineside_hil.rig import Rig
+from lineside_hil.systems.cbtc.line_file import load_line
+
+SHORT = load_line("metro-4")
+HURRIED = {"dwell_s": 12, "period": [{"headway_s": 30}]}
+PAIRS = ["ats", "il-z1", "il-z2", "zc-z1", "zc-z2", "wcc-z1", "wcc-z2", "train1", "train2", "train3"]
+ROUTES = [route.name for route in SHORT.routes.all if route.lies]
+PLATFORMS = [platform.name for platform in SHORT.platform]
+
+
+def metro(*trains, **keys):
+    """Each train is the name of its stop, or its table."""
+    tables = [{"at": train} if isinstance(train, str) else train for train in trains]
+    return Rig("cbtc", **{"timetable": HURRIED, "train": tables, **keys})
+
+
+def hazards(rig):
+    return [verdict.detail for verdict in rig.invariants() if not verdict.passed]
+
+
+def operate(rig, text, pair="ats"):
+    """Give a command now, and return its answer."""
+    rig.act("operate", pair, text=text)
+    since_s = rig.now_s
+    rig.run(since_s + 0.01)
+    lines = [line for unit in "ab" for at_s, line in rig.history(f"{pair}-{unit}.commands") if at_s >= since_s]
+    return next(line for line in reversed(lines) if line.startswith(text)).removeprefix(f"{text}: ")
+
+
+def texts(rig, name):
+    return [event.text for event in rig.events(name)]
+
+
+def random_day(luck, seconds, every_s):
+    """Three trains and perhaps a works train, with a fault or a rash command about that often."""
+    places = luck.sample([*PLATFORMS, "road1", "road2", "west-tail"], 4)
+    works = [{"at": places[3], "equipped": False, "starts_s": luck.randrange(60)}] * luck.randrange(2)
+    rig = metro(*places[:3], *works, seed=luck.randrange(1000), duration_s=seconds)
+    for _ in range(round(seconds / every_s)):
+        at_s = round(luck.uniform(5, seconds), 2)
+        _upset(rig, luck, at_s, at_s + luck.choice([0.3, 1, 3, 8, 20, 60]))
+    return rig
+
+
+def _upset(rig, luck, at_s, until_s):
+    train, pair = f"train{luck.randint(1, 3)}", luck.choice(PAIRS)
+    point, track = luck.choice(SHORT.point).name, luck.choice(["t1", "t2"])
+    from_m, wheels = luck.randrange(330, 2000), luck.choice(["first", "second", "both"])
+
+    def fault(kind, target, **keys):
+        return lambda: rig.inject(kind, target, at_s=at_s, until_s=until_s, **keys)
+
+    def command(text, undo=None):
+        def give():
+            rig.act("operate", "ats", text=text, at_s=at_s)
+            if undo and until_s < rig.duration_s:
+                rig.act("operate", "ats", text=undo, at_s=until_s)
+
+        return give
+
+    route, place = luck.choice(ROUTES), f"{track} {from_m} {from_m + 50}"
+    upsets = [
+        *[command(f"route {route}")] * 4,
+        *[command(f"cancel {route}", f"auto {route}")] * 3,
+        command(f"hold {train[-1]}", f"release {train[-1]}"),
+        command(luck.choice([f"inject {train[-1]} main", f"withdraw {train[-1]}"])),
+        command(f"block {place}", f"lift {place}"),
+        command(f"limit {place} 30", f"lift {place}"),
+        command(f"changeover {pair}"),
+        lambda: rig.act("point-key", point, lie=luck.choice(["normal", "reverse"]), at_s=at_s, until_s=until_s),
+        *[fault("radio-loss", luck.choice([train, train, "cell1", "cell2"]))] * 2,
+        fault("radio-loss", train, delay_ms=luck.choice([500, 2000, 6000])),
+        fault("radio-loss", train, frame_errors=0.2),
+        fault("slide", train, wheels=wheels),
+        fault("dead-odometer", train, wheels=luck.choice(["first", "second"]), how=luck.choice(["stuck", "silent"])),
+        fault("stuck-effort", train, effort=luck.choice([1, 0])),
+        fault("dead-balise", str(luck.choice(SHORT.balise).id)),
+        fault("stuck-point", point),
+        fault("false-occupancy", luck.choice(SHORT.circuit).name),
+        fault(luck.choice(["door-open", "exit-open"]), luck.choice(PLATFORMS)),
+        fault("partition", pair, wires=luck.random() < 0.5),
+        *[fault("kill-active", pair, how=luck.choice(["power", "freeze"]))] * 3,
+        fault("unplug", luck.choice([*PAIRS[:7], "doors-s2", "zc-z1-a", "il-z1-a"])),
+    ]
+    if luck.random() < 0.02:
+        rig.inject("divide", train, at_s=at_s)
+    else:
+        luck.choice(upsets)()
