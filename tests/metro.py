@@ -25,7 +25,9 @@ def operate(rig, text, pair="ats"):
     rig.act("operate", pair, text=text)
     since_s = rig.now_s
     rig.run(since_s + 0.01)
-    lines = [line for unit in "ab" for at_s, line in rig.history(f"{pair}-{unit}.commands") if at_s >= since_s]
+    lines = [
+        line for unit in "ab" for at_s, line in rig.history(f"{pair}-{unit}.commands") if at_s >= since_s
+    ]
     return next(line for line in reversed(lines) if line.startswith(text)).removeprefix(f"{text}: ")
 
 
@@ -69,12 +71,19 @@ def _upset(rig, luck, at_s, until_s):
         command(f"block {place}", f"lift {place}"),
         command(f"limit {place} 30", f"lift {place}"),
         command(f"changeover {pair}"),
-        lambda: rig.act("point-key", point, lie=luck.choice(["normal", "reverse"]), at_s=at_s, until_s=until_s),
+        lambda: rig.act(
+            "point-key", point, lie=luck.choice(["normal", "reverse"]), at_s=at_s, until_s=until_s
+        ),
         *[fault("radio-loss", luck.choice([train, train, "cell1", "cell2"]))] * 2,
         fault("radio-loss", train, delay_ms=luck.choice([500, 2000, 6000])),
         fault("radio-loss", train, frame_errors=0.2),
         fault("slide", train, wheels=wheels),
-        fault("dead-odometer", train, wheels=luck.choice(["first", "second"]), how=luck.choice(["stuck", "silent"])),
+        fault(
+            "dead-odometer",
+            train,
+            wheels=luck.choice(["first", "second"]),
+            how=luck.choice(["stuck", "silent"]),
+        ),
         fault("stuck-effort", train, effort=luck.choice([1, 0])),
         fault("dead-balise", str(luck.choice(SHORT.balise).id)),
         fault("stuck-point", point),

@@ -21,6 +21,7 @@ SCENARIOS = {
     "metro-run": ({}, 100, 4.3),
     "metro-cml-25": ({}, 30, 2.1),
     "headway-hold": ({}, 1500, 97),
+    "cbtc-radio-loss": ({}, 36, 3.1),
 }
 
 

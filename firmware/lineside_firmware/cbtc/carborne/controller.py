@@ -177,26 +177,21 @@ class Carborne(Unit):
     def _work_doors(self, authority: Authority | None, is_standing: bool) -> int:
         """Return the side that it asks for. They open when the ground says that the platform's will too."""
         ports, mission, graph, order = self.ports, self._mission, self._graph, self._ground.order
-        is_docked = is_standing and mission.arrived and self._is_docked()
         wanted = mission.wants_doors(graph, order) if mission.mode == Mode.MTO else ports.door_button.value
-        side = (
-            SIDES.index(graph.platforms[mission.stop].side)
-            if is_docked and mission.mode in UNDER_AUTHORITY
-            else 0
-        )
-        if side and authority is not None and authority.doors == side:
-            (ports.open_left if SIDES[side] == "left" else ports.open_right).renew()
+        side = self._side() if is_standing and mission.arrived and mission.mode in UNDER_AUTHORITY else ""
+        if side and authority is not None and SIDES[authority.doors] == side:
+            (ports.open_left if side == "left" else ports.open_right).renew()
         elif mission.mode in DRIVES_ITSELF and ports.doors_locked.value and not (side and wanted):
             mission.leave(graph, order, authority, ports.start.value)
-        return side if wanted else 0
+        return SIDES.index(side) if wanted else 0
 
-    def _is_docked(self) -> bool:
-        fix, graph, stop = self._sensing.position.fix, self._graph, self._mission.stop
-        return (
-            stop < len(graph.platforms)
-            and fix.piece is not None
-            and graph.is_docked(stop, graph.pieces[fix.piece].track, fix.at_m, self._sensing.position.doubt_m)
-        )
+    def _side(self) -> str:
+        """Of the platform at which it is docked, if it is."""
+        position, graph, stop = self._sensing.position, self._graph, self._mission.stop
+        if stop >= len(graph.platforms) or (piece := position.fix.piece) is None:
+            return ""
+        is_docked = graph.is_docked(stop, graph.pieces[piece].track, position.fix.at_m, position.doubt_m)
+        return graph.platforms[stop].side if is_docked else ""
 
     def _take_up(self, authority: Authority | None, is_standing: bool) -> float | None:
         position, mission = self._sensing.position, self._mission

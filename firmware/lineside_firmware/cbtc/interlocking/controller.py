@@ -20,7 +20,9 @@ from lineside_firmware.cbtc.messages import (
 )
 from lineside_firmware.cbtc.network import SUPERVISOR, units_of
 from lineside_firmware.cbtc.unit import GroundPorts, Unit, ZoneParams
-from lineside_hal.ports import DigitalIn, DigitalOut, Nanos, Safe
+from lineside_hal.ports import SECOND, DigitalIn, DigitalOut, Nanos, Safe
+
+_PATIENCE_NS = 60 * SECOND
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ class Interlocking(Unit):
         self._points = {
             n: PointMachine(name, ports.points[name], self.log) for name, n in params.points.items()
         }
-        self._refusals: dict[int, str] = {}
+        self._waiting: dict[int, tuple[Nanos, str]] = {}
+        """Since when each route has been refused, and the last reason that was logged."""
         for lamp in self._lamps.values():
             lamp.set(False)
         for point in self._points.values():
@@ -137,20 +140,18 @@ class Interlocking(Unit):
     def _obey_supervisor(
         self, wanted: list[int], asked: list[int], cancelled: list[int], *, now: Nanos
     ) -> None:
-        """The timetable's routes wait their turn in silence. An operator is told why."""
+        """The timetable's routes wait their turn in silence for a while. An operator is told at once."""
         for number in cancelled:
             self._locking.cancel(number, now)
         taken = {number: why for number, point in self._points.items() if (why := point.why_taken(now))}
-        before, self._refusals = self._refusals, {}
-        for number in (*asked, *wanted):
-            if (
-                number in self._locking.own
-                and (refusal := self._locking.request(number, taken, now))
-                and number in asked
-            ):
-                self._refusals[number] = refusal
-                if before.get(number) != refusal:
+        before, self._waiting = self._waiting, {}
+        for number in dict.fromkeys(each for each in (*asked, *wanted) if each in self._locking.own):
+            if refusal := self._locking.request(number, taken, now):
+                since, told = before.get(number, (now, ""))
+                if refusal != told and (number in asked or now - since >= _PATIENCE_NS):
+                    told = refusal
                     self.log("route-refused", f"{self._routes.all[number].name}: {refusal}")
+                self._waiting[number] = (since, told)
 
     def _move_points(self, now: Nanos) -> None:
         locking, calls = self._locking, self._locking.calls()

@@ -24,6 +24,8 @@ class Hold:
     """The circuits that it has not yet released, in order."""
     crossed: list[int] = field(default_factory=list)
     """Those that were occupied together with the next."""
+    signs: list[tuple[int, bool]] | None = None
+    """Until a train is proved to have entered: circuits, and whether each would then be clear."""
 
 
 class Locking:
@@ -119,16 +121,16 @@ class Locking:
         return direction if now >= counts_from else 0
 
     def state(self) -> list[Any]:
-        holds = [(number, hold.state, hold.locks, hold.crossed) for number, hold in self.holds.items()]
+        holds = [
+            (number, hold.state, hold.locks, hold.crossed, hold.signs) for number, hold in self.holds.items()
+        ]
         return [holds, [(zone, direction) for zone, (direction, _) in self._headings.items()]]
 
     def adopt(self, state: list[Any], now: Nanos) -> None:
         """Timers start again. A route that was being set may have opened since."""
         holds, headings = state
-        for number, was, locks, crossed in holds:
-            self.holds[number] = Hold(
-                OPEN if was == SETTING and self._is_lying(number) else was, now, locks, crossed
-            )
+        for number, was, *rest in holds:
+            self.holds[number] = Hold(OPEN if was == SETTING and self._is_lying(number) else was, now, *rest)
         self._headings = {zone: (direction, now) for zone, direction in headings}
 
     def _advance(self, number: int, hold: Hold, now: Nanos) -> bool:
@@ -141,18 +143,30 @@ class Locking:
         elif hold.state == CANCELLED:
             return now - hold.since >= self.release_ns and self._are_clear(hold.locks)
         if hold.state == OPEN and route.locks[0] not in self._clear:
-            hold.state = ENTERED
+            behind = self._graph.pieces[self._graph.behind_signal(route.signal)[0]].circuit
+            signs = ((behind, True), (route.circuits[1], False))
+            hold.state, hold.since = ENTERED, now
+            hold.signs = [
+                (circuit, is_clear) for circuit, is_clear in signs if (circuit in self._clear) != is_clear
+            ]
         if hold.state == ENTERED:
-            self._release_behind(route.circuits, hold)
+            self._release_behind(route.circuits, hold, now)
         return not hold.locks
 
-    def _release_behind(self, circuits: tuple[int, ...], hold: Hold) -> None:
+    def _release_behind(self, circuits: tuple[int, ...], hold: Hold, now: Nanos) -> None:
         for circuit in hold.locks:
             after = circuits[circuits.index(circuit) + 1]
             if circuit not in self._clear and after not in self._clear and circuit not in hold.crossed:
                 hold.crossed.append(circuit)
-        while hold.locks and hold.locks[0] in hold.crossed and hold.locks[0] in self._clear:
-            del hold.locks[0]
+        if self._is_proved(hold, now):
+            while hold.locks and hold.locks[0] in hold.crossed and hold.locks[0] in self._clear:
+                del hold.locks[0]
+
+    def _is_proved(self, hold: Hold, now: Nanos) -> bool:
+        """One circuit that fails for a moment, next to the train before, looks just like a train passing."""
+        if hold.signs is not None and any((each in self._clear) == is_clear for each, is_clear in hold.signs):
+            hold.signs = None
+        return hold.signs is None or now - hold.since >= self.release_ns
 
     def _objections(self, number: int, taken: Mapping[int, str]) -> Iterator[str]:
         graph, route = self._graph, self._routes.all[number]

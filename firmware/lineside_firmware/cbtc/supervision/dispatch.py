@@ -98,7 +98,9 @@ class Dispatcher:
 
     def assign(self, train: int, service: int) -> str:
         duty = self.duties[train]
-        if duty.end not in self._next[service]:
+        if not duty.has_left and duty.start in self._next[service]:
+            duty.end = self._next[service][duty.start]
+        elif duty.end not in self._next[service]:
             return "that service does not call at its next stop"
         duty.service = service
         return ""

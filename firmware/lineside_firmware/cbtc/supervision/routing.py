@@ -38,7 +38,8 @@ class Router:
         ]
 
     def _is_held(self, dispatcher: Dispatcher, train: int) -> bool:
-        return dispatcher.duties[train].is_held and self._reports[train].arrived
+        report = self._reports[train]
+        return not report.whole or (dispatcher.duties[train].is_held and report.arrived)
 
     def _for(self, report: Report, leg: Leg, after: Leg | None) -> Iterator[int]:
         graph, way = self._graph, leg.direction

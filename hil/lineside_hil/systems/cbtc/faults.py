@@ -10,7 +10,7 @@ from lineside_hal.ports import from_ms
 from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.cbtc.air import Trouble
 from lineside_hil.systems.cbtc.metro import Metro
-from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway
+from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway, WorksTrain
 from lineside_hil.targets import adding, find
 from lineside_hil.world import World
 
@@ -89,7 +89,8 @@ class StuckEffort(Stimulus):
     effort: float = Field(default=1, ge=-1, le=1)
 
     def prepare(self, world: World, plant: Metro) -> Begin:
-        return adding(self.effort, equipped(self.target, plant).overrides)
+        trains = {train.vehicle.name: train for train in plant.trains if isinstance(train, WorksTrain)}
+        return adding(self.effort, find("train", self.target, trains).overrides)
 
 
 class Divide(Stimulus):

@@ -1,0 +1,102 @@
+"""The position and the braking envelope, against the train plant with no other board."""
+
+from random import Random
+from unittest.mock import Mock
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lineside_firmware.cbtc.carborne.database import Database
+from lineside_firmware.cbtc.carborne.envelope import Envelope
+from lineside_firmware.cbtc.carborne.position import Fix
+from lineside_firmware.cbtc.carborne.sensing import Sensing
+from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.messages import Chunk
+from lineside_hal.ports import MS
+from lineside_hil.systems.cbtc.line_file import load_line
+from lineside_hil.systems.cbtc.sensors import Sensors
+from lineside_hil.systems.cbtc.vehicle import Vehicle, stock_of, terrains
+from metro import SHORT
+
+GRAPH = SHORT.graph
+
+
+def vehicle_at(at_m, way=1):
+    track = Mock(graph=GRAPH, lies="nnnn")
+    pieces = [span.piece for span in GRAPH.along(0, at_m - 43, at_m + 43)]
+    vehicle = Vehicle("train", track, Mock(), stock_of(GRAPH, 86, 1, 1), terrains(GRAPH), pieces, at_m)
+    vehicle.face(way)
+    return vehicle
+
+
+@pytest.mark.proves("CB-4")
+@given(st.integers(0, 2**32), st.sampled_from(["", "first", "both", "stuck", "silent", "balise"]))
+def test_the_train_is_always_within_the_bounds_that_it_gives(seed, trouble):
+    luck, vehicle, frames, doubts_m = Random(seed), vehicle_at(415), [], []
+    sensors = Sensors(GRAPH, vehicle, luck, [luck.randint(1008, 1013)] * (trouble == "balise"))
+    sensing, effort, begins = Sensing(GRAPH, lambda *_: None), 0, luck.randrange(100, 400)
+    for step in range(600):
+        if step % 25 == 10:
+            effort = -1 if vehicle.velocity_mps > 19 else luck.choice([1, 1, 0.5, 0, -1])
+        is_troubled = begins <= step < begins + (30 if trouble == "both" else 999)
+        sensors.loose = {"first": [0], "both": [0, 1]}.get(trouble, []) if is_troubled else []
+        sensors.stuck, sensors.silent = (
+            [0] * (is_troubled and trouble == how) for how in ("stuck", "silent")
+        )
+        frames += sensors.read(vehicle.step(effort, step < 10), effort, step * 100 * MS)
+        if step % 2:
+            sensing.step(frames, True, step * 100 * MS)
+            frames, fix = [], sensing.position.fix
+            if step > 4:
+                assert fix.piece is not None
+                assert fix.least_m <= vehicle.at_m <= fix.most_m
+                assert sensing.odometry.fastest_mps + 0.15 >= vehicle.velocity_mps
+                doubts_m.append(sensing.position.doubt_m)
+    assert vehicle.at_m < 700 or max(doubts_m) > 10 * min(doubts_m)
+
+
+@pytest.mark.proves("CB-5")
+@given(st.integers(500, 1500), st.integers(20, 400), st.sampled_from([1, -1]), st.sampled_from([0, 25, 50]))
+def test_the_worst_case_meets_its_target_on_any_gradient_and_wastes_little(at_m, room_m, way, kmh):
+    """Full traction until the envelope trips, then for the brake's lapse, and then the guaranteed rate."""
+    at_m += 400 * (way < 0)
+    vehicle, envelope, target_m = vehicle_at(at_m, way), Envelope(GRAPH), at_m + way * (43 + room_m)
+    vehicle.is_slippery = True
+    slow = [(*sorted((target_m, target_m + way * 900)), kmh)] * bool(kmh)
+    envelope.lay(Fix(GRAPH.piece_at(0, at_m), lies="nnnn"), way, None if kmh else target_m, slow)
+    brakes_at = None
+    for step in range(900):
+        middle, speed_mps = way * vehicle.at_m, abs(vehicle.velocity_mps)
+        trip_mps, _ = envelope.trip_mps(
+            middle, middle, GRAPH.profile.feel(vehicle.at_m)[0], speed_mps, 80 / 3.6
+        )
+        if brakes_at is None and step % 2 and speed_mps > trip_mps:
+            brakes_at = step + 6
+        vehicle.step(1, brakes_at is not None and step >= brakes_at)
+        assert abs(vehicle.velocity_mps) * 3.6 <= (kmh if way * (vehicle.front_m - target_m) > 0 else 80)
+        if brakes_at is not None and not vehicle.velocity_mps:
+            break
+    assert brakes_at is not None
+    assert kmh or way * (target_m - vehicle.front_m) < 15
+
+
+def test_a_download_that_is_damaged_or_changes_midway_is_begun_again():
+    store, new = Mock(kept=""), load_line("metro-18")
+    database, packed = Database(SHORT, store), new.packed
+
+    def send(data, line=new.fingerprint, until=None):
+        for offset in range(0, until or len(data), 200):
+            database.take(Chunk(line, len(data), offset, data[offset : offset + 200]))
+
+    send(packed[:900] + b"x" + packed[901:])
+    send(packed, line=5, until=600)
+    assert (database.waiting, store.keep.called) == (b"", False)
+    send(packed)
+    again = Database(SHORT, Mock(kept=store.keep.call_args[0][0]))
+    assert (again.fingerprint, again.graph.pieces) == (new.fingerprint, Graph(new).pieces)
+
+
+@pytest.mark.parametrize("kept", ["(damaged)", "line 1 !", "line 1 AAAA", "line 2 AAAA"])
+def test_a_kept_line_that_cannot_be_read_leaves_the_board_files(kept):
+    assert Database(SHORT, Mock(kept=kept)).fingerprint == SHORT.fingerprint
