@@ -26,6 +26,8 @@ def edited(tmp_path):
 def test_a_shipped_board_states_the_controllers_own_defaults(name):
     # No railway may be a default, so a unit's file holds an example.
     own = {"track-unit": {"heads", "sections"}, "track-channel": {"heads", "sections", "channel"}}.get(name)
+    if load_board(name).description.startswith("CBTC"):
+        own = {"line", "zone", "station", "platforms", "cells", "reaches"}
     for configured in load_board(name).controllers.values():
         assert configured.params.model_dump(exclude=own) == type(configured.params)().model_dump(exclude=own)
 

@@ -18,8 +18,8 @@ STEP_NS = 100 * MS
 class End:
     """It is its own port. Its clock has an origin and a rate of its own."""
 
-    def __init__(self, own, peer, origin=0, rate=1.0, secret=b"k" * 32):
-        self._ids, self._origin, self._rate = {"own": own, "peer": peer}, origin, rate
+    def __init__(self, own, peer, origin=0, rate=1.0, secret=b"k" * 32, pair=False):
+        self._ids, self._origin, self._rate = {"own": own, "peer": peer, "pair": pair}, origin, rate
         self._key = Keyring(PortSpec("key", Kind.KEY_IN), None)
         self._key.secret, self._key.value = secret, 0
         self.restart(0)
@@ -216,3 +216,14 @@ def test_a_vote_gives_only_what_both_channels_have_lately_said(grace_ns, pairs):
             agreed, agreed_at = first if first and second else "safe", step
         in_grace = step == agreed_at or (step - agreed_at - 1) * STEP_NS < grace_ns
         assert vote(first, second, step * STEP_NS) == (agreed if in_grace else "safe")
+
+
+@pytest.mark.parametrize("is_pair", [True, False])
+def test_the_other_unit_of_a_pair_is_heard_at_once_and_the_first_cannot_be_replayed(is_pair):
+    pair = Pair()
+    pair.near = End(1, 2, pair=is_pair)
+    pair.talk(3)
+    pair.deliver(old := pair.next(b"old"))
+    pair.far = End(2, 1, origin=5 * SECOND)
+    assert pair.deliver(pair.next(b"new")) == [b"new"] * is_pair
+    assert pair.deliver(old) == []

@@ -23,7 +23,8 @@ DETECTION = {
     "track-head": "GPIO",
     "track-unit": "heads-b.h3",
 }
-BOARDS = sorted(["bring-up", "power-unit", *TREN_TIERRA, *AUTOPILOT, *DETECTION])
+CBTC = ["carborne", "interlocking", "platform-doors", "radio-cells", "train-supervision", "zone-controller"]
+BOARDS = sorted(["bring-up", "power-unit", *TREN_TIERRA, *AUTOPILOT, *DETECTION, *CBTC])
 
 
 def test_help_imports_nothing_heavy():

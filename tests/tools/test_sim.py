@@ -115,7 +115,7 @@ def test_the_vcd_holds_the_true_times_and_repeated_telegrams(cli, scenario):
 
 
 def test_the_list_names_the_shipped_scenarios(cli):
-    assert cli("sim", "--list").out.startswith("fixed-post-band  ")
+    assert "\nfixed-post-band  " in cli("sim", "--list").out
     assert "long-band" in [each["name"] for each in json.loads(cli("sim", "--list", "--json").out)]
 
 

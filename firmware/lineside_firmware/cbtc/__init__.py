@@ -9,7 +9,7 @@ CONTROLLERS = {
     "platform-doors": "doors:PlatformDoors",
     "station-alarms": "alarms:StationAlarms",
     "radio-cells": "radio.cells:RadioCells",
-    "supervision": "supervision.controller:Supervision",
+    "train-supervision": "supervision.controller:Supervision",
 }
 
 _SUBJECT = "^[^:]*"

@@ -10,7 +10,7 @@ from lineside_firmware.blocks import Window
 from lineside_firmware.cbtc.line.parts import Name
 from lineside_firmware.cbtc.network import SUPERVISOR, Peer, PeerPorts, units_of
 from lineside_firmware.runtime import Controller, Params
-from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Key, Nanos, Vital
+from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Key, Nanos, Safe, StateOut, Vital
 
 _MINUTE_NS = 60 * SECOND
 _RECHARGE_RATE = 0.25
@@ -31,6 +31,7 @@ class StationAlarmsPorts:
     dc_v: AnalogIn
     ac_v: AnalogIn
     ac_hz: AnalogIn
+    alarms: Annotated[StateOut[str], Safe("unknown")]
 
 
 class StationAlarmsParams(Params):
@@ -76,6 +77,7 @@ class StationAlarms(Controller):
         active += (name for name, is_active in room.items() if is_active)
         if active != self._active:
             self._announce(active)
+        ports.alarms.set(" ".join(active) or "none")
         self._supervisor.hear(now)
         self._supervisor.tell(active, now, SECOND)
 

@@ -11,7 +11,7 @@ from lineside_firmware.cbtc.messages import from_json
 from lineside_firmware.cbtc.network import Peer, PeerPorts, units_of
 from lineside_firmware.cbtc.timing import GROUND_NS
 from lineside_firmware.runtime import Controller, Params
-from lineside_hal.ports import SECOND, DigitalIn, Heartbeat, Key, Nanos, Vital
+from lineside_hal.ports import SECOND, DigitalIn, Heartbeat, Key, Nanos, Safe, StateOut, Vital
 
 CLOSING_NS = 6 * SECOND
 """Doors that are not locked this long after they were told to close are reported."""
@@ -38,6 +38,8 @@ class PlatformDoorsPorts:
     key: Annotated[Key, Vital()]
     peers: Mapping[str, PeerPorts]
     platforms: Mapping[str, PlatformPorts]
+    passable: Annotated[StateOut[str], Safe("none")]
+    """The platforms along which a train may move."""
 
 
 class PlatformDoorsParams(Params):
@@ -70,6 +72,7 @@ class PlatformDoors(Controller):
             self._ordered_open = []
         safe = [name for name, ports in self.ports.platforms.items() if self._serve(name, ports, now)]
         self._zone_controller.tell(safe, now)
+        self.ports.passable.set(" ".join(safe) or "none")
 
     def _serve(self, name: str, ports: PlatformPorts, now: Nanos) -> bool:
         """Work one platform's doors, and return whether a train may move along it."""

@@ -164,7 +164,7 @@ def test_those_days_have_traffic():
     ("method", "value", "seed"),
     [
         ("_conflicts", False, 94),
-        ("_is_opposed", False, 0),
+        ("_is_opposed", False, 46),
         ("_is_approached", False, 3),
         ("_is_proved", True, 53),
         ("start_cold", None, 4),

@@ -1,5 +1,7 @@
 """Each case is judged on the plant, and then again with its protection removed, when it must go wrong."""
 
+from dataclasses import replace
+
 import pytest
 
 from lineside_firmware.blocks import HotStandby
@@ -14,8 +16,8 @@ from lineside_firmware.cbtc.supervision.restrictions import Restrictions
 from lineside_firmware.cbtc.zone.authority import Surveyor
 from lineside_firmware.cbtc.zone.platforms import Platforms
 from lineside_firmware.cbtc.zone.tracking import Tracker
+from lineside_hal.sim.board import SimBoard
 from metro import hazards, metro
-from support import permissions_never_lapse
 
 
 def works(at, **keys):
@@ -114,7 +116,10 @@ def test_the_brake_comes_on_when_both_controllers_freeze(mocker):
             rig.inject("freeze", unit, at_s=30)
         return rig
 
-    goes_wrong(mocker, rig_of, 52, [permissions_never_lapse], "it passes")
+    def release_never_lapses(board, spec, monostable=SimBoard._monostable):
+        return monostable(board, replace(spec, lapse_ns=10**12) if spec.name == "brake_release" else spec)
+
+    goes_wrong(mocker, rig_of, 48, [(SimBoard, "_monostable", release_never_lapses)], "it passes")
 
 
 @pytest.mark.proves("CB-5")
@@ -226,7 +231,7 @@ def test_a_local_panel_cannot_move_a_point_under_a_train(mocker):
     def rig_of():
         rig = metro(works("s4-e"))
         rig.act("operate", "ats", text="route s4-e:t1", at_s=4)
-        rig.act("point-key", "p-east-1", lie="reverse", at_s=16)
+        rig.act("point-key", "p-east-1", lie="reverse", at_s=16.6)
         return rig
 
     goes_wrong(mocker, rig_of, 20, [(Locking, "may_move", True)], "it moves under train1")

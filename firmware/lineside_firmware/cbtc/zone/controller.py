@@ -65,6 +65,7 @@ class ZoneController(Unit):
         self._graph, self._zone = self.params.line.graph, self.params.number
         self._view = View(self.params.line.routes)
         self._tracker = Tracker(self._graph, self._view.members[self._zone]["circuits"], self.log)
+        self._platforms = Platforms(self._graph, self._view.members[self._zone]["platforms"])
         self._heard: dict[int, tuple[Report, Nanos]] = {}
         """The trains that report here, whether or not they know where they are."""
         self._orders: dict[int, Order] = {}
@@ -82,8 +83,9 @@ class ZoneController(Unit):
         self._links = TrainLinks(
             [Fan(ports.peers, name) for name in params.radios], ports.key, link_id(params.pair)
         )
-        stations = {station: self.connect(ports, f"doors-{station}", now) for station in params.stations}
-        self._platforms = Platforms(self._graph, self._view.members[self._zone]["platforms"], stations)
+        self._stations = {
+            station: self.connect(ports, f"doors-{station}", now) for station in params.stations
+        }
         if inherited is not None:
             self._adopt(from_json(inherited.data), inherited.sent_after, now)
 
@@ -94,7 +96,7 @@ class ZoneController(Unit):
         self._heard = {train: heard for train, heard in self._heard.items() if now - heard[1] < AUTHORITY_NS}
         self._tracker.step(view.status, zone not in view.known, now)
         view.platforms[zone] = self._platforms.step(
-            ((n, t.report) for n, t in self._tracker.trains.items()), now
+            self._stations, ((n, t.report) for n, t in self._tracker.trains.items()), now
         )
         if callers:
             surveyor = self._survey()

@@ -11,21 +11,23 @@ from lineside_hal.ports import Nanos
 
 
 class Platforms:
-    def __init__(self, graph: Graph, own: list[int], stations: Mapping[str, Peer]) -> None:
-        self._graph, self._own, self._stations = graph, own, stations
+    def __init__(self, graph: Graph, own: list[int]) -> None:
+        self._graph, self._own = graph, own
         self._safe_at: dict[str, Nanos] = {}
         """When each platform was last known to be safe, unless it has been unsafe since."""
-        self._names = {s: [p.name for p in graph.platforms if p.station == s] for s in stations}
+        self._names: dict[str, list[str]] = {}
+        for number in own:
+            self._names.setdefault(graph.platforms[number].station, []).append(graph.platforms[number].name)
         self.opened: dict[int, int] = {}
         """For each platform whose doors are to be open, the train."""
 
-    def step(self, reports: Iterable[tuple[int, Report]], now: Nanos) -> str:
+    def step(self, stations: Mapping[str, Peer], reports: Iterable[tuple[int, Report]], now: Nanos) -> str:
         platforms = self._graph.platforms
         self.opened = {
             report.stop: train for train, report in reports if report.doors and self._may_open(report)
         }
         opened = {platforms[number].name for number in self.opened}
-        for station, peer in self._stations.items():
+        for station, peer in stations.items():
             names = self._names[station]
             if message := peer.hear(now):
                 safe = from_json(message.data)

@@ -68,7 +68,7 @@ def make_boards(
 
 def _plan(line: Line, timetable: Timetable, trains: Iterable[int]) -> Iterator[tuple[str, str, Settings]]:
     graph = line.graph
-    yield "ats", "supervision", {"supervision": {"line": line, "timetable": timetable}}
+    yield "ats", "train-supervision", {"supervision": {"line": line, "timetable": timetable}}
     for number, zone in enumerate(graph.zones):
         yield f"il-{zone.name}", "interlocking", {"interlocking": {"zone": zone.name, "line": line}}
         yield f"zc-{zone.name}", "zone-controller", {"zone": {"zone": zone.name, "line": line}}

@@ -1,0 +1,83 @@
+"""Times a CBTC line, measures the headway that it sustains, and exits 1 if a target is missed."""
+
+import statistics
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from random import Random
+from typing import Any
+
+from lineside_hil.rig import Rig
+from metro import hazards, random_day
+from results import report
+from simulator import timed
+
+SUSTAINED = 15
+"""Headways in a row."""
+
+
+def line_with(stops: list[str]) -> Rig:
+    timetable = {"dwell_s": 20, "period": [{"headway_s": 50}]}
+    return Rig("cbtc", line="metro-18", train=[{"at": stop} for stop in stops], timetable=timetable)
+
+
+def seconds_for(rig: Rig, until_s: float) -> float:
+    began = time.perf_counter()
+    rig.run(until_s)
+    return time.perf_counter() - began
+
+
+def service() -> list[bool]:
+    """The first train waits until the rest have closed up. The run goes on until they have all been round."""
+    rig = line_with([*(f"s{number:02}-e" for number in range(18, 0, -1)), "s01-w", "s02-w"])
+    rig.act("operate", "ats", text="hold 1", at_s=8)
+    rig.act("operate", "ats", text="release 1", at_s=600)
+    speed = 3600 / seconds_for(rig, 3600)
+    rig.run(5000)
+    plant: Any = rig._plant
+    each = [plant.journal.headways_s(platform) for platform in range(36)]
+    best = [min(statistics.fmean(h[n : n + SUSTAINED]) for n in range(len(h) - SUSTAINED + 1)) for h in each]
+    metrics, found = rig.result().metrics, hazards(rig)
+    print(metrics, found)
+    error_m, brakes = metrics["worst_stop_error_m"], metrics["emergency_brakes"]
+    return [
+        report("an hour with 20 trains", [speed], "x real time", "at least 10", speed >= 10),
+        report("headway at each platform", best, "s", "at most 70", max(best) <= 70),
+        report("worst stop", [error_m], "m", "at most 0.3", error_m <= 0.3),
+        report("emergency brakes and hazards", [brakes + len(found)], "", "none", not (brakes or found)),
+    ]
+
+
+def growth() -> bool:
+    """The rigs take turns, so that the host's changes of speed fall on all alike."""
+    stops = [f"s{number:02}-{side}" for number in range(1, 19) for side in "ew"]
+    rigs = {count: line_with([stops[n * 36 // count] for n in range(count)]) for count in (0, 9, 18, 36)}
+    costs_ms = dict.fromkeys(rigs, 0.0)
+    for until_s in range(20, 221, 10):
+        for count, rig in rigs.items():
+            costs_ms[count] += seconds_for(rig, until_s) * 1000 / 200 * (until_s > 20)
+    print("ms for a simulated second, by trains:", {count: round(ms, 1) for count, ms in costs_ms.items()})
+    each_ms = [(costs_ms[count] - costs_ms[0]) / count for count in rigs if count]
+    return report("each train", each_ms, "ms a second", "within 25 %", max(each_ms) <= 1.25 * min(each_ms))
+
+
+def hazards_of(seed: int) -> list[str]:
+    rig = random_day(Random(seed), 200, (3, 6, 12)[seed % 3])
+    rig.run()
+    return [f"seed {seed}: {each}" for each in hazards(rig)]
+
+
+def random_days(count: int = 300) -> bool:
+    with ProcessPoolExecutor() as pool:
+        found = [each for day in pool.map(hazards_of, range(count)) for each in day]
+    print(*found, sep="\n", end="\n" * bool(found))
+    return report(f"hazards in {count} random days", [len(found)], "", "none", not found)
+
+
+def scenario() -> bool:
+    walls_s = [timed("sim", "cbtc-line")[0] for _ in range(3)]
+    return report("lineside sim cbtc-line", walls_s, "s", "at most 30", statistics.median(walls_s) <= 30)
+
+
+if __name__ == "__main__":
+    sys.exit(0 if all([scenario(), growth(), *service(), random_days()]) else 1)
