@@ -13,6 +13,9 @@ from lineside_boards.devices import DEVICES, HEADER_POSITIONS, LinuxOptions
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError
 from lineside_boards.wiring import Wire
+from lineside_firmware.cbtc.line import parts
+from lineside_firmware.cbtc.supervision import timetable
+from lineside_firmware.runtime import Params
 from lineside_firmware.train_detection.unit import settings as unit
 from lineside_hil import checks, stimuli
 from lineside_hil.bench import wiring_file
@@ -20,6 +23,8 @@ from lineside_hil.rig import Options, Rig
 from lineside_hil.scenario import load_scenario
 from lineside_hil.system import find_system
 from lineside_hil.systems.autopilot.planning import line
+from lineside_hil.systems.cbtc import layout as cbtc
+from lineside_hil.systems.cbtc.radio_plan import Budget
 from lineside_hil.systems.train_detection import layout as track
 from lineside_hil.systems.tren_tierra import layout
 from lineside_tools.band_plan import survey
@@ -30,7 +35,9 @@ PAGES = {
     str(path.relative_to(ROOT)): path.read_text()
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-SYSTEMS = [find_system(name) for name in ("tren-tierra", "autopilot", "regulation", "train-detection")]
+SYSTEMS = [
+    find_system(name) for name in ("tren-tierra", "autopilot", "regulation", "train-detection", "cbtc")
+]
 EVENTS = {*checks.BOARD_EVENTS, *(name for system in SYSTEMS for name in system.build.EVENTS)}
 
 
@@ -125,12 +132,15 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
     models += [survey.Survey, survey.PostEntry, survey.Overreach]
     models += [line.Line, line.Station, line.Signal, line.Limit, line.Gradient]
     models += [track.SectionLayout, track.TrainLayout, unit.UnitParams, unit.HeadEntry, unit.SectionEntry]
+    models += [cbtc.TrainLayout, timetable.Timetable, timetable.Period, Budget]
+    models += [each for each in vars(parts).values() if isinstance(each, type) and issubclass(each, Params)]
     models += [Wire, LinuxOptions, MaintenanceOptions, wiring_file._WiringFile, wiring_file._Board]
     rigs = (
         Rig("tren-tierra", band=[{"posts": 1}]),
         Rig("autopilot"),
         Rig("regulation"),
         Rig("train-detection"),
+        Rig("cbtc"),
     )
     words = {
         *kinds,

@@ -25,4 +25,5 @@ TROUBLES = {
     "odometer-failed": Trouble(0x400008, "odometer-restored", _SUBJECT),
     "platform-unsafe": Trouble(0x400009, "platform-safe", _SUBJECT),
     "station-alarm": Trouble(0x40000A, "station-normal", _SUBJECT),
+    "restrictions-lost": Trouble(0x40000B),
 }

@@ -113,7 +113,9 @@ class Unit(Controller):
         self.ports.in_command.set(self._is_working)
         if self._is_working:
             inherited = self._standby.shared(now, commanding=True)
-            self.log("in-command", "it takes over from its partner" if inherited else "it starts cold")
+            self.log(
+                "in-command", "it takes over from its partner" if inherited else "it takes command, cold"
+            )
             self._spare_due = now + 2 * HotStandby.FRESH_NS
             self.take_over(inherited, now)
         else:

@@ -19,10 +19,6 @@ STEP_NS = SECOND // 2
 STOPS_WITHIN_NS = 34 * SECOND
 
 
-def behind(route):
-    return GRAPH.pieces[GRAPH.behind_signal(route.signal)[0]].circuit
-
-
 class Counter:
     """A train, as the circuits that it is on."""
 
@@ -40,7 +36,7 @@ class Railway:
     def __init__(self, luck, zone):
         self.luck, self.zone, self.now = luck, zone, 0
         self.routes = [number for number in ROUTES.in_zone(zone) if number in JUNCTIONS]
-        self.starts = sorted({behind(ROUTES.all[number]) for number in self.routes})
+        self.starts = sorted({ROUTES.all[number].behind for number in self.routes})
         self.trains = [Counter(circuit) for circuit in luck.sample(self.starts, 2)]
         self.lies, self.moving, self.keys = ["n"] * len(GRAPH.points), {}, {}
         self.failed, self.undetected, self.states, self.passages = None, None, [], 0
@@ -107,7 +103,7 @@ class Railway:
         is_alone = sum(train.on[0] in each.on for each in self.trains) == 1
         for number in self.routes if is_waiting and is_alone else ():
             route = ROUTES.all[number]
-            if behind(route) == train.on[0] and self.locking.aspect(number, self.now) == OPEN:
+            if route.behind == train.on[0] and self.locking.aspect(number, self.now) == OPEN:
                 train.route, train.seen_at = route, self.now
                 train.ahead = list(route.circuits[: len(route.locks) + 1])
         if is_waiting and self.now - train.seen_at > STOPS_WITHIN_NS:

@@ -4,7 +4,9 @@ import pytest
 
 from lineside_firmware.cbtc.supervision.timetable import Timetable
 from lineside_hil.systems.cbtc.line_file import shipped_lines
+from manual import BLOCK
 from metro import hazards, metro, operate, texts
+from support import ROOT
 
 
 def top_kmh(rig, train="train1", from_m=0, to_m=9999):
@@ -235,3 +237,12 @@ def test_a_command_that_is_wrong_is_refused_with_its_cause():
     rig._world.simulated("ats-b").put("commands", "hold 1")
     rig.run(8)
     assert "this unit is standing by" in texts(rig, "command-refused")[-1]
+
+
+@pytest.mark.proves("CB-3")
+def test_the_manuals_shuttle_turns_back_at_both_ends_of_its_single_line(tmp_path):
+    page = (ROOT / "docs/systems/cbtc-lines.md").read_text()
+    (tmp_path / "l.toml").write_text(next(body for _, name, body in BLOCK.findall(page) if name))
+    rig = metro("town-1", line=str(tmp_path / "l.toml"))
+    rig.run(150)
+    assert (rig.result().metrics["turn_backs"], hazards(rig)) == (2, [])

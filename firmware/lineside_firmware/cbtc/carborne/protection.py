@@ -46,7 +46,8 @@ class Protection:
             latch.tripped = True
             if speed_mps:
                 self._log(
-                    "protection-trip", f"{self.why}, at {abs(sensing.odometry.speed_mps) / KMH:.1f} km/h"
+                    "protection-trip",
+                    f"it brakes at {abs(sensing.odometry.speed_mps) / KMH:.1f} km/h: {self.why}",
                 )
         return not (self.why or latch.tripped)
 

@@ -68,6 +68,8 @@ class Locking:
         route, hold = self._routes.all[number], self.holds.get(number)
         if hold is not None and hold.state != CANCELLED:
             return "a train is on it" if hold.state == ENTERED else ""
+        if self._turns_at_end(number):
+            del self._headings[route.zones[0]]
         if refusal := next(self._objections(number, taken), ""):
             return refusal
         if route.lies:
@@ -143,8 +145,7 @@ class Locking:
         elif hold.state == CANCELLED:
             return now - hold.since >= self.release_ns and self._are_clear(hold.locks)
         if hold.state == OPEN and route.locks[0] not in self._clear:
-            behind = self._graph.pieces[self._graph.behind_signal(route.signal)[0]].circuit
-            signs = ((behind, True), (route.circuits[1], False))
+            signs = ((route.behind, True), (route.circuits[1], False))
             hold.state, hold.since = ENTERED, now
             hold.signs = [
                 (circuit, is_clear) for circuit, is_clear in signs if (circuit in self._clear) != is_clear
@@ -189,6 +190,16 @@ class Locking:
         one, two = self._routes.all[number], self._routes.all[other]
         is_head_on = one.direction != two.direction and not set(one.zones).isdisjoint(two.zones)
         return is_head_on or not set(one.locks).isdisjoint(self.holds[other].locks)
+
+    def _turns_at_end(self, number: int) -> bool:
+        """Whether its zone holds only a train that has run to the far end, behind this route's signal."""
+        route = self._routes.all[number]
+        if route.lies or self._headings.get(route.zones[0], (0,))[0] != -route.direction:
+            return False
+        circuits = self._routes.zones[route.zones[0]][:: route.direction]
+        others = (self._routes.all[other] for other in self.holds)
+        is_in_use = any(route.zones[0] in other.zones or other.behind in circuits for other in others)
+        return route.behind == circuits[0] and self._are_clear(circuits[1:]) and not is_in_use
 
     def _is_opposed(self, zone: int, direction: int, enters: bool) -> bool:
         if zone in self._headings:

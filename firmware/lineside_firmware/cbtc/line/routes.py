@@ -23,6 +23,8 @@ class Route(NamedTuple):
     """The direction zones that it enters."""
     approach: frozenset[int]
     """A train on any of these circuits may hold an authority over it."""
+    behind: int
+    """The circuit in which a train waits for it."""
 
 
 class Leg(NamedTuple):
@@ -33,7 +35,7 @@ class Leg(NamedTuple):
     direction: int
     pieces: tuple[int, ...]
     routes: tuple[int, ...]
-    """Those with points."""
+    """Those that must be asked for."""
 
 
 class Routes(Derived):
@@ -79,12 +81,15 @@ class Routes(Derived):
                     (
                         cost + list(r.lies.values()).count(REVERSE),
                         path + r.pieces,
-                        routes + (n,) * bool(r.lies),
+                        routes + (n,) * self._is_asked_for(r),
                     )
                     for n, r in enumerate(self.all)
                     if r.signal == signal
                 )
         return None
+
+    def _is_asked_for(self, route: Route) -> bool:
+        return bool(route.lies) or len(self.ways[route.zones[0]]) > 1
 
     def _plain_runs(self) -> Iterator[tuple[int, ...]]:
         graph = self.graph
@@ -117,7 +122,7 @@ class Routes(Derived):
             zones = once_each(self.zone_of[circuit] for circuit in circuits if circuit in self.zone_of)
             name += f":{names.count(name)}" * (names.count(name) > 1)
             parts = (pieces[1:], tuple(circuits), lies, tuple(circuits[:locked]), tuple(zones))
-            yield Route(name, signal, direction, *parts, approach)
+            yield Route(name, signal, direction, *parts, approach, graph.pieces[behind].circuit)
 
     def _paths(
         self, pieces: tuple[int, ...], direction: int, lies: dict[int, str]

@@ -145,6 +145,9 @@ def _services(routes: Routes) -> Iterator[str]:
         if len(set(service.stops)) < len(service.stops):
             yield f"{where}: it calls at one stop twice; give each direction its own platform or berth"
             continue
+        yield from (
+            f"{where}: {each}" for each in _reversals(routes, [numbers[name] for name in service.stops])
+        )
         for start, end in pairwise([*service.stops, service.stops[0]]):
             stop = graph.stops[numbers[end]]
             if (leg := routes.leg(numbers[start], numbers[end])) is None:
@@ -165,6 +168,19 @@ def _services(routes: Routes) -> Iterator[str]:
             and any(routes.leg(call, number) for call in calls)
         ):
             yield f"berth {name}: no signalled route joins it to a service, both in and out"
+
+
+def _reversals(routes: Routes, stops: list[int]) -> Iterator[str]:
+    graph = routes.graph
+    for before, stop, after in zip([stops[-1], *stops], stops, [*stops[1:], stops[0]], strict=False):
+        arriving, leaving = routes.leg(before, stop), routes.leg(stop, after)
+        if arriving and leaving and (way := leaving.direction) != arriving.direction:
+            circuit = graph.pieces[graph.piece_of(stop)].circuit
+            exits = [route for route in routes.all if (route.behind, route.direction) == (circuit, way)]
+            is_at_end = routes.zones[routes.zone_of[circuit]][::way][0] == circuit
+            if not exits or not (exits[0].lies or is_at_end):
+                needs = "that needs a signal, with points beyond it or the end of plain line behind"
+                yield f"it reverses at {graph.stops[stop].name}; {needs}"
 
 
 def _plain(routes: Routes, pieces: tuple[int, ...]) -> Iterator[int]:

@@ -44,6 +44,7 @@ class Router:
     def _for(self, report: Report, leg: Leg, after: Leg | None) -> Iterator[int]:
         graph, way = self._graph, leg.direction
         front = way * report.at_m + graph.stock.length_m / 2
+        here = graph.pieces[graph.piece_at(report.track, report.at_m)].circuit
         legs = [leg, after] if after is not None and after.direction == way else [leg]
         pieces = [piece for each in legs for piece in each.pieces]
         for each in legs:
@@ -56,6 +57,9 @@ class Router:
                     report, way, pieces[: pieces.index(route.pieces[0])]
                 ):
                     return
+                # Plain line needs asking for only by a train that is in it and facing the other way.
+                if not route.lies and not (report.arrived and route.behind == here):
+                    continue
                 if self._status.routes[number] not in (FREE, CANCELLED):
                     continue
                 if not self._has_room(route):
