@@ -8,7 +8,7 @@ from random import Random
 from typing import Any
 
 from lineside_hil.rig import Rig
-from metro import hazards, random_day
+from metro import PAIRS, hazards, metro, random_day
 from results import report
 from simulator import timed
 
@@ -74,10 +74,28 @@ def random_days(count: int = 300) -> bool:
     return report(f"hazards in {count} random days", [len(found)], "", "none", not found)
 
 
+def brakes_of(seed: int) -> tuple[int, int]:
+    """Six trains crowd the short line, while a unit in command is killed every 15 s and then comes back."""
+    luck = Random(seed)
+    rig = metro("s1-e", "s2-e", "s3-e", "s4-e", "s3-w", "s1-w", seed=seed)
+    for number in range(20):
+        at_s, pair = 15 * number + luck.uniform(10, 11), luck.choice(PAIRS)
+        rig.inject("kill-active", pair, how=luck.choice(["power", "freeze"]), at_s=at_s, until_s=at_s + 1)
+    rig.run(310)
+    metrics = rig.result().metrics
+    return metrics["changeovers"], metrics["emergency_brakes"] + len(hazards(rig))
+
+
+def failovers(runs: int = 30) -> bool:
+    with ProcessPoolExecutor() as pool:
+        changeovers, brakes = map(sum, zip(*pool.map(brakes_of, range(runs)), strict=True))
+    return report(f"brakes in {changeovers} failovers", [brakes], "", "none", not brakes)
+
+
 def scenario() -> bool:
     walls_s = [timed("sim", "cbtc-line")[0] for _ in range(3)]
     return report("lineside sim cbtc-line", walls_s, "s", "at most 30", statistics.median(walls_s) <= 30)
 
 
 if __name__ == "__main__":
-    sys.exit(0 if all([scenario(), growth(), *service(), random_days()]) else 1)
+    sys.exit(0 if all([scenario(), growth(), *service(), failovers(), random_days()]) else 1)

@@ -3,7 +3,7 @@
 import importlib
 import os
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,15 @@ def _listed(table: str) -> Iterator[tuple[str, str, Any]]:
 @cache
 def controllers() -> dict[str, str]:
     return {name: f"{package}.{place}" for package, name, place in _listed("CONTROLLERS")}
+
+
+def unneeded_packages(used: Collection[type[Controller]]) -> set[str]:
+    """Those that only other controllers import."""
+    return {
+        package
+        for _, package, users in _listed("PACKAGES")
+        if all(controller(each) not in used for each in users)
+    }
 
 
 def troubles() -> Troubles:

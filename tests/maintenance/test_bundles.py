@@ -3,6 +3,8 @@
 import io
 import json
 import lzma
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -13,11 +15,12 @@ from hypothesis import strategies as st
 
 from benching import ECHO
 from direct import Direct, running
+from lineside_boards.board_file import read_board
 from lineside_boards.boot import bundle
 from lineside_boards.boot.home import Home
 from lineside_boards.maintenance.signing import check_signature
 from lineside_firmware.maintenance.protocol import RefusedError, Routine
-from lineside_tools import keys
+from lineside_tools import bundling, keys
 from lineside_tools.bench import changing
 from power_cuts import files_in
 from support import ROOT
@@ -216,3 +219,14 @@ def test_provisioning_again_changes_the_keys_and_keeps_the_rest(cli, refuses, si
     assert (home.unit().serial, home.unit().address, running(home)[0]) == (before.serial, 7, "1")
     with pytest.raises(RefusedError, match="not this board's site key"):
         Direct(home, site.key).flash(site.stub("2"))
+
+
+@pytest.mark.parametrize(
+    ("name", "is_needed"), [("control-unit", False), ("interlocking", False), ("carborne", True)]
+)
+def test_only_the_boards_that_import_a_systems_library_require_it(name, is_needed):
+    data = bundling.build(*read_board(name), "1", lambda _: bytes(64))
+    assert any("reedsolo" in each for each in bundle.read_head(data).manifest.requires) == is_needed
+    program = f"import sys, lineside_boards.board_file as b; b.load_board({name!r})"
+    program += "; exit('reedsolo' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == is_needed

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
+from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.boot import bundle
 from lineside_boards.devices import Alsa, Coils
@@ -28,11 +29,14 @@ def build(
     python, needs = _needs(source)
     extras = ["alsa"] * any(isinstance(each, Alsa | Coils) for each in board.devices.values())
     extras += ["pi"] * (board.linux.gpio == "rpi-gpio")
+    unneeded = _NOT_ON_A_BOARD | catalogue.unneeded_packages(
+        [each.controller for each in board.controllers.values()]
+    )
     about = {
         "type": board.type_name,
         "version": version,
         "python": python,
-        "requires": [each for each in needs[""] if Requirement(each).name.lower() not in _NOT_ON_A_BOARD],
+        "requires": [each for each in needs[""] if Requirement(each).name.lower() not in unneeded],
         "requires_for_devices": [each for extra in extras for each in needs.get(extra, ())],
     }
     data = bundle.assemble(about, files, sign)

@@ -12,6 +12,8 @@ CONTROLLERS = {
     "train-supervision": "supervision.controller:Supervision",
 }
 
+PACKAGES = {"reedsolo": ("carborne", "radio-cells")}
+
 _SUBJECT = "^[^:]*"
 
 TROUBLES = {

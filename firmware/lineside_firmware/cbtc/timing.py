@@ -1,4 +1,4 @@
-"""How long each kind of message may be relied on. Every board must agree, so none is a setting."""
+"""How often messages pass, and how long each may be relied on. Every board must agree on these."""
 
 from lineside_hal.ports import MS, SECOND
 
@@ -10,3 +10,5 @@ AUTHORITY_NS = 7 * SECOND
 """For an authority, and for a train's report."""
 WITHDRAWAL_S = (GROUND_NS + AUTHORITY_NS) / SECOND
 """The longest that a train can run on an authority after the interlocking has taken its ground away."""
+POLLED_SLOTS = 10
+"""How many trains a radio cell serves in each of its cycles."""

@@ -147,3 +147,21 @@ def test_one_of_those_days_finds_a_rule_that_is_removed(mocker, owner, method, v
     mocker.patch.object(owner, method, return_value=value)
     with pytest.raises(AssertionError):
         day(seed)
+
+
+@pytest.mark.proves("CB-3")
+def test_a_neighbours_circuit_counts_as_free_only_behind_a_train_that_this_zone_knows():
+    own, circuits = (GRAPH.in_zone(zone)["circuits"] for zone in (0, 1))
+    tracker = Tracker(GRAPH, own, lambda *_: None)
+    tracker.borrow(circuits, [])
+
+    def limit_m(*occupied, at):
+        shown = "".join("01"[circuit.name in occupied] for circuit in GRAPH.circuits)
+        status = Status(shown, "e" * len(shown), "nnnn", ASPECTS, "")
+        tracker.step(status, False, at)
+        tracker.hear(1, Report(track=0, at_m=865, whole=True), at, "nnnn", at, sieved=True)
+        return Surveyor(GRAPH, status, tracker, (), ()).grant(tracker.trains[1]).limit_m
+
+    assert limit_m("c108", "c112", at=1) == 1355
+    tracker.hear(2, Report(track=0, at_m=1450, whole=True), 2, "nnnn", 2, sieved=True)
+    assert limit_m("c108", "c112", at=3) == 1402

@@ -2,8 +2,10 @@
 
 import pytest
 
+from lineside_firmware.cbtc.messages import Report
+from lineside_firmware.cbtc.supervision.dispatch import Dispatcher
 from lineside_firmware.cbtc.supervision.timetable import Timetable
-from lineside_hil.systems.cbtc.line_file import shipped_lines
+from lineside_hil.systems.cbtc.line_file import load_line, shipped_lines
 from manual import BLOCK
 from metro import hazards, metro, operate, texts
 from support import ROOT
@@ -246,3 +248,15 @@ def test_the_manuals_shuttle_turns_back_at_both_ends_of_its_single_line(tmp_path
     rig = metro("town-1", line=str(tmp_path / "l.toml"))
     rig.run(150)
     assert (rig.result().metrics["turn_backs"], hazards(rig)) == (2, [])
+
+
+@pytest.mark.proves("CB-9", "CB-11")
+@pytest.mark.parametrize(("ahead", "stop"), [(8, "s16-e"), (9, "s15-e")])
+def test_a_train_is_held_back_from_a_cell_that_has_no_slot_for_it(ahead, stop):
+    line = load_line("metro-18")
+    names = [each.name for each in line.graph.stops]
+    reports = {n: Report(track=0, at_m=11_900 + 100 * n) for n in range(1, ahead + 1)}
+    reports[99] = Report(track=0, at_m=11_355, stop=names.index("s15-e"), arrived=True)
+    dispatcher = Dispatcher(line.routes, Timetable(), print)
+    dispatcher.step(reports, 0)
+    assert names[dispatcher.order(99, 0).stop] == stop

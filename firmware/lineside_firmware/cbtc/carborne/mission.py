@@ -43,7 +43,11 @@ class Mission:
                 self.mode in DRIVES_ITSELF or abs(graph.stops[self.stop].at_m - fix.at_m) <= _NEAR_M
             )
         else:
-            if order.stop < len(graph.stops):
+            # An order to stay may cross with its departure.
+            if (
+                order.stop < len(graph.stops)
+                and self.direction * (graph.stops[order.stop].at_m - fix.at_m) > 0
+            ):
                 self.stop = order.stop
             if is_standing and (reached := self._reached(graph, fix)) is not None:
                 self.stop, self.arrived, self.waited_s = reached, True, 0

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from lineside_firmware.cbtc.radio import frames
+from lineside_firmware.cbtc.timing import POLLED_SLOTS as POLLED_SLOTS
 from lineside_hal.ports import MS
 
 CYCLE_NS = 600 * MS
@@ -13,7 +14,6 @@ GROUND_FRAMES = 96
 SLOTS_FROM_NS = 300 * MS
 SLOT_NS = 25 * MS
 SLOT_FRAMES = 7
-POLLED_SLOTS = 10
 OPEN_SLOTS = 2
 """For trains that are not polled yet. Two that choose the same one are both lost."""
 POLL_FRAMES = 2

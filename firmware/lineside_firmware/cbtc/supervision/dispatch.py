@@ -1,5 +1,6 @@
 """Missions: which stop each train goes to next, and when trains enter and leave service."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,6 +9,7 @@ from typing import Any
 from lineside_firmware.cbtc.line.routes import Leg, Routes
 from lineside_firmware.cbtc.messages import NONE, Order, Report, Unattended
 from lineside_firmware.cbtc.supervision.timetable import Timetable
+from lineside_firmware.cbtc.timing import POLLED_SLOTS
 
 
 @dataclass
@@ -43,6 +45,7 @@ class Dispatcher:
         self._depot = [n for n, stop in enumerate(self._graph.stops) if getattr(stop, "use", "") == "depot"]
         self.duties: dict[int, Duty] = {}
         self.records: dict[int, Record] = {}
+        self._in_cell = Counter[int]()
 
     def step(self, reports: Mapping[int, Report], time_s: float) -> None:
         """`reports` holds the trains that have been heard lately, and that know where they are."""
@@ -53,6 +56,7 @@ class Dispatcher:
                 self._arrive(train, duty, report.stop, time_s, period.headway_s)
             elif not report.arrived:
                 self._run(duty, report, time_s)
+        self._count_cells(reports)
         if period.trains is not None:
             self._balance(reports, period.trains)
 
@@ -71,7 +75,9 @@ class Dispatcher:
 
     def order(self, train: int, stand_down: int) -> Order:
         duty = self.duties[train]
-        stays = duty.end == NONE or (duty.is_held and not duty.has_left)
+        stays = duty.end == NONE or (
+            not duty.has_left and (duty.is_held or self._is_bound_for_a_full_cell(duty))
+        )
         unattended = Unattended.FORBIDDEN if duty.is_forbidden else Unattended.SELECTED
         if duty.end == NONE and duty.start in self._depot:
             unattended = Unattended.ASLEEP
@@ -125,6 +131,27 @@ class Dispatcher:
     def adopt(self, state: list[Any]) -> None:
         self.duties = {train: Duty(*fields) for train, fields in state[0]}
         self.records = {platform: Record(*fields) for platform, fields in state[1]}
+
+    def _count_cells(self, reports: Mapping[int, Report]) -> None:
+        """A train that is on its way counts in the cell of its next stop too."""
+        self._in_cell = Counter()
+        for train, report in reports.items():
+            duty, cells = self.duties[train], {self._graph.cell_at(report.at_m)}
+            if duty.has_left and duty.end != NONE:
+                cells.add(self._cell_of(duty.end))
+            self._in_cell.update(cells)
+
+    def _is_bound_for_a_full_cell(self, duty: Duty) -> bool:
+        """A train with no slot would lose its authority. One slot is left for a train from the other side."""
+        cell = self._cell_of(duty.end)
+        return (
+            self._in_cell[cell] >= POLLED_SLOTS - 1
+            and duty.start != NONE
+            and cell != self._cell_of(duty.start)
+        )
+
+    def _cell_of(self, stop: int) -> int:
+        return self._graph.cell_at(self._graph.stops[stop].at_m)
 
     def _meet(self, train: int, report: Report) -> Duty:
         duty = self.duties[train] = Duty()

@@ -76,7 +76,8 @@ class Surveyor:
             if not self._is_locked_for(train, path[-1]):
                 return entry
             stop = self._first_thing(train, path[-1], front)
-            if piece.circuit in self._tracker.suspects and self._must_stay_out(train, piece.circuit, entry):
+            is_suspect = self._tracker.is_suspect(piece.circuit, self._status)
+            if is_suspect and self._must_stay_out(train, piece.circuit, entry):
                 stop = entry - MARGIN_M
             if stop is not None:
                 # One train at a time may be on a point zone.
@@ -128,7 +129,7 @@ class Surveyor:
         clearing, so only one that could no longer stop outside is let in."""
         if circuit in train.circuits:
             return False
-        blame, report = self._tracker.suspects[circuit], train.report
+        blame, report = self._tracker.suspects.get(circuit), train.report
         is_marked = blame and any(
             mark.blame == blame and mark.circuit == circuit for mark in self._tracker.marks
         )

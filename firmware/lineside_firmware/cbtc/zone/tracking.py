@@ -57,6 +57,7 @@ class Tracker:
         self._clear_since: dict[int, Nanos] = {}
         self._left_at: dict[int, Nanos] = {}
         self._was_blind = self._is_cold = True
+        self._now: Nanos = 0
 
     def hear(
         self, number: int, report: Report, at: Nanos, lies: str, now: Nanos, sieved: bool | None = None
@@ -90,6 +91,7 @@ class Tracker:
 
     def step(self, status: Status, is_blind: bool, now: Nanos) -> None:
         """While the zone's own interlocking is not heard, the circuits say nothing."""
+        self._now = now
         for number in [number for number, train in self.trains.items() if now - train.at >= AUTHORITY_NS]:
             self._lose(number, number, status.lies, now)
         if not is_blind:
@@ -103,6 +105,11 @@ class Tracker:
             self.marks = [
                 each for each in self.marks if each.circuit in self.suspects or now - each.since < PROOF_NS
             ]
+
+    def is_suspect(self, circuit: int, status: Status) -> bool:
+        """A neighbour may account for one of its circuits by a train of which this zone has not heard."""
+        is_foreign = status.circuits[circuit] == OCCUPIED and circuit not in self._own
+        return circuit in self.suspects or (is_foreign and not self._is_accounted_for(circuit, status))
 
     def own_suspects(self) -> list[tuple[int, int]]:
         return [each for each in self.suspects.items() if each[0] in self._own]
@@ -184,16 +191,17 @@ class Tracker:
         for circuit in self._own:
             if status.circuits[circuit] == CLEAR:
                 self._left_at.pop(circuit, None)
-            elif not (
-                circuit in self._left_at or circuit in self.suspects or self._is_reached(circuit, status, now)
-            ):
+            elif circuit not in self.suspects and not self._is_accounted_for(circuit, status):
                 beside = (*self._graph.beside[EAST][circuit], *self._graph.beside[WEST][circuit])
                 blames = {self.suspects[other] for other in beside if other in self.suspects}
                 self.suspects[circuit] = blames.pop() if len(blames) == 1 else ANYTHING
 
-    def _is_reached(self, circuit: int, status: Status, now: Nanos) -> bool:
-        """A circuit shows a train before its report does."""
-        return any(t.sieved and circuit in self._reach(t, status.lies, now) for t in self.trains.values())
+    def _is_accounted_for(self, circuit: int, status: Status) -> bool:
+        """A circuit shows a train before its report does, and for a while after."""
+        sieved = (train for train in self.trains.values() if train.sieved)
+        return circuit in self._left_at or any(
+            circuit in self._reach(each, status.lies, self._now) for each in sieved
+        )
 
     def _reach(self, train: Train, lies: str, now: Nanos) -> list[int]:
         """The circuits that it may be on by now."""
