@@ -1,6 +1,5 @@
 """Missions: which stop each train goes to next, and when trains enter and leave service."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -45,7 +44,7 @@ class Dispatcher:
         self._depot = [n for n, stop in enumerate(self._graph.stops) if getattr(stop, "use", "") == "depot"]
         self.duties: dict[int, Duty] = {}
         self.records: dict[int, Record] = {}
-        self._in_cell = Counter[int]()
+        self._in_cell: dict[int, int] = {}
 
     def step(self, reports: Mapping[int, Report], time_s: float) -> None:
         """`reports` holds the trains that have been heard lately, and that know where they are."""
@@ -134,18 +133,19 @@ class Dispatcher:
 
     def _count_cells(self, reports: Mapping[int, Report]) -> None:
         """A train that is on its way counts in the cell of its next stop too."""
-        self._in_cell = Counter()
+        self._in_cell = {}
         for train, report in reports.items():
             duty, cells = self.duties[train], {self._graph.cell_at(report.at_m)}
             if duty.has_left and duty.end != NONE:
                 cells.add(self._cell_of(duty.end))
-            self._in_cell.update(cells)
+            for cell in cells:
+                self._in_cell[cell] = self._in_cell.get(cell, 0) + 1
 
     def _is_bound_for_a_full_cell(self, duty: Duty) -> bool:
         """A train with no slot would lose its authority. One slot is left for a train from the other side."""
         cell = self._cell_of(duty.end)
         return (
-            self._in_cell[cell] >= POLLED_SLOTS - 1
+            self._in_cell.get(cell, 0) >= POLLED_SLOTS - 1
             and duty.start != NONE
             and cell != self._cell_of(duty.start)
         )
