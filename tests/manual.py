@@ -37,12 +37,11 @@ def require_shown(command, shown, printed):
     assert re.fullmatch("".join(lines), printed), f"{command} printed:\n{printed}"
 
 
-def follow_bench_guide(link, monkeypatch, in_machine=False, in_process=False):
+def follow_bench_guide(link, monkeypatch, in_machine=False):
     """In one shell. The only change is the one that the guide itself asks for, of the link.
 
     In the virtual machine, each program that starts costs seconds and makes the clock skip. So there, `sleep`
     is the shell's own, and commands that need no shell run in this process. The board is still a process.
-    `in_process` does only the second of those, to save time.
     """
     page = (ROOT / "docs/bench.md").read_text()
     (first, _), *rest = steps(
@@ -61,7 +60,7 @@ def follow_bench_guide(link, monkeypatch, in_machine=False, in_process=False):
             for command, shown in [(f"export LINESIDE_LINK={link}", []), *rest]:
                 if exported := re.fullmatch(r"export (\w+)=(\S+)", command):
                     monkeypatch.setenv(*exported.groups())
-                is_plain = (in_machine or in_process) and re.fullmatch("lineside [^&|<>$;]*", command)
+                is_plain = in_machine and re.fullmatch("lineside [^&|<>$;]*", command)
                 status, printed = _here(command, monkeypatch) if is_plain else _in_shell(command, shell)
                 require_shown(command, shown, printed)
                 assert status == "".join(shown).startswith("error:"), command

@@ -8,5 +8,4 @@ from manual import follow_bench_guide
 @pytest.mark.parametrize("kind", ["tcp", "pty"])
 def test_the_bench_guide_runs_as_written(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    link = free_tcp_link() if kind == "tcp" else "pty:board.tty"
-    assert follow_bench_guide(link, monkeypatch, in_process=kind == "pty") > 20
+    assert follow_bench_guide(free_tcp_link() if kind == "tcp" else "pty:board.tty", monkeypatch) > 20
