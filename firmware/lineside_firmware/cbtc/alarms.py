@@ -1,6 +1,6 @@
 """CB-9 and CB-12: a station's named alarm contacts, and the supplies of its equipment room."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -76,14 +76,15 @@ class StationAlarms(Controller):
         active = [name for name, contact in ports.contacts.items() if not contact.normal.value]
         active += (name for name, is_active in room.items() if is_active)
         if active != self._active:
-            self._announce(active)
+            announce(self.log, self._active, active)
+            self._active = active
         ports.alarms.set(" ".join(active) or "none")
         self._supervisor.hear(now)
         self._supervisor.tell(active, now, SECOND)
 
-    def _announce(self, active: list[str]) -> None:
-        for name in (name for name in active if name not in self._active):
-            self.log("station-alarm", f"{name}: it is in alarm")
-        for name in (name for name in self._active if name not in active):
-            self.log("station-normal", f"{name}: it is normal again")
-        self._active = active
+
+def announce(log: Callable[[str, str], None], before: list[str], active: list[str], prefix: str = "") -> None:
+    for name in (name for name in active if name not in before):
+        log("station-alarm", f"{prefix}{name}: it is in alarm")
+    for name in (name for name in before if name not in active):
+        log("station-normal", f"{prefix}{name}: it is normal again")

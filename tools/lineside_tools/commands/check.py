@@ -91,14 +91,15 @@ def check(
 def _show_cbtc_line(file: str, name: str, line: "Line", as_json: bool) -> None:
     import json
 
+    from lineside_firmware.cbtc.line.graph import LIE_NAMES
     from lineside_hil.systems.cbtc.radio_plan import Budget, clashes
     from lineside_tools.terminal import aligned, note, say
 
-    graph, lies = line.graph, {"n": "normal", "r": "reverse"}
+    graph = line.graph
     for clash in clashes(graph, Budget()):
         note(f"warning: {file}: {clash}")
     routes = {
-        route.name: {graph.points[point].name: lies[lie] for point, lie in route.lies.items()}
+        route.name: {graph.points[point].name: LIE_NAMES[lie] for point, lie in route.lies.items()}
         for route in line.routes.all
         if route.lies
     }
@@ -107,12 +108,12 @@ def _show_cbtc_line(file: str, name: str, line: "Line", as_json: bool) -> None:
             json.dumps({"line": name, "fingerprint": f"{line.fingerprint:08X}", "routes": routes}, indent=2)
         )
         return
-    length_m = max(track.to_m for track in line.track) - min(track.from_m for track in line.track)
+    length_m = line.ends_m[1] - line.ends_m[0]
     say(
         f"{file}: a valid CBTC line of {length_m / 1000:g} km, with the fingerprint {line.fingerprint:08X}",
         "bold",
     )
-    counts = {"stations": len({platform.station for platform in line.platform})}
+    counts = {"stations": len(graph.stations)}
     counts |= {
         f"{key}s": len(getattr(line, key)) for key in ("zone", "point", "circuit", "signal", "balise", "cell")
     }

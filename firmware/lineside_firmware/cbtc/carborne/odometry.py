@@ -8,7 +8,7 @@ from lineside_firmware.cbtc.carborne.bus import COUNT_M, wrapped
 
 WEAR = 0.02
 """How far a wheel's size may be from new."""
-_MOST_MPS2 = 2.1
+MOST_MPS2 = 2.1
 """No train changes speed faster, so a wheel that does has lost its grip."""
 _GRIP_S = 1.0
 """Slide protection lets go of a wheel more often than this, which shows as another such change."""
@@ -92,14 +92,14 @@ class Odometry:
         elif wheel.doubted_s > span_s:
             wheel.doubted_s -= span_s
         elif wheel.doubted_s:
-            slack_mps = _MOST_MPS2 * span_s
+            slack_mps = MOST_MPS2 * span_s
             is_possible = self.slowest_mps - slack_mps <= abs(wheel.speed_mps) <= self.fastest_mps + slack_mps
             wheel.doubted_s = 0 if is_possible else span_s
         return run_m
 
     def _has_jumped(self, change_mps: float, span_s: float) -> bool:
         return (
-            change_mps > _MOST_MPS2 * (span_s + self._span_s) / 2 + COUNT_M / span_s + COUNT_M / self._span_s
+            change_mps > MOST_MPS2 * (span_s + self._span_s) / 2 + COUNT_M / span_s + COUNT_M / self._span_s
         )
 
     def _find_stuck(self, runs_m: list[float | None]) -> None:
@@ -119,7 +119,7 @@ class Odometry:
         return Moved(best_m, least_m, most_m)
 
     def _reckon(self, span_s: float, could_gain_mps2: float) -> Moved:
-        self.slowest_mps = max(0, self.slowest_mps - _MOST_MPS2 * span_s)
+        self.slowest_mps = max(0, self.slowest_mps - MOST_MPS2 * span_s)
         self.fastest_mps += could_gain_mps2 * span_s
         way = -1 if self.speed_mps < 0 else 1
         self.speed_mps = way * (self.slowest_mps + self.fastest_mps) / 2

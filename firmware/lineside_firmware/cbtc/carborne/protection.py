@@ -30,7 +30,6 @@ class Protection:
         self._graph, self._log = graph, log
         self.envelope = Envelope(graph)
         self.latch = Latch()
-        self.trip_mps = 0.0
         self.why = ""
         """What keeps the brake on, if anything."""
 
@@ -38,7 +37,6 @@ class Protection:
         """`hindrance` is any reason, of the train's or the ground's, for which it must not move at all."""
         latch, speed_mps = self.latch, sensing.odometry.fastest_mps
         self._watch_motion(sensing, mission.direction, is_pulling)
-        self.trip_mps = 0
         self.why = latch.fault or hindrance or self._overspeed(sensing, mission)
         if not speed_mps and sensing.works:
             latch.tripped = False
@@ -71,7 +69,7 @@ class Protection:
         if mission.mode in UNDER_AUTHORITY or (mission.mode == Mode.CONVENTIONAL and fix.piece is not None):
             behind, ahead = sorted((way * fix.least_m, way * fix.most_m))
             energy, _ = graph.profile.feel(way * ahead)
-            self.trip_mps, what = envelope.trip_mps(behind, ahead, energy, speed_mps, top_mps)
+            trip_mps, what = envelope.trip_mps(behind, ahead, energy, speed_mps, top_mps)
         else:
-            self.trip_mps, what = top_mps - envelope.rise_mps(speed_mps), "its mode's speed"
-        return f"it could pass {what}" if speed_mps > self.trip_mps else ""
+            trip_mps, what = top_mps - envelope.rise_mps(speed_mps), "its mode's speed"
+        return f"it could pass {what}" if speed_mps > trip_mps else ""

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from lineside_firmware.cbtc.carborne import bus
-from lineside_firmware.cbtc.carborne.odometry import Moved, Odometry
+from lineside_firmware.cbtc.carborne.odometry import MOST_MPS2, Moved, Odometry
 from lineside_firmware.cbtc.carborne.position import Fix, Position
 from lineside_firmware.cbtc.line import Graph
 from lineside_hal.ports import MS, CanFrame, Nanos
 
 SILENCE_NS = 350 * MS
-_READING_LAG_MPS2 = 2.1
 
 
 class Sensing:
@@ -62,7 +61,7 @@ class Sensing:
         elif 0 <= ago_s <= self.span_s:
             way, slack_m = (
                 -1 if odometry.speed_mps < 0 else 1,
-                _READING_LAG_MPS2 * ago_s * (self.span_s - ago_s) / 2,
+                MOST_MPS2 * ago_s * (self.span_s - ago_s) / 2,
             )
             least_m, most_m = sorted((way * odometry.slowest_mps * ago_s, way * odometry.fastest_mps * ago_s))
             self.position.cross(

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from lineside_firmware.blocks import Message
-from lineside_firmware.cbtc.interlocking.locking import FREE, SETTING, Locking
+from lineside_firmware.cbtc.interlocking.locking import CANCELLED, FREE, SETTING, Locking
 from lineside_firmware.cbtc.interlocking.points import PointMachine, PointPorts
-from lineside_firmware.cbtc.line.graph import UNKNOWN
+from lineside_firmware.cbtc.line.graph import LIE_NAMES, UNKNOWN
 from lineside_firmware.cbtc.messages import (
     CLEAR,
     DIRECTIONS,
+    ENTERED,
     OCCUPIED,
     OPEN,
     STOP,
@@ -112,8 +113,12 @@ class Interlocking(Unit):
         return to_json(self._locking.state())
 
     def describe(self, now: Nanos) -> str:
-        words = {"s": "being set", "o": "set", "e": "entered", "c": "cancelled, and locked for a time"}
-        lies = {"n": "normal", "r": "reverse", UNKNOWN: "not detected"}
+        words = {
+            SETTING: "being set",
+            OPEN: "set",
+            ENTERED: "entered",
+            CANCELLED: "cancelled, and locked for a time",
+        }
         graph = self._routes.graph
         occupied = [
             graph.circuits[number].name for number, relay in self._circuits.items() if not relay.value
@@ -124,7 +129,10 @@ class Interlocking(Unit):
                     f"route {self._routes.all[n].name}: {words[hold.state]}"
                     for n, hold in self._locking.holds.items()
                 ),
-                *(f"point {graph.points[n].name}: {lies[point.lie]}" for n, point in self._points.items()),
+                *(
+                    f"point {graph.points[n].name}: {LIE_NAMES[point.lie]}"
+                    for n, point in self._points.items()
+                ),
                 f"occupied: {' '.join(occupied) or 'none'}",
             ]
         )

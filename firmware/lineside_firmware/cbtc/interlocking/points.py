@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.cbtc.line.graph import NORMAL, REVERSE, UNKNOWN
+from lineside_firmware.cbtc.line.graph import LIE_NAMES, NORMAL, REVERSE, UNKNOWN
 from lineside_hal.ports import SECOND, DigitalIn, DigitalOut, Nanos, Safe
 
 THROW_NS = 8 * SECOND
@@ -57,7 +57,7 @@ class PointMachine:
             self._driving = (lie, now)
         elif now - self._driving[1] >= THROW_NS:
             if not self._stuck_for:
-                wanted = "normal" if lie == NORMAL else "reverse"
+                wanted = LIE_NAMES[lie]
                 self._log(
                     "point-stuck", f"{self._name}: it is not detected {wanted} after {THROW_NS // SECOND} s"
                 )

@@ -22,7 +22,7 @@ def problems(line: Parts) -> Iterator[str]:
     elif found := [*_twice(line), *_off_track(line, tracks)]:
         yield from found
     else:
-        west_m, east_m = min(each.from_m for each in line.track), max(each.to_m for each in line.track)
+        west_m, east_m = line.ends_m
         yield from _tiling("zone", "the line", line.zone, west_m, east_m)
         yield from _tiling("cell", "the line", line.cell, west_m, east_m)
         for name, track in tracks.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from lineside_firmware.cbtc.line.parts import KMH, Berth, Parts, Platform
+from lineside_firmware.cbtc.line.parts import KMH, Berth, Parts, Platform, Point
 from lineside_firmware.cbtc.line.profile import Profile
 from lineside_firmware.cbtc.timing import WITHDRAWAL_S
 from lineside_firmware.runtime import Derived
@@ -15,6 +15,7 @@ HEADINGS = {"east": EAST, "west": WEST}
 NORMAL, REVERSE, UNKNOWN = "n", "r", "?"
 """How a point lies. A string of these, one for each point, gives them all."""
 
+LIE_NAMES = {NORMAL: "normal", REVERSE: "reverse", UNKNOWN: "not detected"}
 DOCKED_M = 0.8
 """How far from its mark a train's doors are still within the platform's."""
 
@@ -60,6 +61,9 @@ class Graph(Derived):
         self.signals = sorted(line.signal, key=lambda each: (each.at_m, HEADINGS[each.direction]))
         self.platforms = sorted(line.platform, key=lambda platform: platform.at_m)
         self.stops: list[Platform | Berth] = [*self.platforms, *line.berth]
+        self.stop_named = {stop.name: number for number, stop in enumerate(self.stops)}
+        self.depot = [self.stop_named[berth.name] for berth in line.berth if berth.use == "depot"]
+        self.stations = once_each(platform.station for platform in self.platforms)
         self.balises = {balise.id: balise for balise in line.balise}
         self.balises_along = [
             sorted((each.at_m, each.id) for each in line.balise if each.track == name) for name in self.tracks
@@ -123,6 +127,10 @@ class Graph(Derived):
     def is_docked(self, platform: int, track: int, at_m: float, doubt_m: float) -> bool:
         mark = self.platforms[platform]
         return self.tracks[mark.track] == track and abs(at_m - mark.at_m) + doubt_m <= DOCKED_M
+
+    def facing(self, point: Point) -> int:
+        """The direction in which its tracks part."""
+        return EAST if self.line.track[self.tracks[point.branch]].from_m == point.at_m else WEST
 
     def behind_signal(self, number: int) -> tuple[int, int]:
         """The piece that ends at it, and its direction."""
@@ -195,7 +203,7 @@ class Graph(Derived):
 
     def _join(self, number: int) -> tuple[int, int]:
         point = self.points[number]
-        facing = EAST if self.line.track[self.tracks[point.branch]].from_m == point.at_m else WEST
+        facing = self.facing(point)
         toe, heel = (
             self.piece_at(self.tracks[point.track], point.at_m + way * 1e-3) for way in (-facing, facing)
         )

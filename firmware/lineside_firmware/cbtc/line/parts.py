@@ -149,3 +149,7 @@ class Parts(Params):
     gradient: list[Gradient] = Field(default_factory=list, max_length=500)
     cell: list[Cell] = Field(default_factory=list, max_length=100)
     service: list[Service] = Field(default_factory=list, max_length=20)
+
+    @property
+    def ends_m(self) -> tuple[float, float]:
+        return min(track.from_m for track in self.track), max(track.to_m for track in self.track)

@@ -29,7 +29,7 @@ def of_places(graph: Graph) -> Iterator[str]:
         for circuit in graph.circuits:
             if circuit.from_m < zone.from_m < circuit.to_m:
                 yield f"zone {zone.name}: it begins inside circuit {circuit.name}, and not at a joint"
-    for station in {platform.station: None for platform in graph.platforms}:
+    for station in graph.stations:
         if len({graph.zone_at(each.at_m) for each in graph.platforms if each.station == station}) > 1:
             yield f"station {station}: its platforms are in two zones"
 
@@ -71,7 +71,7 @@ def _signals(graph: Graph) -> Iterator[str]:
 
 def _points(graph: Graph) -> Iterator[str]:
     for point, circuits in zip(graph.points, graph.point_circuits, strict=True):
-        facing = EAST if graph.line.track[graph.tracks[point.branch]].from_m == point.at_m else WEST
+        facing = graph.facing(point)
         for circuit in (graph.circuits[each] for each in circuits):
             if (
                 reach_m := abs((circuit.to_m if facing == EAST else circuit.from_m) - point.at_m)
@@ -135,8 +135,7 @@ def _balises_from(graph: Graph, stop: Platform | Berth) -> Iterator[float]:
 
 
 def _services(routes: Routes) -> Iterator[str]:
-    graph = routes.graph
-    numbers = {stop.name: number for number, stop in enumerate(graph.stops)}
+    graph, numbers = routes.graph, routes.graph.stop_named
     for service in graph.line.service:
         where = f"service {service.name}"
         if wrong := [name for name in service.stops if name not in numbers]:
@@ -162,11 +161,12 @@ def _services(routes: Routes) -> Iterator[str]:
             ):
                 yield f"{where}: from {start} to {end}, it runs against the signals"
     calls = [numbers[name] for service in graph.line.service for name in service.stops if name in numbers]
-    for name, number in numbers.items() if calls else ():
-        if getattr(graph.stops[number], "use", "") == "depot" and not (
+    for number in graph.depot if calls else ():
+        if not (
             any(routes.leg(number, call) for call in calls)
             and any(routes.leg(call, number) for call in calls)
         ):
+            name = graph.stops[number].name
             yield f"berth {name}: no signalled route joins it to a service, both in and out"
 
 

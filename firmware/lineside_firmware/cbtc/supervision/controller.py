@@ -7,6 +7,7 @@ from pydantic import Field
 
 from lineside_firmware.blocks import Message
 from lineside_firmware.cbtc.line import Line
+from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import MODES, NONE, Report, from_json, to_json
 from lineside_firmware.cbtc.network import SUPERVISOR, units_of
 from lineside_firmware.cbtc.supervision.desk import Desk
@@ -41,13 +42,11 @@ class SupervisionParams(UnitParams):
     @property
     def radios(self) -> list[str]:
         graph = self.line.graph
-        return list(
-            {f"wcc-{graph.zones[graph.radio_of(cell)].name}": None for cell in range(len(graph.cells))}
-        )
+        return once_each(f"wcc-{graph.zones[graph.radio_of(cell)].name}" for cell in range(len(graph.cells)))
 
     @property
     def stations(self) -> list[str]:
-        return list({platform.station: None for platform in self.line.graph.platforms})
+        return self.line.graph.stations
 
     @property
     def peers(self) -> list[str]:

@@ -38,10 +38,10 @@ class Record:
 class Dispatcher:
     def __init__(self, routes: Routes, timetable: Timetable, log: Callable[[str, str], None]) -> None:
         self._routes, self._graph, self._timetable, self._log = routes, routes.graph, timetable, log
-        numbers = {stop.name: number for number, stop in enumerate(self._graph.stops)}
-        calls = [[numbers[name] for name in service.stops] for service in self._graph.line.service]
+        calls = [
+            [self._graph.stop_named[name] for name in service.stops] for service in self._graph.line.service
+        ]
         self._next = [dict(pairwise([*stops, stops[0]])) for stops in calls]
-        self._depot = [n for n, stop in enumerate(self._graph.stops) if getattr(stop, "use", "") == "depot"]
         self.duties: dict[int, Duty] = {}
         self.records: dict[int, Record] = {}
         self._in_cell: dict[int, int] = {}
@@ -50,7 +50,7 @@ class Dispatcher:
         """`reports` holds the trains that have been heard lately, and that know where they are."""
         period = self._timetable.period_at(time_s)
         for train, report in reports.items():
-            duty = self.duties.get(train) or self._meet(train, report)
+            duty = self.duties.setdefault(train, Duty())
             if report.arrived and report.stop != duty.start:
                 self._arrive(train, duty, report.stop, time_s, period.headway_s)
             elif not report.arrived:
@@ -78,7 +78,7 @@ class Dispatcher:
             not duty.has_left and (duty.is_held or self._is_bound_for_a_full_cell(duty))
         )
         unattended = Unattended.FORBIDDEN if duty.is_forbidden else Unattended.SELECTED
-        if duty.end == NONE and duty.start in self._depot:
+        if duty.end == NONE and duty.start in self._graph.depot:
             unattended = Unattended.ASLEEP
         return Order(
             duty.start if stays else duty.end, duty.dwell_s, duty.cruise_kmh, int(unattended), stand_down
@@ -89,7 +89,7 @@ class Dispatcher:
         duty = self.duties[train]
         if duty.service is not None:
             duty.is_leaving_service = False
-            return self.assign(train, service)
+            return self._assign(train, service)
         legs = [
             leg
             for stop in self._next[service]
@@ -101,7 +101,7 @@ class Dispatcher:
         self._log("train-injected", f"train {train} leaves {self._graph.stops[duty.start].name}")
         return ""
 
-    def assign(self, train: int, service: int) -> str:
+    def _assign(self, train: int, service: int) -> str:
         duty = self.duties[train]
         if not duty.has_left and duty.start in self._next[service]:
             duty.end = self._next[service][duty.start]
@@ -115,7 +115,7 @@ class Dispatcher:
         if duty.service is None:
             return "it is not in service"
         if not any(
-            self._routes.leg(stop, berth) for stop in self._next[duty.service] for berth in self._depot
+            self._routes.leg(stop, berth) for stop in self._next[duty.service] for berth in self._graph.depot
         ):
             return "no route leads from its service to a depot"
         duty.is_leaving_service = True
@@ -153,15 +153,9 @@ class Dispatcher:
     def _cell_of(self, stop: int) -> int:
         return self._graph.cell_at(self._graph.stops[stop].at_m)
 
-    def _meet(self, train: int, report: Report) -> Duty:
-        duty = self.duties[train] = Duty()
-        if report.arrived and report.stop not in self._depot:
-            duty.service = next((n for n, stops in enumerate(self._next) if report.stop in stops), None)
-        return duty
-
     def _arrive(self, train: int, duty: Duty, stop: int, time_s: float, headway_s: float) -> None:
         is_new, duty.start, duty.has_left = duty.start == NONE, stop, False
-        if stop in self._depot:
+        if stop in self._graph.depot:
             if not is_new:
                 self._log("train-withdrawn", f"train {train} is stabled at {self._graph.stops[stop].name}")
             duty.service, duty.is_leaving_service = None, False
@@ -178,7 +172,7 @@ class Dispatcher:
     def _way_to_depot(self, stop: int, next_stop: int) -> int | None:
         """A free berth, once the service's next stop is no longer on the way to it."""
         taken = {place for duty in self.duties.values() for place in (duty.start, duty.end)}
-        for berth in self._depot:
+        for berth in self._graph.depot:
             leg = None if berth in taken else self._routes.leg(stop, berth)
             if leg is not None and (next_stop == NONE or self._graph.piece_of(next_stop) not in leg.pieces):
                 return berth
@@ -213,8 +207,8 @@ class Dispatcher:
         yield from ((service, start, end) for service, stops in services for start, end in stops.items())
         for service, stops in services:
             for stop in sorted(stops, key=lambda stop: abs(self._graph.stops[stop].at_m - report.at_m)):
-                yield from ((service, berth, stop) for berth in self._depot)
-                yield from ((None, stop, berth) for berth in self._depot if berth == report.stop)
+                yield from ((service, berth, stop) for berth in self._graph.depot)
+                yield from ((None, stop, berth) for berth in self._graph.depot if berth == report.stop)
 
     def _balance(self, reports: Mapping[int, Report], wanted: int) -> None:
         serving = [
@@ -229,11 +223,15 @@ class Dispatcher:
                 self.withdraw(train)
         elif len(serving) < wanted and self._next and not any(self._is_leaving_depot(t) for t in serving):
             for train, report in reports.items():
-                if report.is_remote and self.duties[train].start in self._depot and not self.inject(train, 0):
+                if (
+                    report.is_remote
+                    and self.duties[train].start in self._graph.depot
+                    and not self.inject(train, 0)
+                ):
                     return
 
     def _is_leaving_depot(self, train: int) -> bool:
-        return self.duties[train].start in self._depot
+        return self.duties[train].start in self._graph.depot
 
     def _stops_to_depot(self, train: int) -> int:
         duty = self.duties[train]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from lineside_firmware.cbtc.alarms import announce
 from lineside_firmware.cbtc.messages import UNITS
 from lineside_firmware.cbtc.supervision.desk import ASKING_NS
 from lineside_firmware.cbtc.supervision.words import pick
@@ -37,10 +38,7 @@ class Equipment:
             active = [*before, SILENT]
         if active is not None and active != before:
             self.alarms[station] = active
-            for name in (name for name in active if name not in before):
-                self._log("station-alarm", f"{station} {name}: it is in alarm")
-            for name in (name for name in before if name not in active):
-                self._log("station-normal", f"{station} {name}: it is normal again")
+            announce(self._log, before, active, f"{station} ")
 
     def stand_down(self, pair: str, now: Nanos) -> int:
         unit, until = self._standing_down.get(pair, (0, now))

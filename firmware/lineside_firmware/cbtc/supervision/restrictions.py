@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import Restriction, from_json, to_json
 from lineside_firmware.cbtc.supervision.words import expect, pick
 from lineside_firmware.cbtc.unit import Obey, RefusedError
@@ -41,7 +42,7 @@ class Restrictions:
         """At first, it may hold some that the other unit gave it and this one never heard of."""
         theirs = None if held is None else [Restriction(*each) for each in held]
         if zone_controller not in self._held:
-            self._all = list(dict.fromkeys([*self._all, *(theirs or ())]))
+            self._all = once_each([*self._all, *(theirs or ())])
         self._held[zone_controller] = theirs
 
     def to_tell(self, zone_controller: str) -> list[Restriction] | None:
@@ -86,7 +87,7 @@ class Restrictions:
     def _add(self, restriction: Restriction) -> str:
         if len(self._all) >= MOST:
             raise RefusedError(f"there are already {MOST} limits and blocks")
-        self._all = list(dict.fromkeys([*self._all, restriction]))
+        self._all = once_each([*self._all, restriction])
         return "it is sent; status says so until every zone controller has it"
 
     def _stretch(self, words: list[str]) -> tuple[int, float, float]:

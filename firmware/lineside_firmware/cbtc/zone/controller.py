@@ -4,6 +4,7 @@ from typing import Any
 
 from lineside_firmware.blocks import Message
 from lineside_firmware.cbtc.line import Span
+from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import (
     CHUNK_BYTES,
     NONE,
@@ -47,8 +48,8 @@ class ZoneControllerParams(ZoneParams):
     @property
     def stations(self) -> list[str]:
         graph = self.line.graph
-        return list(
-            {graph.platforms[number].station: None for number in graph.in_zone(self.number)["platforms"]}
+        return once_each(
+            graph.platforms[number].station for number in graph.in_zone(self.number)["platforms"]
         )
 
     @property
@@ -101,8 +102,7 @@ class ZoneController(Unit):
         if callers:
             surveyor = self._survey()
             for train, report in callers.items():
-                if answer := self._answer(train, report, surveyor):
-                    self._links.send(train, answer.pack(), now)
+                self._links.send(train, self._answer(train, report, surveyor).pack(), now)
         self._interlocking.tell((), now)
         if now >= self._picture_due:
             self._picture_due, picture = now + REPEAT_NS, to_json(self._picture(now))

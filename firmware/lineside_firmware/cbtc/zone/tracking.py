@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lineside_firmware.cbtc.line import EAST, WEST, Graph, Span
+from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import CLEAR, DIRECTIONS, NONE, OCCUPIED, Report, Status
 from lineside_firmware.cbtc.timing import AUTHORITY_NS, GROUND_NS
 from lineside_hal.ports import SECOND, Nanos
@@ -241,7 +242,7 @@ class Tracker:
 
     def _circuits(self, spans: list[Span]) -> list[int]:
         pieces = self._graph.pieces
-        return list(dict.fromkeys([pieces[span.piece].circuit for span in spans]))
+        return once_each([pieces[span.piece].circuit for span in spans])
 
 
 def overlap(one: Iterable[Span], other: Collection[Span]) -> bool:

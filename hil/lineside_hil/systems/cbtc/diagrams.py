@@ -38,8 +38,7 @@ def time_distance(graph: Graph, diaries: Sequence[Diary], events: Sequence[Event
         "emergency brake": list(strokes(lambda sample: sample.is_braked, 1)),
     }
     zones = [Area("every other zone", "#eef2f7", (0, end_s), (z.from_m, z.to_m)) for z in graph.zones[1::2]]
-    top_m = max(track.to_m for track in graph.line.track)
-    zones.insert(0, Area("", "none", (0, end_s), (0, top_m)))
+    zones.insert(0, Area("", "none", (0, end_s), (0, graph.line.ends_m[1])))
     rows = list(
         {platform.station: (platform.at_m, platform.station[:5]) for platform in graph.platforms}.values()
     )

@@ -64,7 +64,7 @@ class Metro:
         self.equipment = self._equip()
         self.track = Trackside(world, graph, self.equipment.pairs, self._hazards)
         self.air = Air(world, graph, self.equipment.pairs, self._luck("radio"))
-        stations = {each.station: self.equipment.boards[f"doors-{each.station}"] for each in graph.platforms}
+        stations = {name: self.equipment.boards[f"doors-{name}"] for name in graph.stations}
         for board in stations.values():
             switch_on_station(board)
         self.platforms = [
@@ -158,7 +158,7 @@ class Metro:
 
     def _make_train(self, number: int, entry: TrainLayout) -> Runaway:
         graph, name, luck = self.graph, f"train{number}", self._luck(f"train{number}")
-        stop = find("platform or berth", entry.at, {each.name: n for n, each in enumerate(graph.stops)})
+        stop = find("platform or berth", entry.at, graph.stop_named)
         piece = graph.piece_of(stop)
         if self.track.on[piece]:
             raise InputError(f"{self.track.on[piece][0].name} is already at {entry.at}")

@@ -42,8 +42,7 @@ def _plan(graph: "Graph", budget: "Budget") -> dict[str, Any]:
     from lineside_firmware.cbtc.line.parts import KMH
     from lineside_hil.systems.cbtc.radio_plan import clashes
 
-    tracks = graph.line.track
-    west_m, east_m = min(track.from_m for track in tracks), max(track.to_m for track in tracks)
+    west_m, east_m = graph.line.ends_m
     cells = [
         cell.model_dump(include={"name", "from_m", "to_m", "frequencies", "code"})
         | {"antennas_m": [round(at_m) for at_m in budget.antennas_m(cell, graph.stock.length_m)]}
