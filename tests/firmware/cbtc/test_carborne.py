@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from lineside_firmware.cbtc.carborne.database import Database
 from lineside_firmware.cbtc.carborne.envelope import Envelope
-from lineside_firmware.cbtc.carborne.position import Fix
+from lineside_firmware.cbtc.carborne.odometry import Moved
+from lineside_firmware.cbtc.carborne.position import Fix, Position
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.line import Graph
 from lineside_firmware.cbtc.messages import Chunk
@@ -100,3 +101,23 @@ def test_a_download_that_is_damaged_or_changes_midway_is_begun_again():
 @pytest.mark.parametrize("kept", ["(damaged)", "line 1 !", "line 1 AAAA", "line 2 AAAA"])
 def test_a_kept_line_that_cannot_be_read_leaves_the_board_files(kept):
     assert Database(SHORT, Mock(kept=kept)).fingerprint == SHORT.fingerprint
+
+
+@pytest.mark.proves("CB-4")
+@pytest.mark.parametrize(
+    ("start", "run_m", "balise", "cause"),
+    [
+        (1007, 100, 1008, "balise 1008 is not where the odometers say"),
+        (1007, 100, 2003, "balise 2003 is not where the odometers say"),
+        (1007, 100, 9, "balise 9 is not in its line"),
+        (1005, 60, None, "it has passed points without knowing how they lay"),
+    ],
+)
+def test_a_position_that_cannot_be_right_is_lost(start, run_m, balise, cause):
+    position = Position(GRAPH, log := Mock())
+    position.cross(start, Moved(0, 0, 0))
+    position.move(Moved(run_m, run_m - 2, run_m + 2), True)
+    if balise:
+        position.cross(balise, Moved(0, 0, 0))
+    assert position.fix.piece is None
+    log.assert_called_once_with("position-lost", cause)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lineside_firmware.cbtc.messages import Report, Status
+from lineside_firmware.cbtc.messages import Report, Restriction, Status
 from lineside_firmware.cbtc.zone.authority import Surveyor
 from lineside_firmware.cbtc.zone.tracking import Tracker
 from lineside_hal.ports import SECOND
@@ -165,3 +165,26 @@ def test_a_neighbours_circuit_counts_as_free_only_behind_a_train_that_this_zone_
     assert limit_m("c108", "c112", at=1) == 1355
     tracker.hear(2, Report(track=0, at_m=1450, whole=True), 2, "nnnn", 2, sieved=True)
     assert limit_m("c108", "c112", at=3) == 1402
+
+
+def grant_among(*middles_m, slow=()):
+    """For the first of some trains on t1, with every signal open."""
+    tracker = Tracker(GRAPH, range(len(GRAPH.circuits)), lambda *_: None)
+    status = Status("0" * len(GRAPH.circuits), "e" * len(GRAPH.circuits), "nnnn", "o" * len(ASPECTS), "")
+    tracker.step(status, False, 0)
+    for number, at_m in enumerate(middles_m, 1):
+        tracker.hear(number, Report(track=0, at_m=at_m, whole=True), 1, "nnnn", 1, sieved=True)
+    return Surveyor(GRAPH, status, tracker, (), slow).grant(tracker.trains[1])
+
+
+@pytest.mark.proves("CB-3")
+def test_a_train_waits_at_the_signal_until_the_one_ahead_has_left_the_point_zone():
+    assert grant_among(2015, 2125 + 43).limit_m == 2070
+    assert grant_among(2015, 2142 + 43).limit_m == 2137
+
+
+@pytest.mark.proves("CB-5")
+def test_an_authority_ends_at_the_first_temporary_limit_that_its_message_cannot_hold():
+    slow = [Restriction(0, from_m, from_m + 10, 30) for from_m in (700, 500, 600, 550, 650)]
+    grant = grant_among(415, slow=slow)
+    assert (grant.limit_m, [each[0] for each in grant.restrictions]) == (700, [500, 550, 600, 650])

@@ -6,6 +6,7 @@ import pytest
 
 from lineside_firmware.blocks import HotStandby
 from lineside_firmware.cbtc.carborne import controller as carborne
+from lineside_firmware.cbtc.carborne import sensing
 from lineside_firmware.cbtc.carborne.ground import Ground
 from lineside_firmware.cbtc.carborne.odometry import Odometry
 from lineside_firmware.cbtc.carborne.protection import Protection
@@ -16,6 +17,7 @@ from lineside_firmware.cbtc.supervision.restrictions import Restrictions
 from lineside_firmware.cbtc.zone.authority import Surveyor
 from lineside_firmware.cbtc.zone.platforms import Platforms
 from lineside_firmware.cbtc.zone.tracking import Tracker
+from lineside_firmware.cbtc.zone.view import View
 from lineside_hal.sim.board import SimBoard
 from metro import hazards, metro
 
@@ -297,3 +299,36 @@ def test_a_contact_that_sticks_does_not_put_both_units_in_command(mocker):
 
     by_the_wire = (HotStandby, "_is_partner_idle", lambda own, _: own._ports.partner_idle.value)
     goes_wrong(mocker, rig_of, 10, [by_the_wire], "both its units")
+
+
+@pytest.mark.proves("CB-2")
+@pytest.mark.parametrize(("board", "at", "end_m"), [("il-z1", "s1-e", 470), ("zc-z2", "s2-e", 1210)])
+def test_no_authority_rests_on_a_board_that_has_fallen_silent(mocker, board, at, end_m):
+    def rig_of():
+        rig = metro(at)
+        rig.inject("unplug", board, at_s=6)
+        return rig
+
+    goes_wrong(mocker, rig_of, 52, [(View, "expire", None)], "too far", passes(end_m))
+
+
+@pytest.mark.proves("CB-4", "CB-5")
+def test_a_train_whose_odometers_both_fall_silent_is_stopped(mocker):
+    def rig_of():
+        rig = behind_a_held_train()
+        rig.inject("dead-odometer", "train1", wheels="both", how="silent", at_s=28)
+        return rig
+
+    def waits_for_ever(mocker):
+        mocker.patch.object(sensing, "SILENCE_NS", 10**12)
+
+    # The ground would stop it too, on finding a circuit occupied that no report accounts for.
+    goes_wrong(mocker, rig_of, 56, [waits_for_ever, (Tracker, "_account", None)], "it passes")
+
+
+def test_the_plant_sees_two_vehicles_touch_on_the_legs_of_a_point():
+    rig = metro(works("road2"), works("road1", starts_s=999))
+    rig.inject("stuck-effort", "train1")
+    rig.inject("stuck-effort", "train2", at_s=8)
+    rig.run(24)
+    assert any("meet at p-road2" in each for each in hazards(rig))

@@ -260,3 +260,37 @@ def test_a_train_is_held_back_from_a_cell_that_has_no_slot_for_it(ahead, stop):
     dispatcher = Dispatcher(line.routes, Timetable(), print)
     dispatcher.step(reports, 0)
     assert names[dispatcher.order(99, 0).stop] == stop
+
+
+@pytest.mark.proves("CB-11")
+def test_a_train_changes_cell_by_its_position_while_it_can_still_hear_the_last():
+    rig = metro("s2-e")
+    for front_m, channels in ((1140, [b"\1\1", b"\3\1"]), (1175, [b"\2\1", b"\4\1"])):
+        while rig.value("train1.front_m") < front_m and rig.now_s < 60:
+            rig.run(rig.now_s + 0.5)
+        assert [end.tuned for end in rig._plant.radios["train1"].values()] == channels
+
+
+@pytest.mark.proves("CB-11")
+@pytest.mark.parametrize(
+    ("antenna_m", "delay_ms", "moves"), [(900, 100, True), (2000, 100, False), (900, 6000, False)]
+)
+def test_a_train_stands_if_its_radio_is_out_of_range_or_late(antenna_m, delay_ms, moves):
+    rig = metro("s1-e")
+    for cell in rig._plant.air.cells.values():
+        cell.antennas_m = [antenna_m]
+    rig.inject("radio-loss", "train1", delay_ms=delay_ms)
+    rig.run(30)
+    assert (top_kmh(rig) > 0) == moves
+
+
+@pytest.mark.proves("CB-9")
+def test_an_operator_withdraws_a_train_and_its_status_says_where_it_is():
+    rig = metro("s1-w", "road2")
+    rig.run(7)
+    assert operate(rig, "withdraw 2") == "refused: it is not in service"
+    assert operate(rig, "withdraw 1").startswith("done")
+    assert "mode: mto\nposition: 415.00 m on t2, within 0.50 m" in operate(rig, "status", "train1")
+    rig.run(150)
+    assert texts(rig, "train-withdrawn") == ["train 1 is stabled at road1"]
+    assert rig.value("train1.front_m") == pytest.approx(12, abs=0.3)
