@@ -56,7 +56,7 @@ docs/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk
 # Pins the newest releases that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/constraints
-	build/constraints/bin/python -m pip install --quiet -e ".[test,lint,alsa]"
+	build/constraints/bin/python -m pip install --quiet -e ".[test,lint,alsa,console]"
 	build/constraints/bin/python -m pip freeze --exclude-editable > constraints.txt
 
 clean:
@@ -66,15 +66,15 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+	$(INSTALL) -e ".[console]"
 	@touch $@
 
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[test]"
+	$(INSTALL) -e ".[test,console]"
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.lint: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[test,lint]"
+	$(INSTALL) -e ".[test,lint,console]"
 	@touch $@ $(VENV)/.test $(VENV)/.run
 
 # pyalsaaudio is compiled, so this needs gcc and libasound2-dev.

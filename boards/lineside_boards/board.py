@@ -9,6 +9,7 @@ from lineside_boards.declared import Configured
 from lineside_boards.devices import Device, LinuxOptions, SerialPort
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, validate
+from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_boards.wiring import Wire, needs_pin
 from lineside_firmware.runtime import Context, Controller, Event, Runtime
 from lineside_hal.image import Port
@@ -40,6 +41,7 @@ class Board:
     linux: LinuxOptions = field(default_factory=LinuxOptions)
     maintenance: MaintenanceOptions = field(default_factory=MaintenanceOptions)
     declared_type: str | None = None
+    telemetry: TelemetryOptions = field(default_factory=TelemetryOptions)
 
     @property
     def type_name(self) -> str:

@@ -17,6 +17,7 @@ from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.text import read_text
 from lineside_boards.reading.toml import MAX_BYTES, parse_toml
 from lineside_boards.reading.validation import split_type, typed
+from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import MS, SECOND, from_ms, from_s
 from lineside_hal.spec import Kind
@@ -35,6 +36,7 @@ class _BoardFile(Params):
     ports: dict[str, Any] = Field(default_factory=dict)
     linux: LinuxOptions = Field(default_factory=LinuxOptions)
     maintenance: MaintenanceOptions = Field(default_factory=MaintenanceOptions)
+    telemetry: TelemetryOptions = Field(default_factory=TelemetryOptions)
 
     @field_validator("board_type")
     @classmethod
@@ -80,6 +82,7 @@ def parse_board(text: str, name: str) -> Board:
         linux=file.linux,
         maintenance=file.maintenance,
         declared_type=file.board_type,
+        telemetry=file.telemetry,
     )
     problems = list(_port_problems(board)) or list(wiring.problems(board.specs(), board.wires, board.devices))
     problems += (f"maintenance.listen: {each}" for each in board.link_problems([]))
@@ -95,7 +98,6 @@ def dump_board(board: Board) -> str:
     def given(model: Params) -> dict[str, Any]:
         return model.model_dump(exclude_unset=True, exclude_none=True)
 
-    controllers = {catalogue.controller(kind): kind for kind in catalogue.controllers()}
     devices = {model: kind for kind, model in DEVICES.items()}
     return tomli_w.dumps(
         {
@@ -107,8 +109,9 @@ def dump_board(board: Board) -> str:
             "watchdog_s": board.watchdog_ns / SECOND,
             "linux": given(board.linux),
             "maintenance": given(board.maintenance),
+            **({"telemetry": telemetry} if (telemetry := given(board.telemetry)) else {}),
             "controllers": {
-                key: {"type": controllers[each.controller], **given(each.params)}
+                key: {"type": catalogue.type_of(each.controller), **given(each.params)}
                 | ({"names": dict(each.names)} if each.names else {})
                 for key, each in board.controllers.items()
             },

@@ -21,8 +21,9 @@ _MOMENTARY = ("edges-lost", "not-real-time", "log-lost")
 def _listed(table: str) -> Iterator[tuple[str, str, Any]]:
     """Each system's package lists its own, so adding a system edits nothing here."""
     for package in pkgutil.iter_modules(lineside_firmware.__path__, "lineside_firmware."):
-        for name, entry in getattr(importlib.import_module(package.name), table, {}).items():
-            yield package.name, name, entry
+        entries: Any = getattr(importlib.import_module(package.name), table, ())
+        for name in entries:
+            yield package.name, name, entries[name] if isinstance(entries, dict) else None
 
 
 @cache
@@ -49,11 +50,22 @@ def troubles() -> Troubles:
     return Troubles(RUNTIME | devices, {name: trouble for _, name, trouble in _listed("TROUBLES")})
 
 
+def calls_for_help() -> set[str]:
+    """The events that are no trouble of a board's, but which an operator must see and acknowledge."""
+    return {name for _, name, _ in _listed("CALLS_FOR_HELP")}
+
+
 def controller(name: str) -> type[Controller]:
     if name not in controllers():
         raise unknown("controller", name, controllers())
     found: type[Controller] = pkgutil.resolve_name(controllers()[name])
     return found
+
+
+def type_of(kind: type[Controller]) -> str:
+    """Its name in a board file, found without importing the others. One that is not listed has its own."""
+    place = f"{kind.__module__}:{kind.__name__}"
+    return next((name for name, other in controllers().items() if other == place), kind.__name__)
 
 
 def files_in(folder: Path) -> dict[str, Path]:

@@ -253,6 +253,14 @@ class Desk(Link):
     def answer(self, command: str, done: bool, text: str) -> None:
         self.send(command + (self.DONE if done else self.REFUSED) + text)
 
+    @classmethod
+    def answer_to(cls, command: str, line: str) -> tuple[bool, str] | None:
+        """Whether it was done, and the text, if the line is that command's answer."""
+        for mark in (cls.DONE, cls.REFUSED):
+            if line.startswith(command + mark):
+                return mark == cls.DONE, line.removeprefix(command + mark)
+        return None
+
     def commit(self) -> None:
         for line in self._pending:
             if line.startswith(self.KEEP):

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -64,7 +65,8 @@ class Rig:
         self._world = self._make_world(wiring, folder)
         with ExitStack() as on_error:
             on_error.callback(self._world.close)
-            self._plant = self._system.build(self._world, validate(self._system.layout, keys))
+            self._layout = validate(self._system.layout, keys)
+            self._plant = self._system.build(self._world, self._layout)
             with located("kernel_boards"):
                 for board in self._options.kernel_boards or ():
                     self._world.board(board)
@@ -192,12 +194,13 @@ class Rig:
         self._drawn += check.signals()
         return judge
 
+    def _stimuli(self, section: str) -> dict[str, type[stimuli.Stimulus]]:
+        if section == "fault":
+            return {**self._system.faults, **stimuli.FAULTS}
+        return {**self._system.actions, **stimuli.ACTIONS}
+
     def _schedule(self, section: str, table: Mapping[str, Any], key: str) -> None:
-        faults, actions = (
-            {**self._system.faults, **stimuli.FAULTS},
-            {**self._system.actions, **stimuli.ACTIONS},
-        )
-        stimulus = typed(faults if section == "fault" else actions, table, key)
+        stimulus = typed(self._stimuli(section), table, key)
         at_s = self.now_s if stimulus.at_s is None else stimulus.at_s
         with located(key):
             if at_s < self.now_s:
@@ -207,13 +210,14 @@ class Rig:
             if stimulus.until_s is not None and stimulus.until_s <= at_s:
                 raise InputError(f"until_s is {stimulus.until_s:g}; allowed: after at_s, {at_s:g}")
             begin = stimulus.prepare(self._world, self._plant)
-        scheduler, log, what = self._world.scheduler, self._world.trace.log, stimulus.describe(table["type"])
-
-        def start() -> None:
-            log("rig", section, what)
-            undo = begin()
-            if undo is not None and stimulus.until_s is not None:
-                scheduler.at(from_s(stimulus.until_s), lambda: log("rig", f"{section}-ended", f"{what} ends"))
-                scheduler.at(from_s(stimulus.until_s), undo)
-
+        scheduler, what = self._world.scheduler, stimulus.describe(table["type"])
+        start = partial(self._start, section, what, begin, stimulus.until_s)
         scheduler.at(max(from_s(at_s), scheduler.now), start)
+
+    def _start(self, section: str, what: str, begin: stimuli.Begin, until_s: float | None) -> None:
+        scheduler, log = self._world.scheduler, self._world.trace.log
+        log("rig", section, what)
+        undo = begin()
+        if undo is not None and until_s is not None:
+            scheduler.at(from_s(until_s), lambda: log("rig", f"{section}-ended", f"{what} ends"))
+            scheduler.at(from_s(until_s), undo)

@@ -1,7 +1,7 @@
 """Faults and actions that suit any board. A system adds its own."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, ClassVar, Self, TypeAlias
 
 from pydantic import Field, model_validator
@@ -48,16 +48,22 @@ class Stimulus(Params):
         )
         return f"{self.target}: {kind}" + (f" ({details})" if details else "")
 
-    def _input(self, world: World, *kinds: Kind) -> tuple[Terminals, PortSpec]:
+
+class AtAPort(Stimulus):
+    """Its target is an input, as BOARD.PORT."""
+
+    ports: ClassVar[Collection[Kind]] = inputs.LEVELS
+
+    def _input(self, world: World) -> tuple[Terminals, PortSpec]:
         name, _, port = self.target.rpartition(".")
         if self.target in world.boards or not name:
             raise InputError(f"target is {quoted(self.target)}; allowed: a board and its port, as BOARD.PORT")
         board = world.board(name)
-        spec = inputs.find_input(board.specs, port, kinds)
+        spec = inputs.find_input(board.specs, port, self.ports)
         return world.board(name, needs=port), spec
 
     def _simulated_level(self, world: World) -> tuple[SimBoard, PortSpec]:
-        _, spec = self._input(world, *inputs.LEVELS)
+        _, spec = self._input(world)
         return world.simulated(self.target.rpartition(".")[0]), spec
 
 
@@ -71,41 +77,43 @@ class Freeze(Stimulus):
         return world.board(self.target, needs="process").freeze
 
 
-class Hold(Stimulus):
+class Hold(AtAPort):
     value: Any
 
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world, *inputs.LEVELS)
+        board, spec = self._input(world)
         value = inputs.checked(spec, self.value)
         return lambda: board.force(spec.name, value)
 
 
-class Invalid(Stimulus):
+class Invalid(AtAPort):
     def prepare(self, world: World, plant: Any) -> Begin:
         board, spec = self._simulated_level(world)
         return lambda: board.force(spec.name, None)
 
 
-class Stale(Stimulus):
+class Stale(AtAPort):
     def prepare(self, world: World, plant: Any) -> Begin:
         board, spec = self._simulated_level(world)
         return lambda: board.stall(spec.name)
 
 
-class Press(Stimulus):
+class Press(AtAPort):
+    ports = (Kind.PULSE_IN,)
     lasts = False
 
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world, Kind.PULSE_IN)
+        board, spec = self._input(world)
         return lambda: inputs.give(board, spec, True, world.scheduler.now)
 
 
-class Command(Stimulus):
+class Command(AtAPort):
+    ports = (Kind.SERIAL,)
     lasts = False
     text: str = Field(max_length=1000)
 
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world, Kind.SERIAL)
+        board, spec = self._input(world)
         return lambda: inputs.give(board, spec, inputs.checked(spec, self.text), world.scheduler.now)
 
 

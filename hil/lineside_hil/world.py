@@ -37,6 +37,8 @@ class World:
         self.scheduler = Scheduler()
         self.trace = Trace(lambda: self.scheduler.now)
         self.boards: dict[str, Terminals] = {}
+        self.files: dict[str, Board] = {}
+        """What each simulated board was made from."""
         self.controllers: dict[str, dict[str, Controller]] = {}
         """Those that each simulated board is running now, for a fault in the firmware itself."""
 
@@ -63,6 +65,7 @@ class World:
         def log(event: Event) -> None:
             self.trace.events.append(event._replace(source=name))
 
+        self.files[name] = board
         made = self.controllers.setdefault(name, {}).__setitem__
         make = assemble or partial(board.runtime, on_made=made)
         sim = SimBoard(

@@ -12,6 +12,7 @@ from lineside_boards.board import Board
 from lineside_boards.boot import bundle
 from lineside_boards.devices import Alsa, Coils
 from lineside_boards.reading.errors import InputError, quoted
+from lineside_boards.telemetry.options import PACKAGES
 from lineside_firmware.maintenance.protocol import RefusedError
 
 # Of the last two, a board needs only the modules that run it, and none of their packages.
@@ -32,6 +33,7 @@ def build(
     unneeded = _NOT_ON_A_BOARD | catalogue.unneeded_packages(
         [each.controller for each in board.controllers.values()]
     )
+    unneeded |= PACKAGES - board.telemetry.packages()
     about = {
         "type": board.type_name,
         "version": version,

@@ -36,6 +36,8 @@ class Home:
         self.identity = Sealed(folder / "unit", self.disk)
         self.kept = Sealed(folder / "kept", self.disk)
         """What commands have changed, by the port that took them."""
+        self.unsent = Sealed(folder / "unsent", self.disk)
+        """The events that wait for a broker."""
         self.recorder = folder / "recorder"
         self.incoming = folder / "incoming"
         """As much of a bundle as has arrived."""

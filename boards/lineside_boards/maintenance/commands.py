@@ -73,9 +73,8 @@ class Commands:
     def _answer(self, command: str) -> tuple[bool, str]:
         with suppress(queue.Empty):
             while line := self._answers.get(timeout=ANSWER_S):
-                for mark in (Desk.DONE, Desk.REFUSED):
-                    if line.startswith(command + mark):
-                        return mark == Desk.DONE, line.removeprefix(command + mark)
+                if answer := Desk.answer_to(command, line):
+                    return answer
         raise RefusedError("no controller answered, so it may or may not have been done", Nrc.CONDITIONS)
 
     def _store(self, name: str, text: str) -> None:

@@ -32,6 +32,8 @@ class Journal:
         self._clock, self._show = clock, show
         self._lock = threading.RLock()
         self._troubles = catalogue.troubles()
+        self.listeners: list[Callable[[Event], None]] = []
+        """Each gets every new event, in order."""
         self.failure = ""
         """Why the disk cannot be written, while it cannot."""
         setup, options = plan.setup, board.maintenance
@@ -120,6 +122,8 @@ class Journal:
     def _note(self, event: Event, ring: str) -> None:
         self._recorder.note(event, ring)
         self._count(event)
+        for listener in self.listeners:
+            listener(event)
 
     def _count(self, event: Event) -> None:
         if event.name == CLEARED:

@@ -28,6 +28,12 @@ class Parts:
         return Slots(self.home).state() if self.home else State(self.plan.setup)
 
     @property
+    def name(self) -> str:
+        """What a console calls it."""
+        unit = self.plan.unit
+        return self.board.telemetry.name or f"{unit.type[:60]}-{unit.serial}"
+
+    @property
     def state(self) -> str:
         if self.plan.role is Role.RESCUE:
             return "rescue" if self.plan.setup else "blank"

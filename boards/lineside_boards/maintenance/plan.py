@@ -13,6 +13,7 @@ from lineside_boards.boot.slots import INSTALLED, Role, Setup, Slots
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.reading.toml import parse_toml
+from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_hal.ports import MS, SECOND
 
 UNVERSIONED = "0.0.0"
@@ -63,6 +64,11 @@ class Plan:
         board = Board(self.unit.type, "", 100 * MS, SECOND, 15 * SECOND, {}, ())
         for text in (self.setup.config if self.setup else "", self.unit.board_file):
             with suppress(InputError):
-                options = validate(MaintenanceOptions, parse_toml(text, 1).get("maintenance", {}))
-                return replace(board, maintenance=options)
+                tables = parse_toml(text, 1)
+                board = replace(
+                    board, maintenance=validate(MaintenanceOptions, tables.get("maintenance", {}))
+                )
+                with suppress(InputError):
+                    board = replace(board, telemetry=validate(TelemetryOptions, tables.get("telemetry", {})))
+                break
         return board

@@ -89,6 +89,7 @@ class Reads:
         return {
             "type": unit.type,
             "serial": unit.serial,
+            "name": parts.name,
             "address": unit.address,
             "state": parts.state,
             "backend": parts.plan.backend,

@@ -40,6 +40,11 @@ class Service:
         view = View(board, began)
         journal = Journal(plan, board, home, began, lambda: view.now, partial(order, Order.SHOW))
         self.parts = parts = Parts(plan, board, home, view, journal, order)
+        self._reporter = None
+        if board.telemetry.packages():
+            from lineside_boards.telemetry.reporter import Reporter
+
+            self._reporter = Reporter(parts)
         key = bytes.fromhex(plan.unit.site_key) or None
         gate = Gate(key, time.monotonic_ns(), self._barred, home.count(WRONG_KEYS) if home else 0)
         self._commands = Commands(parts)
@@ -80,6 +85,13 @@ class Service:
                 self._judge = None
                 self._log_outcomes()
         parts.journal.tend()
+        if self._reporter is not None and self._listen_by is None:
+            self._reporter.tend()
+
+    def close(self) -> None:
+        self.parts.journal.tend(last=True)
+        if self._reporter is not None:
+            self._reporter.close()
 
     def _listen(self) -> None:
         self._listen_by = None
@@ -136,4 +148,4 @@ def serve(pipe: Connection, plan: Plan, began: Nanos) -> None:
             if batch is None or not pipe.poll():
                 service.tend()
     finally:
-        service.parts.journal.tend(last=True)
+        service.close()

@@ -49,6 +49,7 @@ def effective(board: Board, text: str) -> dict[str, Any]:
         "watchdog_s": board.watchdog_ns / SECOND,
         "linux": board.linux.model_dump(),
         "maintenance": board.maintenance.model_dump(),
+        "telemetry": board.telemetry.model_dump(exclude_none=True) if board.telemetry.packages() else {},
         "controllers": {
             name: each.params.model_dump(mode="json") for name, each in board.controllers.items()
         },

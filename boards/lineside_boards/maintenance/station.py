@@ -15,6 +15,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
+from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.boot.home import Home
 from lineside_boards.boot.launcher import Lifeline
@@ -49,6 +50,7 @@ class Station:
         self._commands: deque[str] = deque()
         self._records: deque[Record] = deque()
         self._events: deque[Event] = deque(maxlen=BACKLOG)
+        self._troubles = catalogue.troubles()
         self._tap: Tap | None = None
         self._cause: Event | None = None
         self._unbroken = self._wants_checkpoint = self._closing = self._warned = False
@@ -177,6 +179,9 @@ class Station:
         self._service.join()
         if self._cause is not None:
             self.note(self._cause)  # The new service must know what state the loop is in.
+            for name, text in self._troubles.active():
+                if name != self._cause.name:  # And what is still wrong, which no controller will say again.
+                    self._events.appendleft(Event(self._clock(), SOURCE, name, text))
             text = (
                 f"the maintenance service ended with status {self._service.exitcode}, and is starting again"
             )
@@ -215,6 +220,8 @@ class Station:
                 for _ in range(min(BATCH, len(self._records)))
             ]
             events = [self._events.popleft() for _ in range(min(BATCH, len(self._events)))]
+            for event in events:
+                self._troubles.note(event.name, event.text)
             self._pipe.send(
                 Batch(records, events, None if self._records else time.monotonic_ns(), self._skew_ns)
             )

@@ -1,7 +1,7 @@
 """Bad input, and how to word it."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 _LISTED = 24
@@ -10,6 +10,12 @@ _QUOTED = 60
 
 class InputError(ValueError):
     """Something that the user gave is wrong. Each line of the message is one problem and its cause."""
+
+
+class UnknownError(InputError):
+    """A name is none of those `allowed`."""
+
+    allowed: Sequence[str] = ()
 
 
 @contextmanager
@@ -33,4 +39,6 @@ def unknown(what: str, found: object, allowed: Iterable[str]) -> InputError:
     guess = f"; did you mean {names[nearest[0]]!r}?" if nearest else "."
     listed = ", ".join(list(names.values())[:_LISTED]) or "none"
     more = f", and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return InputError(f"unknown {what} {quoted(found)}{guess} Allowed: {listed}{more}")
+    error = UnknownError(f"unknown {what} {quoted(found)}{guess} Allowed: {listed}{more}")
+    error.allowed = list(names.values())
+    return error

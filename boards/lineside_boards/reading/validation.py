@@ -54,8 +54,8 @@ def _explain(model: type[BaseModel], problem: ErrorDetails, key: str) -> str:
         text = str(problem["ctx"]["error"])
     elif kind == "missing":
         text = "is missing" + (f"; give {allowed}" if (allowed := _allowed(field)) else "")
-    elif kind == "literal_error" and (choices := _choices(field)):
-        text = str(unknown("value", problem["input"], choices))
+    elif kind == "literal_error" and choices(field):
+        text = str(unknown("value", problem["input"], choices(field)))
     elif kind == "list_type" and isinstance(problem["input"], dict):
         text = f"found one table; allowed: a list of them, each headed with double brackets, [[{path[-1]}]]"
     elif kind in ("model_type", "dict_type", "list_type"):
@@ -77,25 +77,25 @@ def _follow(model: type[BaseModel], path: Sequence[int | str]) -> tuple[type[Bas
     for part in path:
         if isinstance(inner, type) and issubclass(inner, BaseModel):
             owner, field = inner, inner.model_fields.get(str(part))
-            inner = next(_options(field), None)
+            inner = next(types_of(field), None)
         else:
             inner, field = (get_args(inner) or [None])[-1], None
     return owner, field
 
 
-def _options(field: FieldInfo | None) -> Iterator[Any]:
+def types_of(field: FieldInfo | None) -> Iterator[Any]:
     if field is not None:
         options = get_args(field.annotation)
         yield from (o for o in options if o is not NoneType) if NoneType in options else [field.annotation]
 
 
-def _choices(field: FieldInfo | None) -> list[str]:
-    return [str(value) for o in _options(field) if get_origin(o) is Literal for value in get_args(o)]
+def choices(field: FieldInfo | None) -> list[str]:
+    return [str(value) for o in types_of(field) if get_origin(o) is Literal for value in get_args(o)]
 
 
 def _allowed(field: FieldInfo | None) -> str:
-    words = [_TYPES[option] for option in _options(field) if option in _TYPES]
+    words = [_TYPES[option] for option in types_of(field) if option in _TYPES]
     if field is None or not words:
-        return " or ".join(_choices(field))
+        return " or ".join(choices(field))
     bounds = {name: getattr(rule, name) for name in _BOUNDS for rule in field.metadata if hasattr(rule, name)}
     return " ".join([" or ".join(words), *(f"{_BOUNDS[name]} {limit}" for name, limit in bounds.items())])

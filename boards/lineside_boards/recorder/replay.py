@@ -15,6 +15,7 @@ from lineside_firmware.runtime import Event
 from lineside_hal.image import Image, Inbox, Keyring, Level
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hal.sim.board import SIMULATED_KEY
+from lineside_hal.spec import Kind
 
 NOTHING = "(nothing)"
 """In a difference, for a port that was not driven in that cycle."""
@@ -70,6 +71,8 @@ class _Player:
     ) -> None:
         self.now, self._took_ns = head.at, 0
         self._driven: list[tuple[str, values.Value]] = []
+        self.unheard_of: set[str] = set()
+        """The states that the firmware has gained since the recording. They have no pin, and no record."""
         self._image = _PlayedImage(board, key)
         self._image.levels = dict(head.levels)
         self._log: Callable[[Event], None] = lambda event: None
@@ -99,7 +102,8 @@ class _Player:
 
     def _note(self, record: Record) -> None:
         if isinstance(record, Driven):
-            self._driven = [(name, values.plain(value)) for name, value in record.outputs]
+            outputs = (each for each in record.outputs if each[0] not in self.unheard_of)
+            self._driven = [(name, values.plain(value)) for name, value in outputs]
 
 
 class Replay:
@@ -153,6 +157,8 @@ class Replay:
                     state, _Player(recorded, head, log, self._key).tap.capture(), player.tap.capture()
                 )
             player.tap.restore(state)
+            states = {name for name, spec in recorded.specs().items() if spec.kind is Kind.STATE_OUT}
+            player.unheard_of = states - head.levels.keys()
         except Exception as error:
             self._outcome.skipped += 1
             self._outcome.notes.append(f"{_place(segment, head, head.at)}: not replayed, since {error}")

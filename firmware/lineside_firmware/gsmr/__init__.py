@@ -12,6 +12,8 @@ CONTROLLERS = {
     "cab-radio": "cab.radio:CabRadio",
 }
 
+CALLS_FOR_HELP = ("emergency-asked",)
+
 TROUBLES = {
     "site-alarm": Trouble(0x500001, "site-normal", "^[^:]*"),
     "modem-lost": Trouble(0x500002, "modem-ready"),

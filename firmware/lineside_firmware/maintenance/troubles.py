@@ -35,6 +35,7 @@ RUNTIME = {
     "wrong-keys": Trouble(0x020004),
     "rescue": Trouble(0x020005, "shutdown"),
     "link-down": Trouble(0x020006, "link-up", r"^\S*"),
+    "telemetry-down": Trouble(0x020007, "telemetry-up", r"^\w*"),
 }
 _AFRESH = ("start-up", "invalid-input", "overrun", "exception", "maintenance", "in-service")
 """After these the controllers are made anew, and will raise again whatever still holds."""
@@ -75,6 +76,10 @@ class Troubles:
             entry.count, entry.last = entry.count + 1, text
             if trouble.ended_by:
                 entry.active[_subject(trouble, text)] = text
+
+    def active(self) -> list[tuple[str, str]]:
+        """The name and the text of each that has not ended."""
+        return [(entry.name, text) for entry in self.entries.values() for text in entry.active.values()]
 
     def restarted(self) -> None:
         for entry in self.entries.values():

@@ -13,6 +13,8 @@ CONTROLLERS = {
     "power-unit": "power:PowerUnit",
 }
 
+CALLS_FOR_HELP = ("emergency",)
+
 TROUBLES = {
     "alarm": Trouble(0x100001, "alarm-cleared", r".*(alarm \d+|(temperature|configuration) alarm)"),
     "no-number": Trouble(0x100002),

@@ -39,13 +39,18 @@ class SimBoard(Terminals):
         self.image = Image(self.specs.values(), self.wake)
         self._stalls: dict[str, int] = {}
         self._loop: Loop | None = None
-        self._power_cuts = self._freezes = self._starts = 0
+        self.cycles = self._power_cuts = self._freezes = self._starts = 0
         self._fed_at: Nanos = 0
         self._cycle_timer = scheduler.timer(self._cycle, Phase.BOARD)
         self._watchdog_timer = scheduler.timer(self._check_watchdog)
         self._boot_timer = scheduler.timer(self._start)
         self._connect()
         self._boot_timer.set(scheduler.now)
+
+    @property
+    def is_cycling(self) -> bool:
+        """It is not while it is off, booting or frozen."""
+        return self._loop is not None and not self._freezes
 
     def put(self, name: str, item: object) -> None:
         port = self.image.ports[name]
@@ -149,6 +154,7 @@ class SimBoard(Terminals):
 
     def _cycle(self) -> None:
         if self._loop is not None and not self._freezes:
+            self.cycles += 1
             due = self._loop.cycle(self._scheduler.now)
             if self._cycle_timer.due is None:
                 self._cycle_timer.set(due)

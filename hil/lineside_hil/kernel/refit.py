@@ -13,6 +13,7 @@ from lineside_boards import devices as kinds
 from lineside_boards.board import Board
 from lineside_boards.devices import HEADER, Device, LinuxOptions
 from lineside_boards.reading import InputError
+from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_boards.wiring import Pin, Wire, find_pins, needs_pin
 from lineside_hal.dsp.levels import RATE
 from lineside_hal.linux.gpio import Lines
@@ -61,6 +62,8 @@ class Refit:
             self._reach(port, wire, [pins[pin] for pin in wire.all_pins])
         options = LinuxOptions(header_chip=name, watchdog="none", priority=board.linux.priority)
         self.board = replace(board, wires=self._wires, devices=self._devices, linux=options)
+        # A board on a rig must not pass for the real one on its fleet's console.
+        self.board = replace(self.board, telemetry=TelemetryOptions())
 
     def _kept(self, board: Board) -> dict[str, Wire]:
         """A bias is dropped, since on gpio-sim it would overrule the level that the rig drives."""

@@ -82,3 +82,18 @@ def _after_trial(tester: Tester) -> About:
             raise RefusedError(f"the board has not finished starting; its state is {about['state']}")
         time.sleep(POLL_S)
     return dict(about)
+
+
+def give_command(tester: Tester, key: bytes, text: str, who: str = "") -> str:
+    sent = False
+
+    def step() -> str:
+        nonlocal sent
+        # The railway may have moved on, so a command is never repeated without its giver.
+        if sent:
+            raise RefusedError("the answer was lost; lineside log shows whether the command was obeyed")
+        tester.unlock(key, who)
+        sent = True
+        return str(tester.run(Routine.COMMAND, text=text)["text"])
+
+    return tester.persist(step)

@@ -124,10 +124,11 @@ class Tester:
         self._client.request_transfer_exit()
         return zlib.decompressobj().decompress(data, MAX_FILE_BYTES) if deflate else bytes(data)
 
-    def unlock(self, key: bytes) -> None:
+    def unlock(self, key: bytes, who: str = "") -> None:
+        """The board logs `who` with each change, or else this computer's user."""
         if not self._unlocked:
             self._client.change_session(EXTENDED)
-            seed = self._client.request_seed(1, whoami().encode()[:64]).service_data.seed
+            seed = self._client.request_seed(1, (who or whoami()).encode()[:64]).service_data.seed
             self._client.send_key(2, answer(key, seed))
             self._unlocked = True
 

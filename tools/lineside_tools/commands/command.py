@@ -16,23 +16,12 @@ def command(
 
     It needs the site key, and the board logs who gave it.
     """
-    from lineside_firmware.maintenance.protocol import RefusedError, Routine
-    from lineside_tools.bench.changing import settled
+    from lineside_tools.bench.changing import give_command, settled
     from lineside_tools.keys import site_key
     from lineside_tools.terminal import say
 
-    key, sent = site_key(keys), False
+    key = site_key(keys)
     with reach(link, address, wait) as tester:
-
-        def step() -> str:
-            nonlocal sent
-            # The railway may have moved on, so a command is never repeated without its giver.
-            if sent:
-                raise RefusedError("the answer was lost; lineside log shows whether the command was obeyed")
-            tester.unlock(key)
-            sent = True
-            return str(tester.run(Routine.COMMAND, text=" ".join(words))["text"])
-
         settled(tester)
-        for line in tester.persist(step).split("\n"):
+        for line in give_command(tester, key, " ".join(words)).split("\n"):
             say(line)

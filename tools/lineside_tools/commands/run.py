@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from lineside_boards.board import Board
     from lineside_boards.maintenance.plan import Plan
 
 
@@ -29,6 +30,11 @@ def run(
     home: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Where it keeps its slots, settings and recorder.")
     ] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="URL", help="Publish to this MQTT broker, for lineside console.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="What the console calls it.")] = None,
+    place: Annotated[str | None, typer.Option(metavar="TEXT", help="Where the console draws it.")] = None,
 ) -> None:
     """Run one board in real time, with its maintenance service, until Ctrl-C.
 
@@ -64,6 +70,9 @@ def run(
     if os.name != "posix" and (home or keys or ptys):
         raise InputError("--home, --keys and pty: links need Linux or another POSIX system")
     loaded = read_board(board) if board else None
+    given = {"broker": broker, "name": name, "place": place}
+    if telemetry := {key: value for key, value in given.items() if value is not None}:
+        loaded = _publishing(loaded, telemetry)
     if backend == "linux":
         require_linux()
     with ExitStack() as stack:
@@ -88,6 +97,25 @@ def run(
             from lineside_tools import on_sim
 
             on_sim.run(plan, duration_ns)
+
+
+def _publishing(loaded: "tuple[Board, str] | None", keys: dict[str, str]) -> "tuple[Board, str]":
+    """As if the board file had those keys."""
+    from lineside_boards.board_file import parse_board
+    from lineside_boards.maintenance.settings import edit
+    from lineside_boards.reading import InputError, validate
+    from lineside_boards.telemetry.options import TelemetryOptions
+
+    if loaded is None:
+        raise InputError(
+            f"--{(key := next(iter(keys)))} needs BOARD; or use lineside config set telemetry.{key}="
+        )
+    board, text = loaded
+    validate(TelemetryOptions, keys)
+    text = edit(text, [(("telemetry", key), value) for key, value in keys.items()])
+    if not (board := parse_board(text, board.name)).telemetry.packages():
+        raise InputError("--name and --place need a broker; give --broker, such as mqtt://127.0.0.1")
+    return board, text
 
 
 def _on_linux(name: str, plan: "Plan", duration_ns: int | None, timing: bool) -> None:

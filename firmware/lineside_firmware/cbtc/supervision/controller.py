@@ -2,6 +2,8 @@
 
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated
 
 from pydantic import Field
 
@@ -10,6 +12,7 @@ from lineside_firmware.cbtc.line import Line
 from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import MODES, NONE, Report, from_json, to_json
 from lineside_firmware.cbtc.network import SUPERVISOR, units_of
+from lineside_firmware.cbtc.supervision import sightings
 from lineside_firmware.cbtc.supervision.desk import Desk
 from lineside_firmware.cbtc.supervision.dispatch import Dispatcher
 from lineside_firmware.cbtc.supervision.equipment import Equipment, Pair
@@ -20,7 +23,13 @@ from lineside_firmware.cbtc.supervision.words import expect
 from lineside_firmware.cbtc.timing import AUTHORITY_NS
 from lineside_firmware.cbtc.unit import GroundPorts, Obey, RefusedError, Unit, UnitParams
 from lineside_firmware.cbtc.zone.view import Picture, View
-from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.ports import MS, SECOND, Nanos, Safe, StateOut
+
+
+@dataclass(frozen=True)
+class SupervisionPorts(GroundPorts):
+    trains: Annotated[StateOut[str], Safe("")]
+    """For a console, once a second. `sightings.read` takes it apart."""
 
 
 class SupervisionParams(UnitParams):
@@ -55,7 +64,7 @@ class SupervisionParams(UnitParams):
 
 
 class Supervision(Unit):
-    ports: GroundPorts
+    ports: SupervisionPorts
     params: SupervisionParams
 
     def prepare(self, now: Nanos) -> None:
@@ -69,6 +78,8 @@ class Supervision(Unit):
         self._trains: dict[int, tuple[Report, Nanos]] = {}
         self._suspects: dict[int, list[int]] = {}
         self._midnight = now - seconds_of(params.timetable.clock) * SECOND
+        self._show_due: Nanos = 0
+        self.ports.trains.set("")
 
     def stand_by(self, now: Nanos) -> bytes:
         if shared := self._standby.shared(now, commanding=True):
@@ -111,6 +122,7 @@ class Supervision(Unit):
             peer.tell((stand_down(name, now), orders, self._restrictions.to_tell(name)), now)
         for name, peer in self._radios.items():
             peer.tell(stand_down(name, now), now)
+        self._show_trains(now)
         self._keep(kept := self._restrictions.dump())
         rest = [now - self._midnight, dispatcher.state(), desk.withheld, self._equipment.alarms]
         return kept.encode() + b"\n" + to_json(rest)
@@ -133,6 +145,16 @@ class Supervision(Unit):
         if report.stop < len(graph.stops):
             facts.append(f"{'at' if report.arrived else 'for'} {graph.stops[report.stop].name}")
         return ", ".join(facts + ["silent"] * (now - at >= AUTHORITY_NS))
+
+    def _show_trains(self, now: Nanos) -> None:
+        if now >= self._show_due:
+            self._show_due = now + SECOND
+            held = [number for number, duty in self._dispatcher.duties.items() if duty.is_held]
+            seen = (
+                sightings.of(number, report, number in held, now - at >= AUTHORITY_NS)
+                for number, (report, at) in sorted(self._trains.items())
+            )
+            self.ports.trains.set(sightings.write(seen))
 
     def _listen(self, now: Nanos) -> None:
         for zone, (name, peer) in enumerate(self._zones.items()):

@@ -44,6 +44,11 @@ class CentralPost(Controller):
         if self._console is not None:
             for line in self._console.lines():
                 self._console.print(self._answer(line))
+        if (desk := self.ports.commands) is not None:
+            for line in desk.received:
+                text = "\n".join(self._answer(line))
+                is_refused = text.startswith(("error", "commands:")) and line.lower() != "help"
+                desk.answer(line, not is_refused, text.removeprefix("error: ") or "done")
         for calls in self._calls.values():
             if calls.step(now) and self.ports.voice_enable is not None:
                 self.ports.voice_enable.renew()

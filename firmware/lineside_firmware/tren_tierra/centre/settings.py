@@ -13,6 +13,7 @@ from lineside_firmware.tren_tierra.messages import MAX_POSTS
 from lineside_firmware.tren_tierra.signals import AL, FCT, LIS, LOOP, MODEM, PIL
 from lineside_firmware.tren_tierra.supervision.settings import TemperatureParams
 from lineside_hal.ports import (
+    Commands,
     DigitalIn,
     DigitalOut,
     Heartbeat,
@@ -66,6 +67,8 @@ class CentrePorts:
     console: Serial | None
     voice_enable: Heartbeat | None = None
     """Without it, every band's `talk` and `rebroadcast` drop."""
+    commands: Commands | None = None
+    """It takes the same lines as `console`, from the maintenance service."""
 
 
 class BandParams(TemperatureParams):

@@ -1,0 +1,74 @@
+"""The store-and-forward queue. It holds the newest events, sent or not, so that any can be sent again."""
+
+import secrets
+import threading
+from collections import deque
+from contextlib import suppress
+from itertools import islice
+
+from lineside_boards.boot.sealed import Sealed
+from lineside_boards.telemetry.alarms import Alarms
+from lineside_boards.telemetry.messages import MAX_ALARMS, MAX_TEXT, Event, Raised, fit
+
+
+class Outbox:
+    """Any thread may `add`. `spool` keeps what the broker has not had through a restart."""
+
+    def __init__(self, capacity: int, spool: Sealed | None = None) -> None:
+        self.run = secrets.token_hex(8)
+        self.newest = self.delivered = self.dropped = 0
+        self._events: deque[Event] = deque(maxlen=capacity)
+        self._alarms = Alarms()
+        self._lock = threading.Lock()
+        self._spool, self._spooled = spool, range(0)
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = spool.read().record if spool else None
+            for event in [Event.model_validate(each) for each in record["events"]] if record else ():
+                self._append(event.model_copy(update={"run": self.run, "number": self.newest + 1}))
+            self._spooled = self.waiting
+
+    @property
+    def waiting(self) -> range:
+        """The numbers of those that the broker has not acknowledged."""
+        return range(self.delivered + 1, self.newest + 1)
+
+    def add(self, time: float, source: str, name: str, text: str) -> None:
+        with self._lock:
+            number = self.newest + 1
+            raised = Raised(
+                id=f"{self.run}-{number}", time=max(0, time), name=fit(name, 100), text=fit(text, MAX_TEXT)
+            )
+            effect = self._alarms.note(raised)._asdict()
+            keys = dict(raised) | effect
+            self._append(Event(format=1, run=self.run, number=number, source=fit(source, 100), **keys))
+
+    def summary(self) -> tuple[tuple[Raised, ...], int, int]:
+        """The active alarms, and the oldest and newest numbers, all of one moment."""
+        with self._lock:
+            return self._alarms.active[:MAX_ALARMS], self.newest - len(self._events) + 1, self.newest
+
+    def read(self, first: int, count: int) -> list[Event]:
+        with self._lock:
+            skipped = max(0, first - (self.newest - len(self._events) + 1))
+            return list(islice(self._events, skipped, skipped + count))
+
+    def acknowledge(self, number: int) -> None:
+        with self._lock:
+            self.delivered = max(self.delivered, number)
+
+    def save(self) -> None:
+        """It writes only if that would change what a restart finds. A failing disk is the recorder's news."""
+        waiting = self.waiting
+        if self._spool is not None and waiting != self._spooled:
+            with suppress(OSError):
+                self._spool.write(
+                    {"events": [each.model_dump() for each in self.read(waiting.start, len(waiting))]}
+                )
+                self._spooled = waiting
+
+    def _append(self, event: Event) -> None:
+        self._events.append(event)
+        self.newest = event.number
+        if self.delivered < (gone := self.newest - len(self._events)):
+            self.dropped += gone - self.delivered
+            self.delivered = gone
