@@ -16,6 +16,7 @@ from lineside_tools.commands import (
     check,
     command,
     config,
+    console,
     dbc,
     decode,
     discover,
@@ -45,6 +46,8 @@ app = typer.Typer(
 )
 for function in (
     sim.sim,
+    console.console,
+    console.console_user,
     run.run,
     boards.boards,
     init.init,

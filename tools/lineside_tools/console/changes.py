@@ -1,0 +1,124 @@
+"""What only an operator may do. Each is in the history before it takes effect, and answers in a sentence."""
+
+import re
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from flask import Blueprint, abort, request
+
+from lineside_boards.reading import InputError, unknown
+from lineside_boards.reading.errors import quoted
+from lineside_firmware.maintenance.protocol import RefusedError
+from lineside_tools.console.context import console, draw, visitor, words
+
+if TYPE_CHECKING:
+    from lineside_tools.console.simulation import Simulation
+
+changes = Blueprint("changes", __name__)
+
+
+@changes.before_request
+def require_an_operator() -> None:
+    if not visitor().is_operator:
+        with suppress(OSError):
+            _log("", "denied", f"{request.path} needs the operator role")
+        console().guard.refuse("role", 403, "this needs the operator role")
+
+
+@changes.post("/acknowledge")
+def acknowledge() -> str:
+    """It takes the alarms that the page showed, and so never one that came since."""
+    source = console().source
+    with source.lock:
+        ids = {int(each) for each in re.findall("[0-9]{1,18}", request.form.get("ids", ""))}
+        return words()(
+            "Acknowledged: {count}", count=source.history.acknowledge(ids, source.now, visitor().name)
+        )
+
+
+@changes.post("/view/<name>/command")
+def command(name: str) -> str:
+    source, verb, word = console().source, request.form.get("verb", ""), request.form.get("word", "").strip()
+    with source.lock:
+        drawn = draw(source.picture(), name, part := request.form.get("part", ""))
+        order = next((each for each in drawn.orders if verb in each.verbs and drawn.part == part), None)
+        if order is None:
+            raise RefusedError(f"no board can take the command {quoted(verb)} now")
+        if order.pattern and not re.fullmatch(order.pattern, word):
+            raise InputError(f"found {quoted(word)}; allowed: {order.hint}")
+        if not order.pattern and word not in (order.choices or [""]):
+            raise unknown(order.title.lower(), word, order.choices)
+        _log(order.board, "command-sent", text := f"{verb} {word}".strip())
+    try:
+        answer = source.command(order.board, text, visitor().name)
+    except (RefusedError, InputError) as error:
+        console().commands["refused"] += 1
+        with suppress(OSError):
+            _log(order.board, "command-failed", f"{text}: {error}")
+        raise
+    console().commands["done"] += 1
+    with suppress(OSError):
+        _log(order.board, "command-answered", f"{text}: {answer}")
+    return f"{text}: {answer}"
+
+
+@changes.post("/forget")
+def forget() -> str:
+    if (real := console().real) is None:
+        abort(404, "a simulated board cannot be removed")
+    with real.lock:
+        real.forget(name := request.form.get("name", ""))
+        _log(name, "board-removed", "it is no longer watched")
+    return words()("Removed")
+
+
+@changes.post("/simulation/inject")
+def inject() -> str:
+    from lineside_tools.console.stimuli import table_for
+
+    with (simulation := _simulation()).lock:
+        section, _, name = request.form.get("inject", "").partition(" ")
+        kinds = simulation.rig.kinds(section) if section in ("fault", "action") else {}
+        if name not in kinds:
+            raise unknown("fault or action", name, kinds)
+        table = table_for(kinds[name], request.form, simulation.now)
+        _log("", "simulation", f"inject {name} at {table['target']}")
+        simulation.inject(section, {"type": name, **table})
+    return words()("Injected: {what}", what=f"{table['target']}: {name}")
+
+
+@changes.post("/simulation")
+def control() -> str:
+    with (simulation := _simulation()).lock:
+        verb, _, word = (text := request.form.get("do", "")).partition(" ")
+        verbs = {
+            "pause": lambda: simulation.pause(True),
+            "run": lambda: simulation.pause(False),
+            "step": lambda: simulation.step(_number(word)),
+            "speed": lambda: simulation.set_speed(_number(word)),
+            "end": lambda: simulation.mend(_number(word)),
+            "start": lambda: simulation.load(request.form.get("scenario", simulation.scenario)),
+        }
+        if verb not in verbs:
+            raise unknown("control", verb, verbs)
+        _log("", "simulation", text)
+        verbs[verb]()
+    return ""
+
+
+def _simulation() -> "Simulation":
+    if (simulation := console().simulation) is None:
+        abort(404, "these boards are real")
+    return simulation
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"found {quoted(text)}; allowed: a number") from None
+
+
+def _log(board: str, name: str, text: str) -> None:
+    with (source := console().source).lock:
+        source.history.note(board, source.now, visitor().name, name, text)

@@ -1,0 +1,244 @@
+"""A band: its line from the centre, and each post's path, alarms and front panel."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lineside_boards.reading import InputError
+from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_firmware.tren_tierra.supervision.display import Selection
+from lineside_firmware.tren_tierra.supervision.ports import SEGMENTS
+from lineside_tools.console.picture import Picture, Seen, Unit, first, number
+from lineside_tools.console.views import WIDTH, Order, View
+
+if TYPE_CHECKING:
+    from lineside_hil.by_hand import HandRig
+    from lineside_tools.console.words import Words
+
+CENTRE, MOBILE, SUPERVISION, POWER = "central-post", "mobile", "supervision-unit", "power-unit"
+SELECTORS = ("path-selector", "branch-path-selector")
+TOP, ROW, LEAST_STEP = 66, 84, 46
+
+_ALARMS = {alarm.key: alarm for alarm in Alarm}
+_SELECTIONS: dict[float | None, str] = {each.value: each.name.lower().replace("_", " ") for each in Selection}
+
+
+class Place(NamedTuple):
+    band: str = ""
+    post: int | None = None
+    branch_from: int | None = None
+
+
+@lru_cache(maxsize=1 << 14)
+def read_place(text: str | None) -> Place:
+    """As in "north", "north 3" or "north 6 from 3"."""
+    if found := re.fullmatch(r"(.+?) +([1-9][0-9]?)(?: +from +([1-9][0-9]?))?", text or ""):
+        return Place(found[1], int(found[2]), int(found[3]) if found[3] else None)
+    return Place(text or "")
+
+
+@dataclass(eq=False)
+class Post:
+    number: int | None
+    units: list[Unit] = field(default_factory=list)
+    branch_from: int | None = None
+    at_centre: list[Alarm] = field(default_factory=list)
+    """What the centre's table holds for it."""
+    own: list[Any] = field(default_factory=list)
+    """Its boards' active alarms."""
+    x: float = 0
+    y: float = 0
+    before: "Post | None" = None
+
+    @property
+    def boards(self) -> list[Seen]:
+        return list(dict.fromkeys(unit.board for unit in self.units))
+
+    @property
+    def is_stale(self) -> bool:
+        return not self.units or not all(unit.board.is_live for unit in self.units)
+
+    @property
+    def path(self) -> str | None:
+        return None if (unit := first(self.units, *SELECTORS)) is None else unit.text("path")
+
+    @property
+    def supervision(self) -> Unit | None:
+        return first(self.units, SUPERVISION)
+
+    @property
+    def bar(self) -> list[bool | None]:
+        word = None if self.supervision is None else self.supervision.number("bar")
+        return [None if word is None else bool(int(word) >> segment & 1) for segment in range(SEGMENTS)]
+
+    @property
+    def selection(self) -> str | None:
+        if (unit := self.supervision) is None or not unit.has("display_switch"):
+            return "alarms"
+        return _SELECTIONS.get(unit.number("display_switch"))
+
+
+class Train(NamedTuple):
+    name: str
+    x: float
+    y: float
+    is_calling: bool
+
+
+class Band(NamedTuple):
+    name: str
+    centre: Unit | None
+    posts: list[Post]
+    mobiles: list[Unit]
+    trains: list[Train]
+    numbers: list[str]
+    width: float
+    height: float
+
+
+class Ground(NamedTuple):
+    """A simulated band."""
+
+    km: Mapping[int, float]
+    trains: Sequence[Any]
+
+
+class TrenTierra(View):
+    name = "tren-tierra"
+    title = "Train radio"
+    controllers = frozenset({CENTRE, MOBILE, SUPERVISION, POWER, *SELECTORS})
+
+    def parts(self, units: Sequence[Unit]) -> dict[str, list[Unit]]:
+        """A board with no place belongs to the centre's band, if there is just one."""
+        bands: dict[str, list[Unit]] = {}
+        for centre in (unit for unit in units if unit.fitted.type == CENTRE):
+            for band in _bands_of(centre):
+                bands.setdefault(band, []).append(centre)
+        only = next(iter(bands)) if len(bands) == 1 else ""
+        for unit in (unit for unit in units if unit.fitted.type != CENTRE):
+            bands.setdefault(read_place(unit.board.about.place).band or only, []).append(unit)
+        return bands
+
+    def draw(self, picture: Picture, part: str, units: Sequence[Unit]) -> Band:
+        centre = first(units, CENTRE)
+        total = centre.params.bands[part].total if centre else 0
+        numbered, loose = {each: Post(each) for each in range(1, total + 1)}, dict[Seen, Post]()
+        for unit in (unit for unit in units if unit.fitted.type not in (CENTRE, MOBILE)):
+            place = read_place(unit.board.about.place)
+            at = place.post or _dialled([each for each in units if each.board is unit.board])
+            post = numbered.setdefault(at, Post(at)) if at else loose.setdefault(unit.board, Post(None))
+            post.units.append(unit)
+            post.branch_from = post.branch_from or place.branch_from
+        table = centre.text(f"{part}_table") if centre else None
+        for digits, key in re.findall(r"([0-9]{1,2}):(\S+)", table or ""):
+            if int(digits) in numbered and key in _ALARMS:
+                numbered[int(digits)].at_centre.append(_ALARMS[key])
+        posts = [*(numbered[each] for each in sorted(numbered)), *loose.values()]
+        for post in posts:
+            own = (alarm for board in post.boards for alarm in picture.active.get(board.name, ()))
+            post.own = [each for each in own if _alarm_in(each.name, each.text) not in post.at_centre]
+        width, height = _lay_out(posts[: len(numbered)])
+        ground = picture.scene[part] if picture.scene else Ground({}, ())
+        mobiles = [unit for unit in units if unit.fitted.type == MOBILE]
+        numbers = [train.number for train in ground.trains if train.number]
+        return Band(
+            part, centre, posts, mobiles, list(_trains(picture, ground, numbered)), numbers, width, height
+        )
+
+    def orders(self, drawing: Band) -> Sequence[Order]:
+        if (centre := drawing.centre) is None:
+            return ()
+        band, board = drawing.name, centre.board.name
+        posts = [str(each) for each in range(1, centre.params.bands[band].total + 1)]
+        orders = [Order("Post", board, {f"detail {band}": "Interrogate"}, posts)]
+        if centre.has(f"{band}_talk"):
+            orders.append(
+                Order("Train", board, {f"call {band}": "Call"}, drawing.numbers, "[0-9]{6}", "six digits")
+            )
+            orders.append(Order("Channel", board, {f"answer {band}": "Answer", f"end {band}": "Hang up"}))
+        return orders
+
+    def headline(self, name: str, text: str, words: "Words") -> str | None:
+        if (alarm := _alarm_in(name, text)) is None:
+            return None
+        headline = words(alarm.label)
+        if found := re.match(r"(?:([a-z0-9-]+): )?post ([0-9]+): ", text):
+            band = f"{found[1]}, " if found[1] else ""
+            return f"{band}{words('Post')} {found[2]}: {headline}"
+        return headline[:1].upper() + headline[1:]
+
+    def survey(self, rig: "HandRig") -> dict[str, Ground]:
+        layout: Any = rig.layout
+        return {
+            band.name: Ground({at: post.km for at, post in band.plan().items()}, band.train)
+            for band in layout.band
+        }
+
+    def places(self, rig: "HandRig") -> Mapping[str, str]:
+        layout: Any = rig.layout
+        owners = {train.name: band.name for band in layout.band for train in band.train}
+        for band in layout.band:
+            for at, post in band.plan().items():
+                name = f"{band.name}." * (len(layout.band) > 1) + f"post{at}"
+                owners[name] = f"{band.name} {at}" + f" from {post.branch_from}" * bool(post.branch_from)
+        found = {name: owners.get(name) or owners.get(name.rpartition(".")[0]) for name in rig.world.boards}
+        return {name: place for name, place in found.items() if place}
+
+
+def _bands_of(centre: Unit) -> list[str]:
+    try:
+        return list(centre.params.bands)
+    except InputError:
+        return [""]  # Drawing it will say why.
+
+
+def _alarm_in(name: str, text: str) -> Alarm | None:
+    return next((alarm for alarm in Alarm if alarm.label in text), None) if name == "alarm" else None
+
+
+def _dialled(units: Sequence[Unit]) -> int | None:
+    """The last that was heard will do, since a post that is offline has not moved."""
+    if (unit := first(units, SUPERVISION)) is None:
+        return None
+    tens, ones = (number(unit.board.values.get(unit.port(port))) for port in ("post_tens", "post_units"))
+    post: int | None = unit.params.post or int(10 * (tens or 0) + (ones or 0))
+    return post if post and 0 < post < 100 else None
+
+
+def _lay_out(posts: Sequence[Post]) -> tuple[float, float]:
+    """Each branch has a row. Return the drawing's size."""
+    numbered, depths, rows = {post.number: post for post in posts}, dict[Post, int](), 1
+    for previous, post in zip([None, *posts], posts, strict=False):
+        is_branch = any(post.branch_from == each.number for each in depths)
+        post.before = numbered[post.branch_from] if is_branch else previous
+        depths[post] = depths[post.before] + 1 if post.before else 1
+        post.y = TOP + ROW * rows if is_branch else post.before.y if post.before else TOP
+        rows += is_branch
+    deepest = max(depths.values(), default=1)
+    step = min(200, max(LEAST_STEP, (WIDTH - 120) / deepest))
+    for post, depth in depths.items():
+        post.x = round(60 + step * depth, 1)
+    return max(WIDTH, 120 + step * deepest), 36 + ROW * rows
+
+
+def _trains(picture: Picture, ground: Ground, posts: Mapping[int, Post]) -> Iterator[Train]:
+    """Posts are drawn evenly spaced, so a train is placed between the two that it is between."""
+    for train in ground.trains:
+        main = [post for post in posts.values() if post.number in ground.km and post.y == TOP]
+        post: Post | None = posts[train.towards] if train.towards else main[-1]
+        marks = []
+        while post is not None:
+            marks.append((ground.km[post.number or 0], post.x, post.y))
+            post = post.before
+        km = number(picture.plant(f"{train.name}.km")) or 0
+        _, x, y = marks[0]
+        for (far_km, far_x, far_y), (near_km, near_x, _) in pairwise([*marks, (0, 60, 0)]):
+            if near_km <= km < far_km:
+                x, y = near_x + (far_x - near_x) * (km - near_km) / (far_km - near_km), far_y
+        yield Train(train.name, round(x, 1), y, bool(picture.plant(f"{train.name}.calling")))
+
+
+VIEW = TrenTierra()
