@@ -10,11 +10,14 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # Many tests start Python afresh, and compiling is slow in the virtual machine.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo provision test test-kernel kernel-suite kernel-scenario kernel-guide lint bench constraints clean
+.PHONY: demo console screenshot provision test test-kernel kernel-suite kernel-scenario kernel-guide lint bench constraints clean
 
 demo: $(VENV)/.run
 	@mkdir -p build
 	$(BIN)/lineside sim fixed-post-band --report build/fixed-post-band.html
+
+console: $(VENV)/.run
+	$(BIN)/lineside console $(SCENARIO)
 
 # Run it as root, on the board. docs/bench.md has an example.
 provision:
@@ -46,12 +49,16 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.alsa
-	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr maintenance linux; do \
+	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr maintenance console linux; do \
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
 
 docs/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk/*.py) | $(VENV)/.run
 	PYTHONPATH=tests $(BIN)/python benchmarks/receiver.py $@
+
+# It needs chromium.
+screenshot: $(VENV)/.test
+	PYTHONPATH=tests $(BIN)/python docs/screenshot.py docs/console.png
 
 # Pins the newest releases that pyproject.toml allows.
 constraints:

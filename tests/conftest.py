@@ -1,7 +1,6 @@
 import gc
 import json
 import os
-import shutil
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from hypothesis import settings
 
 from lineside_hil.kernel import machine
 from lineside_tools.cli import main
-from support import HEADER
+from support import HEADER, find_tool
 
 # For xdist's workers, which would otherwise each start a thread on every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -30,7 +29,7 @@ collect_ignore = [] if machine.inside() else ["kernel"]
 
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
-        if missing := ", ".join(tool for tool in mark.args if not shutil.which(tool)):
+        if missing := ", ".join(tool for tool in mark.args if not find_tool(tool)):
             if os.environ.get("LINESIDE_REQUIRE_TOOLS"):
                 pytest.fail(f"{missing} is missing, and CI may not skip")
             pytest.skip(f"needs {missing}")

@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import inspect
+import shutil
 import socket
 import subprocess
 import sys
@@ -28,6 +29,11 @@ ROOT = Path(__file__).parent.parent
 LINESIDE = [sys.executable, "-m", "lineside_tools"]
 HEADER = "t_ms,signal,value\n"
 CARPET_HZ = {"SE": 1104, "AM": 1140, "VM": 1260, "SL": 1356, "ZR": 1488, "OD": 1680, "OG": 1824}
+
+
+def find_tool(name):
+    """Debian puts servers where an ordinary user's PATH does not look."""
+    return shutil.which(name) or shutil.which(name, path="/usr/sbin")
 
 
 def sine(hz, seconds, db=0):
@@ -108,12 +114,12 @@ def scan_s(posts, retries=0):
     return 16.6 * 2 + 16.2 * (posts + retries) + 2
 
 
-def eventually(condition, timeout_s=20):
+def eventually(condition, timeout_s=20, every_s=0.005):
     """Wait for something that another thread or process does. The limit only ends a test that has failed."""
     deadline = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline, f"never happened: {inspect.getsource(condition).strip()}"
-        time.sleep(0.005)
+        time.sleep(every_s)
     return result
 
 

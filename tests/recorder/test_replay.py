@@ -7,10 +7,12 @@ import pytest
 from gsm import ask, network
 from lineside_boards.board_file import load_board
 from lineside_boards.catalogue import controllers, shipped_boards
+from lineside_boards.recorder.reading import Segment
 from lineside_boards.recorder.replay import Replay
 from lineside_boards.recorder.tap import Mode
 from lineside_firmware.autopilot.dynamic_safety import by_count, by_time
 from lineside_firmware.bring_up.echo import Echo
+from lineside_firmware.cbtc.supervision.controller import Supervision
 from lineside_hal.ports import MS, SECOND, CanFrame
 from lineside_hil.inputs import LEVELS
 from lineside_hil.rig import Rig
@@ -94,6 +96,25 @@ def test_a_cab_radio_replays_from_any_checkpoint_even_in_mid_command(record, moc
         (each.difference, each.notes) for each in from_each_checkpoint(boards["t1.radio"].recording())
     ]
     assert outcomes == [(None, [])] * max(40, len(outcomes))
+
+
+def test_a_state_that_firmware_has_gained_since_a_recording_is_no_difference(record, mocker):
+    """The supervisor as it was before it had `trains`."""
+    with pytest.MonkeyPatch.context() as older:
+        older.setattr(Supervision, "_show_trains", lambda self, now: None)
+        boards = record(only="ats-a")
+        load_scenario("cbtc-radio-loss").run(8)
+    mocker.patch("lineside_boards.recorder.replay.parse_board", return_value=boards["ats-a"].board)
+    recording, head = boards["ats-a"].recording(), Segment.head
+    assert Replay(recording).run().difference.port == "trains"
+
+    def without_it(segment):
+        (found := head(segment)).levels.pop("trains", None)
+        return found
+
+    mocker.patch.object(Segment, "head", without_it)
+    outcome = Replay(recording).run()
+    assert (outcome.difference, outcome.notes, outcome.cycles > 20) == (None, [], True)
 
 
 def test_a_replay_says_when_samples_were_left_out(record):

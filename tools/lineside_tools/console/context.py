@@ -42,12 +42,12 @@ def visitor() -> Visitor:
 
 
 def words() -> Words:
-    asked = (
-        request.args.get("lang"),
-        request.cookies.get("lang"),
-        request.accept_languages.best_match(LANGUAGES),
-    )
-    return words_for(next((each for each in asked if each in LANGUAGES), "en"))
+    if "words" not in g:
+        browser = (tag[:2].lower() for tag in request.accept_languages.values())
+        asked = (request.args.get("lang"), request.cookies.get("lang"), *browser)
+        g.words = words_for(next((each for each in asked if each in LANGUAGES), "en"))
+    found: Words = g.words
+    return found
 
 
 def looking_back() -> float | None:

@@ -26,7 +26,7 @@ ALARM_COLUMNS = (
 )
 EVENT_COLUMNS = ("run", "time", "received", "board", "source", "event", "text")
 
-Row = TypeVar("Row", Alarm, Entry)
+Row = TypeVar("Row", bound=Alarm | Entry)
 
 
 def alarms(source: Source, board: str | None, words: Words) -> Iterator[str]:
@@ -71,14 +71,15 @@ def _rows(
     writer.writerow(columns)
     while True:
         with source.lock:
-            found, runs = read(CHUNK, before, board), source.history.runs()
+            found = read(CHUNK, before, board)
+            runs = source.history.runs()
         for entry in found:
             row = (runs.get(entry.run, ""), *cells(entry))
             writer.writerow(words.number(c, 3) if isinstance(c, float) else _cell(str(c)) for c in row)
         yield text.getvalue()
         if len(found) < CHUNK:
             return
-        before = int(found[-1].id)
+        before = found[-1].id
         text.seek(0)
         text.truncate()
 
