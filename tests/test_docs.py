@@ -12,6 +12,7 @@ from lineside_boards.catalogue import controllers, shipped_boards, troubles
 from lineside_boards.devices import DEVICES, HEADER_POSITIONS, LinuxOptions
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError
+from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_boards.wiring import Wire
 from lineside_firmware.cbtc.line import parts
 from lineside_firmware.cbtc.supervision import timetable
@@ -141,7 +142,14 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
         models += [
             each for each in vars(module).values() if isinstance(each, type) and issubclass(each, Params)
         ]
-    models += [Wire, LinuxOptions, MaintenanceOptions, wiring_file._WiringFile, wiring_file._Board]
+    models += [
+        Wire,
+        LinuxOptions,
+        MaintenanceOptions,
+        TelemetryOptions,
+        wiring_file._WiringFile,
+        wiring_file._Board,
+    ]
     rigs = (
         Rig("tren-tierra", band=[{"posts": 1}]),
         Rig("autopilot"),
@@ -170,7 +178,7 @@ def test_the_trouble_codes_are_those_of_the_manual():
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[page]):
-        text = ((ROOT / page).parent / target).read_text() if target else PAGES[page]
+        text = ((ROOT / page).parent / target).read_text(errors="replace") if target else PAGES[page]
         titles = re.findall("^#+ (.*)", text, re.MULTILINE)
         headings = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
         assert anchor in ["", *headings]

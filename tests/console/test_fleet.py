@@ -348,3 +348,17 @@ def test_long_lists_are_paged_and_exported_whole(unconnected):
     assert len(table(unconnected.get("/history/events.csv", board="b600"))) == 2
     assert unconnected.client.get(f"/history/events?before={2**64}").status_code == 400
     assert unconnected.client.get("/board?name=b601").status_code == 404
+
+
+def test_a_band_is_marked_for_its_posts_alarms_though_they_publish_nothing(unconnected, mocker):
+    bands = {"bands": {"north": {"total": 3}, "south": {"total": 3}}}
+    introduce(unconnected, "centre", load_board("central-post").with_settings("centre", bands))
+    (outbox := Outbox(10)).add(1000, "centre", "alarm", f"south: post 2: {DOOR} raised")
+    values = {"north_table": "none", "south_table": "2:door 2:mains 3:no-answer"}
+    give(unconnected.source.fleet, "centre", state_of(outbox, values=values))
+    assert unconnected.text(within="parts") == "north south ▲ 2"
+    post = unconnected.text("/view/tren-tierra", "post-3", part="south")
+    assert post.endswith("Alarm 10 (no answer) at the centre ? No telemetry")
+    assert "is offline can be removed" in unconnected.post("/forget", name="centre").text
+    mocker.patch("lineside_tools.console.context.MAX_DRAWN", 0)
+    assert "part them with telemetry.place" in unconnected.text(within="drawing")

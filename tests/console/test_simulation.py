@@ -154,7 +154,7 @@ def test_a_held_train_waits_and_a_set_route_moves_its_point(simulated, written):
     for unit in ("a", "b"):
         page.inject("fault power-off", f"il-z1-{unit}")
     page.step(1)
-    zone = page.get().partition('id="zone-z1"')[2].partition("</svg>")[0]
+    zone = page.get().partition('id="strip-1"')[2].partition("</svg>")[0]
     assert set(re.findall(r'class="track (\w+)"', zone)) == {"unknown"}
 
 

@@ -67,8 +67,12 @@ def forget() -> str:
     if (real := console().real) is None:
         abort(404, "a simulated board cannot be removed")
     with real.lock:
-        real.forget(name := request.form.get("name", ""))
-        _log(name, "board-removed", "it is no longer watched")
+        if (board := real.picture().boards.get(request.form.get("name", ""))) is None:
+            raise RefusedError("there is no such board")
+        if board.presence != "offline":
+            raise RefusedError("only a board that is offline can be removed")
+        _log(board.name, "board-removed", "it is no longer watched")
+        real.forget(board.name)
     return words()("Removed")
 
 

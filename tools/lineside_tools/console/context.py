@@ -1,6 +1,5 @@
 """What the pages and the changes share during one request."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -19,6 +18,9 @@ from lineside_tools.console.words import LANGUAGES, Words, words_for
 if TYPE_CHECKING:
     from lineside_tools.console.real import Real
     from lineside_tools.console.simulation import Simulation
+
+
+MAX_DRAWN = 400
 
 
 @dataclass
@@ -59,7 +61,10 @@ def looking_back() -> float | None:
 
 
 def views_in(picture: Picture) -> list[View]:
-    types = {fitted.type for board in picture.boards.values() for fitted in board.about.controllers}
+    boards = picture.boards.values()
+    types = picture.once(
+        "types", lambda: {fitted.type for each in boards for fitted in each.about.controllers}
+    )
     system = simulation.rig.system if (simulation := console().simulation) else None
     return [view for view in all_views().values() if view.controllers & types or view.name == system]
 
@@ -77,12 +82,12 @@ def draw(picture: Picture, name: str, part: str | None) -> Drawn:
     """A board's odd settings may spoil its view, but never the alarms beside it."""
     if (view := all_views().get(name)) is None:
         abort(404, "there is no such view")
-    parts = dict(sorted(view.parts(picture.units(view.controllers)).items()))
+    parts = picture.once(name, lambda: dict(sorted(view.parts(picture.units(view.controllers)).items())))
     part = part if part is not None and part in parts else next(iter(parts), "")
     try:
+        if (count := len({unit.board for unit in parts.get(part, ())})) > MAX_DRAWN:
+            raise InputError(f"{count} boards are too many for one page; part them with telemetry.place")
         drawing = view.draw(picture, part, parts.get(part, []))
         return Drawn(view, parts, part, drawing, view.orders(drawing))
     except Exception as error:
-        if not isinstance(error, InputError):
-            logging.getLogger(__name__).debug("%s cannot be drawn", name, exc_info=True)
-        return Drawn(view, parts, part, problem=str(error))
+        return Drawn(view, parts, part, problem=str(error) if isinstance(error, InputError) else repr(error))

@@ -51,6 +51,7 @@ class Fleet:
     def __init__(self, history: History, clock: Callable[[], float] = time.monotonic) -> None:
         self._history, self._clock = history, clock
         self._members: dict[str, Member] = {}
+        self._memo: dict[str, object] = {}
         self._behind: dict[str, None] = {}
         """The boards that have events which the history lacks, in the order in which to ask them."""
         self._plotted = {kind: ports for view in all_views().values() for kind, ports in view.plotted.items()}
@@ -127,15 +128,17 @@ class Fleet:
                 is_fresh = seen.age_s < STALE_AFTER * seen.about.every_s and self.listening_since is not None
             seen.presence = "offline" if member.offline else "online" if is_fresh else "stale"
         boards = {name: member.seen for name, member in self._members.items()}
-        return Picture(today, boards, self._history.listed(), self._curve)
+        return Picture(today, boards, self._history.listed(), self._curve, self._memo)
 
     def forget(self, name: str) -> None:
         self._history.forget_board(name, time.time())
         self._members.pop(name, None)
         self._behind.pop(name, None)
+        self._memo.clear()
 
     def _introduce(self, member: Member, about: About, about_hash: int) -> None:
         member.seen.about, member.seen.settings, member.about_hash = about, {}, about_hash
+        self._memo.clear()
         is_plotted = any(fitted.type in self._plotted for fitted in about.controllers)
         member.samples = deque(maxlen=round(CURVE_S / about.every_s)) if is_plotted else None
 

@@ -57,8 +57,9 @@ class Guard:
         self._host_names = {"localhost", *(name.lower() for name in host_names)}
         self._sessions: dict[str, _Session] = {}
         self._failures: dict[str | None, tuple[int, float]] = {}
-        # Also so that a crowd of guesses costs one hash's memory.
-        self._one_login = threading.Lock()
+        self._changing = threading.Lock()
+        # So that a crowd of guesses costs one hash's memory.
+        self._one_guess = threading.Lock()
 
     def check_host(self) -> None:
         """A page that has rebound its own name to this address still sends that name. An address is safe."""
@@ -85,13 +86,13 @@ class Guard:
         account = accounts.get(session.name) if session and now - session.used_at < IDLE_S else None
         if session is None or account is None or account.password_hash != session.password_hash:
             return None
-        with self._one_login:
+        with self._changing:
             if key in self._sessions:
                 self._sessions[key] = session._replace(used_at=now)
         return Visitor(session.name, account.role == "operator", session.token, has_logged_in=True)
 
     def authenticate(self, name: str, password: str) -> Account | None:
-        with self._one_login:
+        with self._one_guess:
             now = time.monotonic()
             self._failures = {place: each for place, each in self._failures.items() if now < each[1]}
             count, _ = self._failures.get(request.remote_addr, (0, 0))
@@ -104,7 +105,7 @@ class Guard:
 
     def log_in(self, name: str, account: Account, response: Response) -> None:
         key = secrets.token_urlsafe(32)
-        with self._one_login:
+        with self._changing:
             if len(self._sessions) >= MAX_SESSIONS:
                 del self._sessions[min(self._sessions, key=lambda each: self._sessions[each].used_at)]
             self._sessions[key] = _Session(
@@ -114,7 +115,7 @@ class Guard:
         response.set_cookie(self._cookie, key, httponly=True, samesite="Strict", secure=is_secure)
 
     def log_out(self, response: Response) -> None:
-        with self._one_login:
+        with self._changing:
             self._sessions.pop(request.cookies.get(self._cookie, ""), None)
         response.delete_cookie(self._cookie)
 

@@ -35,12 +35,9 @@ def view(name: str) -> ResponseReturnValue:
             return home()  # Another user has changed the scenario.
         picture = source.picture(looking_back())
         drawn = draw(picture, name, request.args.get("part"))
-        names = {part: {unit.board.name for unit in units} for part, units in drawn.parts.items()}
-        # A centre is in each of its bands, and its alarms would mark them all.
-        homes = Counter(name for each in names.values() for name in each)
-        alarmed = {name for name in picture.active if homes[name] == 1}
-        troubled = {part: len(each & alarmed) for part, each in names.items()}
-        boards = None if simulation and len(names) < 2 else names.get(drawn.part, set())
+        troubled = {part: drawn.view.troubled(picture, part, units) for part, units in drawn.parts.items()}
+        is_whole_run = simulation is not None and len(drawn.parts) < 2
+        boards = None if is_whole_run else {unit.board.name for unit in drawn.parts.get(drawn.part, ())}
         recent = source.history.recent(RECENT_EVENTS, boards, looking_back())
         return _page("view.html", picture, drawn=drawn, troubled=troubled, recent=recent)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 from lineside_boards import catalogue
 from lineside_boards.declared import params_model
@@ -15,6 +15,7 @@ from lineside_tools.console.history import Alarm
 CURVE_S = 120
 """How far back a curve goes."""
 
+T = TypeVar("T")
 Presence: TypeAlias = Literal["online", "stale", "offline"]
 Curve: TypeAlias = Sequence[tuple[float, Value]]
 """Values, oldest first, each with its age in seconds. None is a gap."""
@@ -101,6 +102,8 @@ class Picture:
     """Those that are active, or not acknowledged. The unacknowledged come first, and then the newest."""
     curve: Callable[[str], Curve]
     """Of a port, as BOARD.PORT, or of a plant's signal."""
+    memo: dict[str, Any]
+    """For what follows from the boards' settings alone. The source empties it when any of them changes."""
     scene: Any = None
     """What the view has surveyed of a simulation. Real boards have none."""
     plant: Callable[[str], Value] = lambda signal: None
@@ -111,6 +114,12 @@ class Picture:
         for alarm in self.alarms:
             if alarm.ended_at is None:
                 self.active.setdefault(alarm.board, []).append(alarm)
+
+    def once(self, key: str, work_out: Callable[[], T]) -> T:
+        if key not in self.memo:
+            self.memo[key] = work_out()
+        found: T = self.memo[key]
+        return found
 
     def units(self, types: Collection[str]) -> list[Unit]:
         return [

@@ -12,7 +12,6 @@ from paho.mqtt.properties import Properties
 from lineside_boards.telemetry.client import Connection
 from lineside_boards.telemetry.messages import About, Event, Resend, State, Status, topic
 from lineside_boards.telemetry.options import BrokerOptions
-from lineside_firmware.maintenance.protocol import RefusedError
 from lineside_tools.console.fleet import KINDS, Fleet
 from lineside_tools.console.history import History
 from lineside_tools.console.links import Links
@@ -56,8 +55,6 @@ class Real(Source):
 
     def forget(self, board: str) -> None:
         """The broker must forget it too, or it would come back with the next connection."""
-        if (seen := self.picture().boards.get(board)) is None or seen.presence != "offline":
-            raise RefusedError("only a board that is offline can be removed")
         for kind in (About, State, Status):
             self._client.publish(topic(self._prefix, board, kind), b"", qos=1, retain=True)
         self.fleet.forget(board)

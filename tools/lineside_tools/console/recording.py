@@ -42,6 +42,7 @@ class Recording:
         self._states: dict[str, list[tuple[Nanos, Value]]] = {name: [] for name in self._boards}
         self._alarms = {name: Alarms() for name in self._boards}
         self._offline: dict[str, str] = {}
+        self._memo: dict[str, object] = {}
         self._stopped: set[str] = set()
         self._token, self._taken = secrets.token_hex(8), 0
         self._unwritten: deque[tuple[str, messages.Event]] = deque()
@@ -77,7 +78,8 @@ class Recording:
                 cycles=board.cycles if at_s is None else None,
             )
         curve, plant = partial(self._curve, now), partial(self._value, now)
-        return Picture(now / SECOND, self._boards, self._history.listed(at_s), curve, self._scene, plant)
+        alarms = self._history.listed(at_s)
+        return Picture(now / SECOND, self._boards, alarms, curve, self._memo, self._scene, plant)
 
     def _message(self, number: int, at: Nanos, source: str, name: str, text: str) -> messages.Event:
         text = messages.fit(text, messages.MAX_TEXT)

@@ -20,8 +20,8 @@ from lineside_tools.console.picture import Picture
 from lineside_tools.console.recording import Recording
 from lineside_tools.console.source import Source
 
-MAX_CHANGES = 3_000_000
-"""The whole run is kept, for looking back. This many take about 300 MB."""
+MAX_CHANGES = 2_000_000
+"""The whole run is kept, for looking back. A change takes from 100 to 350 bytes."""
 MAX_SPEED = 10_000
 SLICE_NS = 100 * MS
 TURN_S = 0.03

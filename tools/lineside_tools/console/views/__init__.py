@@ -46,6 +46,10 @@ class View:
             parts.setdefault(unit.board.about.place or "", []).append(unit)
         return parts
 
+    def troubled(self, picture: Picture, part: str, units: Sequence[Unit]) -> int:
+        """How many things in it have an alarm."""
+        return len({unit.board for unit in units if unit.board.name in picture.active})
+
     def draw(self, picture: Picture, part: str, units: Sequence[Unit]) -> Any:
         """What its template gets."""
 

@@ -1,15 +1,18 @@
-"""The line, a zone to a strip: circuits, points and signals, and each train with its authority.
+"""The line in strips: circuits, points and signals, and each train with its authority.
 
 Trains are where the supervisor last knew them to be, in a simulation too. That is what an operator would see.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from lineside_firmware.cbtc.line import Graph, Line
 from lineside_firmware.cbtc.line.graph import NORMAL, REVERSE, UNKNOWN
+from lineside_firmware.cbtc.line.parts import Zone
 from lineside_firmware.cbtc.supervision import sightings
 from lineside_firmware.cbtc.supervision.sightings import Sighting
 from lineside_tools.console.picture import Picture, Unit, first
@@ -17,9 +20,16 @@ from lineside_tools.console.views import Order, Scale, View
 
 SUPERVISOR, INTERLOCKING = "train-supervision", "interlocking"
 PAIRED = (SUPERVISOR, INTERLOCKING, "zone-controller", "radio-cells", "carborne")
-TOP, ROW = 72, 84
+TOP, ROW = 72, 92
+MAX_STRIP_M = 1800
 RAMP_M = 40
 """A branch takes this long to reach its own row."""
+
+
+class Strip(NamedTuple):
+    zone: str
+    along: Scale
+    height: float
 
 
 class Plan:
@@ -35,7 +45,7 @@ class Plan:
                 t for t in tracks if t.name in self.rows and t.from_m < track.to_m and track.from_m < t.to_m
             ]
             self.rows[track.name] = min(set(range(len(beside) + 1)) - {self.rows[t.name] for t in beside})
-        self.height = TOP + ROW * max(self.rows.values(), default=0) + 62
+        self.strips = [self._strip(zone, *ends) for zone in graph.zones for ends in _cut(zone)]
         self._knots = {track.name: self._bend(track.name, track.from_m, track.to_m) for track in tracks}
 
     def y(self, track: str, at_m: float) -> float:
@@ -50,6 +60,11 @@ class Plan:
         bends = [at_m for at_m, _ in self._knots[track] if west_m < at_m < east_m]
         places = [west_m, *bends, east_m] if west_m < east_m else []
         return "".join(f"{'L' if n else 'M'}{along(m)} {self.y(track, m)}" for n, m in enumerate(places))
+
+    def _strip(self, zone: Zone, west_m: float, east_m: float) -> Strip:
+        on_it = (each for each in self.graph.line.track if each.from_m < east_m and west_m < each.to_m)
+        rows = max((self.rows.get(track.name, 0) for track in on_it), default=0)
+        return Strip(zone.name, Scale(west_m, east_m), TOP + ROW * rows + 54)
 
     def _bend(self, name: str, west_m: float, east_m: float) -> list[tuple[float, float]]:
         def level(track: str) -> float:
@@ -78,7 +93,6 @@ class Train(NamedTuple):
 
 class Metro(NamedTuple):
     plan: Plan
-    strips: dict[str, Scale]
     flags: dict[str, bool | None]
     """The interlockings' ports. A zone that has no unit in command gives none."""
     lies: dict[str, str]
@@ -114,9 +128,8 @@ class Cbtc(View):
         pairs: dict[str, list[Unit]] = {}
         for unit in (unit for unit in units if unit.fitted.type in PAIRED):
             pairs.setdefault(_pair_of(unit), []).append(unit)
-        strips = {zone.name: Scale(zone.from_m, zone.to_m) for zone in graph.zones}
         trains = [_train(graph, each, "".join(lies.values())) for each in seen]
-        return Metro(_plan(graph), strips, flags, lies, trains, pairs, supervisor, list(line.routes.named))
+        return Metro(_plan(graph), flags, lies, trains, pairs, supervisor, list(line.routes.named))
 
     def orders(self, drawing: Metro) -> Sequence[Order]:
         if drawing.supervisor is None:
@@ -133,6 +146,11 @@ class Cbtc(View):
 @lru_cache(maxsize=8)
 def _plan(graph: Graph) -> Plan:
     return Plan(graph)
+
+
+def _cut(zone: Zone) -> Iterator[tuple[float, float]]:
+    count = math.ceil((length_m := zone.to_m - zone.from_m) / MAX_STRIP_M)
+    return pairwise(zone.from_m + length_m * each / count for each in range(count + 1))
 
 
 def _lie(flags: dict[str, bool | None], point: str) -> str:

@@ -122,6 +122,12 @@ class TrenTierra(View):
             bands.setdefault(read_place(unit.board.about.place).band or only, []).append(unit)
         return bands
 
+    def troubled(self, picture: Picture, part: str, units: Sequence[Unit]) -> int:
+        """A centre is in each of its bands, so only what its table says of this one counts."""
+        alarmed = [unit for unit in units if unit.board.name in picture.active]
+        posts = {read_place(u.board.about.place).post or u.board for u in alarmed if u.fitted.type != CENTRE}
+        return len(posts | {post for post, _ in _table(first(alarmed, CENTRE), part)})
+
     def draw(self, picture: Picture, part: str, units: Sequence[Unit]) -> Band:
         centre = first(units, CENTRE)
         total = centre.params.bands[part].total if centre else 0
@@ -132,10 +138,9 @@ class TrenTierra(View):
             post = numbered.setdefault(at, Post(at)) if at else loose.setdefault(unit.board, Post(None))
             post.units.append(unit)
             post.branch_from = post.branch_from or place.branch_from
-        table = centre.text(f"{part}_table") if centre else None
-        for digits, key in re.findall(r"([0-9]{1,2}):(\S+)", table or ""):
-            if int(digits) in numbered and key in _ALARMS:
-                numbered[int(digits)].at_centre.append(_ALARMS[key])
+        for at, alarm in _table(centre, part):
+            if at in numbered:
+                numbered[at].at_centre.append(alarm)
         posts = [*(numbered[each] for each in sorted(numbered)), *loose.values()]
         for post in posts:
             own = (alarm for board in post.boards for alarm in picture.active.get(board.name, ()))
@@ -195,6 +200,11 @@ def _bands_of(centre: Unit) -> list[str]:
         return [""]  # Drawing it will say why.
 
 
+def _table(centre: Unit | None, band: str) -> list[tuple[int, Alarm]]:
+    entries = re.findall(r"([0-9]{1,2}):(\S+)", (centre and centre.text(f"{band}_table")) or "")
+    return [(int(post), _ALARMS[key]) for post, key in entries if key in _ALARMS]
+
+
 def _alarm_in(name: str, text: str) -> Alarm | None:
     return next((alarm for alarm in Alarm if alarm.label in text), None) if name == "alarm" else None
 
@@ -218,10 +228,10 @@ def _lay_out(posts: Sequence[Post]) -> tuple[float, float]:
         post.y = TOP + ROW * rows if is_branch else post.before.y if post.before else TOP
         rows += is_branch
     deepest = max(depths.values(), default=1)
-    step = min(200, max(LEAST_STEP, (WIDTH - 120) / deepest))
+    step = min(200, max(LEAST_STEP, (WIDTH - 150) / deepest))
     for post, depth in depths.items():
-        post.x = round(60 + step * depth, 1)
-    return max(WIDTH, 120 + step * deepest), 36 + ROW * rows
+        post.x = round(90 + step * depth, 1)
+    return max(WIDTH, 150 + step * deepest), 36 + ROW * rows
 
 
 def _trains(picture: Picture, ground: Ground, posts: Mapping[int, Post]) -> Iterator[Train]:
@@ -235,7 +245,7 @@ def _trains(picture: Picture, ground: Ground, posts: Mapping[int, Post]) -> Iter
             post = post.before
         km = number(picture.plant(f"{train.name}.km")) or 0
         _, x, y = marks[0]
-        for (far_km, far_x, far_y), (near_km, near_x, _) in pairwise([*marks, (0, 60, 0)]):
+        for (far_km, far_x, far_y), (near_km, near_x, _) in pairwise([*marks, (0, 90, 0)]):
             if near_km <= km < far_km:
                 x, y = near_x + (far_x - near_x) * (km - near_km) / (far_km - near_km), far_y
         yield Train(train.name, round(x, 1), y, bool(picture.plant(f"{train.name}.calling")))
