@@ -100,7 +100,12 @@ def test_an_outage_loses_no_event_and_misses_no_deadline_and_a_killed_board_show
     make_events(2)
     power.type("converter_v=16", "battery_v=13.6", "load_connected=1", "mains_ok=1")
     until(lambda: "power-alarm-cleared" in power.said())
-    assert figures(fetch(f"http://{metrics}/metrics"))["events_waiting"] > 16
+    own = figures(fetch(f"http://{metrics}/metrics"))
+    assert (own["overruns_total"], own["events_waiting"] > 16) == (0, True)
+    linux.stop()
+    downs = linux.said().count("telemetry-down")
+    linux.start()
+    until(lambda: linux.said().count("telemetry-down") > downs)
     assert "nothing here is live" in fetch(f"{console.url}boards")
 
     # The boards find it again before the console does, so what they send first reaches nobody.
@@ -117,8 +122,13 @@ def test_an_outage_loses_no_event_and_misses_no_deadline_and_a_killed_board_show
     assert ("", "broker-lost", True) in alarms(console)
 
     # An alarm that holds outlasts a service that is killed.
-    power.type("battery_v=9")
-    until(lambda: ("power", "power-alarm", False) in alarms(console))
+    def converter_is_in_alarm():
+        return any(
+            row["text"].startswith("converter_v") and not row["ended"] for row in console.history("alarms")
+        )
+
+    power.type("converter_v=30")
+    until(converter_is_in_alarm)
     os.kill(power.family()[1], signal.SIGKILL)
     until(
         lambda: (
@@ -126,7 +136,7 @@ def test_an_outage_loses_no_event_and_misses_no_deadline_and_a_killed_board_show
             and ("power", "offline", True) in alarms(console)
         )
     )
-    assert ("power", "power-alarm", False) in alarms(console)
+    until(converter_is_in_alarm)
 
     power.cut_power()
     until(lambda: ("power", "offline", False) in alarms(console))
