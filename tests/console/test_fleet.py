@@ -15,6 +15,7 @@ from lineside_boards.board_file import load_board
 from lineside_boards.boot.home import Home
 from lineside_boards.catalogue import shipped_boards
 from lineside_boards.telemetry import messages
+from lineside_boards.telemetry import outbox as outboxes
 from lineside_boards.telemetry.outbox import Outbox
 from lineside_hil.scenario import load_scenario
 from lineside_tools.console import fleet as fleets
@@ -147,6 +148,14 @@ def test_a_state_that_an_event_has_overtaken_does_not_end_its_alarm(bench):
     assert bench.listed() == [("alarm", DOOR, False)]
 
 
+def test_an_alarm_that_a_full_state_leaves_out_has_not_ended(bench, mocker):
+    for module in (fleets, outboxes):
+        mocker.patch.object(module, "MAX_ALARMS", 1)
+    bench.give(bench.log("alarm", DOOR), bench.log("alarm", MAINS))
+    bench.settle()
+    assert bench.listed() == [("alarm", MAINS, True), ("alarm", DOOR, True)]
+
+
 def test_a_board_goes_stale_then_offline_and_a_retained_state_is_never_live(bench):
     bench.give(state_of(bench.outbox), messages.Status(format=1, online=True), is_retained=True)
     assert bench.presence() == "stale"
@@ -250,7 +259,7 @@ GOOD = json.loads(state_of(Outbox(10)).model_dump_json())
         ("%70ost/state", GOOD, "malformed"),
         ("a%0Ab/state", GOOD, "malformed"),
         ("/state", GOOD, "malformed"),
-        ("post/state", GOOD | {"padding": " " * (256 << 10)}, "oversized"),
+        ("post/state", GOOD | {"padding": " " * (1 << 20)}, "oversized"),
         ("post/about", b" " * ((1 << 20) + 1), "oversized"),
         ("post/state", b"", "accepted"),
     ],

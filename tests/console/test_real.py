@@ -4,7 +4,9 @@ import datetime
 import ipaddress
 import os
 import re
+import select
 import signal
+import socket
 import ssl
 import subprocess
 import urllib.parse
@@ -272,6 +274,12 @@ def test_the_manuals_broker_with_tls_and_logins_and_a_console_with_https(tmp_pat
         with urllib.request.build_opener(*handlers).open(console.url + path, data) as response:
             return response.read().decode()
 
+    # A client that says nothing is still waiting when the next one has been served.
+    silent = stack.enter_context(
+        socket.create_connection(("127.0.0.1", urllib.parse.urlsplit(console.url).port))
+    )
+    visit("login")
+    assert not select.select([silent], [], [], 0)[0]
     token = re.search('name="token" value="(.*?)"', visit("boards"))[1]
     visit("login", token=token, name="olga", password="tres tristes trenes")
     assert [cookie.secure for cookie in jar.cookiejar] == [True]

@@ -89,6 +89,6 @@ def _password(file: str | None) -> str | None:
     if file is None:
         return None
     with located(file):
-        if len(password := read_text(Path(file), MIB).strip("\n")) > 1000 or "\n" in password:
+        if len(password := read_text(Path(file), MIB).strip()) > 1000 or "\n" in password:
             raise InputError("holds more than a password, which is one line")
         return password

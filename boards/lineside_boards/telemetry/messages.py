@@ -11,7 +11,9 @@ from lineside_boards.telemetry.options import Label, check_label
 
 MAX_TEXT = 1000
 MAX_VALUE = 20_000
-MAX_ALARMS = 1000
+MAX_ALARMS = 5000
+"""A state that lists this many may have left some out."""
+MAX_ENDS = 1000
 
 Word = Annotated[str, Field(max_length=100)]
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
@@ -101,11 +103,12 @@ class Event(Message, Raised):
     source: Word = ""
     alarm: Literal["lasting", "momentary"] | None = None
     ends: tuple[Word, ...] = ()
+    """Up to `MAX_ENDS`. The next state ends any others."""
 
 
 class State(Message):
     TOPIC = "state"
-    MAX_BYTES = 256 << 10
+    MAX_BYTES = 1 << 20
 
     run: Word
     time: Time

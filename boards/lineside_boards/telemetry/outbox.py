@@ -8,7 +8,7 @@ from itertools import islice
 
 from lineside_boards.boot.sealed import Sealed
 from lineside_boards.telemetry.alarms import Alarms
-from lineside_boards.telemetry.messages import MAX_ALARMS, MAX_TEXT, Event, Raised, fit
+from lineside_boards.telemetry.messages import MAX_ALARMS, MAX_ENDS, MAX_TEXT, Event, Raised, fit
 
 
 class Outbox:
@@ -38,8 +38,8 @@ class Outbox:
             raised = Raised(
                 id=f"{self.run}-{number}", time=max(0, time), name=fit(name, 100), text=fit(text, MAX_TEXT)
             )
-            effect = self._alarms.note(raised)._asdict()
-            keys = dict(raised) | effect
+            alarm, ends = self._alarms.note(raised)
+            keys = dict(raised) | {"alarm": alarm, "ends": ends[:MAX_ENDS]}
             self._append(Event(format=1, run=self.run, number=number, source=fit(source, 100), **keys))
 
     def summary(self) -> tuple[tuple[Raised, ...], int, int]:

@@ -7,7 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from lineside_boards.recorder.values import Value
-from lineside_boards.telemetry.messages import About, Event, Message, Resend, State, Status, name_in
+from lineside_boards.telemetry.messages import (
+    MAX_ALARMS,
+    About,
+    Event,
+    Message,
+    Resend,
+    State,
+    Status,
+    name_in,
+)
 from lineside_tools.console.history import History
 from lineside_tools.console.picture import CURVE_S, Curve, Picture, Seen
 from lineside_tools.console.source import EVENTS_LOST, OFFLINE, ONLINE
@@ -163,6 +172,8 @@ class Fleet:
             history.end_own(seen.name, time.time(), member.offline, ONLINE, "it is heard again")
             member.offline = None
         self._join_run(member, state.run)
+        if len(active) == MAX_ALARMS:
+            active |= member.active
         # A state that an event has overtaken would undo it.
         if active != member.active and state.newest >= member.highest:
             raised = [alarm for alarm in state.alarms if alarm.id not in member.active]

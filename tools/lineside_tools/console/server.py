@@ -19,13 +19,20 @@ PORTS = range(8135, 8151)
 """With no port given, it takes the first of these that is free."""
 
 
+class _Tls(BuiltinSSLAdapter):
+    def wrap(self, sock: socket.socket) -> tuple[Any, dict[str, str]]:
+        """cheroot would shake hands in the one thread that accepts, where a silent client holds up all."""
+        wrapped = self.context.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
+        return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
+
+
 def bind(app: Flask, host: str, port: int | None, cert: Path | None, key: Path | None) -> wsgi.Server:
     try:
-        adapter = BuiltinSSLAdapter(str(cert), str(key or cert), private_key_password="") if cert else None
+        adapter = _Tls(str(cert), str(key or cert), private_key_password="") if cert else None
     except (OSError, ValueError) as error:
         raise InputError(f"{cert}: {certificate_problem(error)}") from None
     for each in PORTS if port is None else [port]:
-        server = wsgi.Server((host, each), app, numthreads=12, request_queue_size=64, shutdown_timeout=1)
+        server = wsgi.Server((host, each), app, numthreads=32, request_queue_size=64, shutdown_timeout=1)
         server.ssl_adapter, server.max_request_header_size = adapter, 32 << 10
         # A browser that hangs up, or speaks plain HTTP to TLS, is no news.
         server.error_log = _ignore  # type: ignore[method-assign]
