@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 from lineside_boards.boot.sealed import Sealed
 from lineside_boards.telemetry.alarms import Alarms
@@ -39,7 +40,7 @@ class Outbox:
                 id=f"{self.run}-{number}", time=max(0, time), name=fit(name, 100), text=fit(text, MAX_TEXT)
             )
             alarm, ends = self._alarms.note(raised)
-            keys = dict(raised) | {"alarm": alarm, "ends": ends[:MAX_ENDS]}
+            keys: dict[str, Any] = dict(raised) | {"alarm": alarm, "ends": ends[:MAX_ENDS]}
             self._append(Event(format=1, run=self.run, number=number, source=fit(source, 100), **keys))
 
     def summary(self) -> tuple[tuple[Raised, ...], int, int]:
