@@ -3,10 +3,13 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from lineside_boards.telemetry.options import BrokerOptions
 from lineside_tools.console.app import make_app
 from lineside_tools.console.context import Console
 from lineside_tools.console.guard import Guard
 from lineside_tools.console.history import History
+from lineside_tools.console.links import Links
+from lineside_tools.console.real import Real
 from lineside_tools.console.simulation import Simulation
 from lineside_tools.console.users import Users
 
@@ -78,10 +81,6 @@ def simulated(tmp_path, stack):
 @pytest.fixture
 def unconnected(tmp_path, stack):
     """A console for real boards that never meets its broker. A test gives its fleet the messages."""
-    from lineside_boards.telemetry.options import BrokerOptions
-    from lineside_tools.console.links import Links
-    from lineside_tools.console.real import Real
-
     history = stack.enter_context(closing(History(tmp_path / "fleet.db")))
     real = Real(history, BrokerOptions(broker="127.0.0.1"), Links())
     real.fleet.listening_since = 1

@@ -64,7 +64,9 @@ class Bench:
         """A link that works: the state arrives, and each request to resend is answered."""
         self.give(state_of(self.outbox))
         while requests := self.fleet.tend():
-            self.give(*self.outbox.read(requests[0][1].first, 3), state_of(self.outbox))
+            ((_, request),) = requests
+            about = [messages.About(format=1, type="post", run=request.run)] * request.about
+            self.give(*about, *self.outbox.read(request.first, 3), state_of(self.outbox))
 
     def events(self):
         return [each for each in self.history.events(10_000)[::-1] if each.source == "unit"]
@@ -146,6 +148,12 @@ def test_a_state_that_an_event_has_overtaken_does_not_end_its_alarm(bench):
     bench.outbox = Outbox(10)
     bench.settle()
     assert bench.listed() == [("alarm", DOOR, False)]
+
+
+def test_settings_that_are_missing_or_of_an_earlier_run_are_asked_for(bench):
+    for bench.outbox in (Outbox(10), Outbox(10)):
+        bench.settle()
+        assert bench.fleet.picture().boards["post"].about.run == bench.outbox.run
 
 
 def test_an_alarm_that_a_full_state_leaves_out_has_not_ended(bench, mocker):

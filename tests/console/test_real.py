@@ -22,7 +22,11 @@ from paho.mqtt import publish
 from benching import ECHO, BoardProcess, Site
 from consoles import ConsoleProcess, Mosquitto, chromium, fetch, figures, free_port
 from lineside_boards.catalogue import shipped_boards
-from lineside_firmware.maintenance.protocol import Routine
+from lineside_boards.reading import InputError
+from lineside_boards.telemetry.client import Connection
+from lineside_boards.telemetry.options import BrokerOptions
+from lineside_firmware.maintenance.protocol import RefusedError, Routine
+from lineside_tools.console.links import Links
 from lineside_tools.console.users import Users
 from manual import BLOCK
 from support import ROOT, eventually
@@ -217,8 +221,11 @@ def test_names_stay_text_bad_messages_are_counted_and_commands_take_the_maintena
     page.get_by_role("button", name="Remove from the console").click()
     page.locator("main").filter(has_text="There is no such board").wait_for()
     console.close()
+    for path in tmp_path.glob("fleet.db*"):
+        path.unlink()
+    publish.single("lineside/centre/about", None, 1, True, "127.0.0.1", broker.port)
     console.start()
-    until(lambda: online(console) == 2)
+    until(lambda: online(console) == 2 and "central-post" in fetch(f"{console.url}boards"))
     assert console.figures()['console_boards{presence="offline"}'] == 0
 
 
@@ -288,10 +295,27 @@ def test_the_manuals_broker_with_tls_and_logins_and_a_console_with_https(tmp_pat
     assert "telemetry-down" not in good.said()
 
 
-def test_a_link_that_leads_to_another_board_carries_no_command(start, site):
-    from lineside_firmware.maintenance.protocol import RefusedError
-    from lineside_tools.console.links import Links
+def test_a_broker_that_wants_a_certificate_gets_it(tmp_path, stack):
+    trusted, own = str(certify(tmp_path, "broker")), str(certify(tmp_path, "board"))
+    settings = "certfile broker.pem\nkeyfile broker.key\ncafile board.pem\nrequire_certificate true\n"
+    broker = stack.enter_context(closing(Mosquitto(tmp_path, f"{settings}allow_anonymous true", "mqtts")))
 
+    def connects(**keys):
+        connection = Connection(
+            BrokerOptions(broker=broker.url, ca_file=trusted, **keys), "board", lambda: None
+        )
+        connection.start()
+        is_up = until(lambda: connection.is_up or connection.problem) is True
+        connection.client.disconnect()
+        connection.client.loop_stop()
+        return is_up
+
+    assert (connects(cert_file=own, key_file=str(tmp_path / "board.key")), connects()) == (True, False)
+    with pytest.raises(InputError, match="its key is another's"):
+        connects(cert_file=own, key_file=str(tmp_path / "broker.key"))
+
+
+def test_a_link_that_leads_to_another_board_carries_no_command(start, site):
     centre = start("central-post", "--backend", "sim", "--keys", site.folder, more='name = "north"')
     until(lambda: centre.fetch("about")["state"] == "running")
     links = Links([f"south={centre.link}", f"north={centre.link}"], site.folder)

@@ -8,7 +8,9 @@ import pytest
 from consoles import table
 from lineside_hil.scenario import load_scenario
 from lineside_tools.console import simulation
+from lineside_tools.console.context import draw
 from lineside_tools.console.stimuli import keys_of
+from lineside_tools.console.words import words_for
 from support import eventually
 
 TRACK = 'format = 1\nsystem = "train-detection"\nduration_s = 9\n'
@@ -19,6 +21,10 @@ BAND = 'format = 1\nsystem = "tren-tierra"\nduration_s = 9\n'
 BAND += '[[band]]\nname = "north"\nposts = 2\ntrain = [{ name = "talgo", number = "004512", km = 8 }]\n'
 
 TYPED = {"total": "7", "other": "h2", "unit": "trx1", "value": "1", "percent": "2,5", "ohm_km": "1"}
+
+
+def drawn(page):
+    return draw(page.source.picture(), page.source.rig.system, None)
 
 
 @pytest.fixture
@@ -53,6 +59,8 @@ def test_every_fault_can_be_injected_as_the_form_offers_it_and_ended(simulated, 
     for name in page.source.picture().boards:
         assert "Cycles" in page.text("/board", "loop", name=name)
     assert "cannot be drawn" not in page.get("/", lang="es") + page.get("/", lang="en")
+    for order in drawn(page).orders:
+        assert {order.title, *order.verbs.values()} <= words_for("es").phrases.keys()
 
 
 def test_a_fault_lasts_as_long_as_it_is_told_to(simulated, written):
@@ -143,7 +151,7 @@ def test_a_held_train_waits_and_a_set_route_moves_its_point(simulated, written):
     page.step(20)
     assert rig.plant.track.lies[point] == "r"
     assert rig.value("train1.front_m") > stood_m + 20
-    (train,) = drawn(page, "cbtc").trains
+    (train,) = drawn(page).drawing.trains
     behind_m = rig.value("train1.front_m") - train.body[-1].east_m
     assert 0 <= behind_m <= 2 * rig.value("train1.speed_kmh") / 3.6
     assert train.authority[-1].east_m == pytest.approx(rig.plant._observer.limits["train1"].limit_m, abs=60)
@@ -156,13 +164,6 @@ def test_a_held_train_waits_and_a_set_route_moves_its_point(simulated, written):
     page.step(1)
     zone = page.get().partition('id="strip-1"')[2].partition("</svg>")[0]
     assert set(re.findall(r'class="track (\w+)"', zone)) == {"unknown"}
-
-
-def drawn(page, view):
-    from lineside_tools.console.context import draw
-
-    with page.app.test_request_context():
-        return draw(page.source.picture(), view, None).drawing
 
 
 def test_a_section_whose_unit_is_dead_is_unknown_and_not_clear(simulated, written):

@@ -59,6 +59,7 @@ class About(Message):
     MAX_BYTES = 1 << 20
 
     type: Word
+    run: Word = ""
     serial: Word = ""
     version: Word = ""
     backend: Word = ""
@@ -134,6 +135,8 @@ class Resend(Message):
 
     run: Word
     first: Count
+    about: bool = False
+    """Whether to send that again too. A busy broker may drop even a retained message."""
 
 
 def topic(prefix: str, name: str, kind: type[Message]) -> str:

@@ -35,7 +35,7 @@ class Publisher:
         self._in_flight: dict[int, int] = {}
         """Each event's number, by paho's. One that is sent again has 0."""
         self._answers: deque[tuple[int, Any]] = deque()
-        self._wanted: int | None = None
+        self._wanted: Resend | None = None
         self._state_due = self._resend_due = 0.0
         self._refusal = ""
         client = self._client = self.connection.client
@@ -54,10 +54,12 @@ class Publisher:
             return
         now, outbox = time.monotonic(), self._outbox
         if self._wanted is not None and now >= self._resend_due and not self._in_flight:
-            first, self._wanted, self._resend_due = self._wanted, None, now + RESEND_EVERY_S
-            for event in outbox.read(first, WINDOW):
+            request, self._wanted, self._resend_due = self._wanted, None, now + RESEND_EVERY_S
+            if request.about:
+                self._in_flight[self._publish(self._about, qos=1, retain=True)] = 0
+            for event in outbox.read(request.first, WINDOW):
                 self._in_flight[self._publish(event, qos=1)] = 0
-        for event in outbox.read(self._sent + 1, WINDOW - len(self._in_flight)):
+        for event in outbox.read(self._sent + 1, max(0, WINDOW - len(self._in_flight))):
             self._in_flight[self._publish(event, qos=1)] = self._sent = event.number
         if now >= self._state_due:
             # It keeps to its beat, though it is called only ten times a second.
@@ -96,7 +98,7 @@ class Publisher:
         with suppress(ValueError):
             request = Resend.model_validate_json(message.payload[: Resend.MAX_BYTES])
             if request.run == self._outbox.run:
-                self._wanted = request.first
+                self._wanted = request
 
     def _publish(self, message: About | Event | State | Status, qos: int, retain: bool = False) -> int:
         return self._client.publish(self._topic(type(message)), message.model_dump_json(), qos, retain).mid

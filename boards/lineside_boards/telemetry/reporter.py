@@ -29,6 +29,7 @@ class Reporter:
         self._about = messages.about(
             parts.board,
             type=messages.fit(parts.plan.unit.type, 100),
+            run=self._outbox.run,
             serial=parts.plan.unit.serial,
             version=setup.version if setup else "",
             backend=parts.plan.backend,

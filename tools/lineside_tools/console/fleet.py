@@ -53,6 +53,10 @@ class Member:
     """What it sent before this console first heard it is not lost, since no console had asked for it."""
     samples: deque[tuple[float, dict[str, Value]]] | None = None
 
+    @property
+    def lacks_about(self) -> bool:
+        return not self.seen.about.type or self.seen.about.run not in ("", self.run)
+
 
 class Fleet:
     """`take` raises OSError if the history cannot be written. Nothing then counts as received."""
@@ -123,7 +127,8 @@ class Fleet:
         for name in list(self._behind)[:RESENDS_PER_TEND]:
             del self._behind[name]
             member = self._members[name]
-            requests.append((name, Resend(format=1, run=member.run, first=member.reached + 1)))
+            request = Resend(format=1, run=member.run, first=member.reached + 1, about=member.lacks_about)
+            requests.append((name, request))
         return requests
 
     def picture(self) -> Picture:
@@ -185,7 +190,7 @@ class Fleet:
                 history.raise_own(seen.name, time.time(), EVENTS_LOST, text, lasts=False)
             history.reach(seen.name, member.run, state.oldest - 1)
             member.reached = state.oldest - 1
-        if member.reached < state.newest:
+        if member.reached < state.newest or member.lacks_about:
             self._behind[seen.name] = None
         else:
             member.is_new = False

@@ -70,8 +70,7 @@ class Real(Source):
         self._client.disconnect()
 
     def _subscribe(self) -> None:
-        # At QoS 0 the broker queues no old states for a console that is away, and no limit on its queue
-        # can drop a retained message.
+        # At QoS 0, the broker queues no old states for a console that is away.
         self._client.subscribe([(f"{self._prefix}/+/{kind}", int(kind == Event.TOPIC)) for kind in KINDS])
 
     def _subscribed(self, client: Any, data: Any, mid: int, reasons: list[Any], properties: Any) -> None:
