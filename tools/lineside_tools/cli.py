@@ -17,6 +17,7 @@ from lineside_tools.commands import (
     command,
     config,
     console,
+    console_user,
     dbc,
     decode,
     discover,
@@ -47,7 +48,7 @@ app = typer.Typer(
 for function in (
     sim.sim,
     console.console,
-    console.console_user,
+    console_user.console_user,
     run.run,
     boards.boards,
     init.init,

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lineside_tools.commands.consoles import Home, make_home, require_extra
 from lineside_tools.commands.reaching import Keys
 
 if TYPE_CHECKING:
@@ -10,16 +11,6 @@ if TYPE_CHECKING:
 
     from lineside_tools.console.real import Real
     from lineside_tools.console.simulation import Simulation
-
-Home = Annotated[
-    Path | None,
-    typer.Option(
-        envvar="LINESIDE_CONSOLE_HOME",
-        metavar="FOLDER",
-        show_default="~/.local/state/lineside",
-        help="Where the console keeps its history and its users.",
-    ),
-]
 
 
 def _text(metavar: str, meaning: str) -> Any:
@@ -64,7 +55,7 @@ def console(
     from lineside_boards.telemetry.options import is_loopback
     from lineside_tools.terminal import note
 
-    _require_extra()
+    require_extra()
     from lineside_tools.console import server
     from lineside_tools.console.app import make_app
     from lineside_tools.console.context import Console
@@ -87,7 +78,7 @@ def console(
             raise InputError(f"--{name.replace('_', '-')} needs {'a scenario' if broker else '--broker'}")
     if https_key and not https_cert:
         raise InputError("--https-key needs --https-cert")
-    users, is_exposed = Users(folder := _home(home)), bool(host_name) or not is_loopback(host)
+    users, is_exposed = Users(folder := make_home(home)), bool(host_name) or not is_loopback(host)
     if not users.accounts() and is_exposed:
         raise InputError(
             "other computers could reach this console, so it needs a login; add one with: "
@@ -108,59 +99,6 @@ def console(
         if not (is_loopback(host) or https_cert):
             note("warning: passwords will cross the network in clear; give --https-cert")
         server.serve(web, lambda: _announce(web.bind_addr, bool(https_cert), browser))
-
-
-def console_user(
-    name: Annotated[str, typer.Argument(metavar="NAME")],
-    role: Annotated[str, _text("viewer|operator", "Only an operator may change anything.")] = "viewer",
-    remove: Annotated[bool, typer.Option("--remove", help="Remove the user.")] = False,
-    home: Home = None,
-) -> None:
-    """Add a user of the console, or change one. It asks for the password, or reads a line of stdin.
-
-    Once there has been a user, everyone must log in, on loopback too.
-    """
-    import sys
-
-    from lineside_tools.terminal import say
-
-    _require_extra()
-    from lineside_tools.console.users import Users, check_user
-
-    users = Users(_home(home))
-    if remove:
-        users.remove(name)
-        say(f"{name} is removed from {users.path}")
-        return
-    check_user(name, role)
-    if sys.stdin.isatty():
-        password = typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
-    else:
-        password = sys.stdin.readline().rstrip("\r\n")
-    users.set(name, role, password)
-    say(f"{name} is {'an operator' if role == 'operator' else 'a viewer'} in {users.path}")
-
-
-def _require_extra() -> None:
-    from importlib.util import find_spec
-
-    from lineside_boards.reading import InputError
-
-    if not (find_spec("flask") and find_spec("cheroot")):
-        raise InputError('the console is an extra; in a clone of Lineside, run: pip install ".[console]"')
-
-
-def _home(given: Path | None) -> Path:
-    import os
-
-    from lineside_boards.reading import InputError
-
-    folder = given or Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "lineside"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be the console's home: {error.strerror}; give --home") from None
-    return folder
 
 
 def _local_user() -> str:
