@@ -6,6 +6,7 @@ import pkgutil
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import lineside_firmware
@@ -18,12 +19,17 @@ _HARMLESS = ("recovered", "clock-jump")
 _MOMENTARY = ("edges-lost", "not-real-time", "log-lost")
 
 
-def _listed(table: str) -> Iterator[tuple[str, str, Any]]:
+@cache
+def _packages() -> list[ModuleType]:
     """Each system's package lists its own, so adding a system edits nothing here."""
-    for package in pkgutil.iter_modules(lineside_firmware.__path__, "lineside_firmware."):
-        entries: Any = getattr(importlib.import_module(package.name), table, ())
-        for name in entries:
-            yield package.name, name, entries[name] if isinstance(entries, dict) else None
+    found = pkgutil.iter_modules(lineside_firmware.__path__, "lineside_firmware.")
+    return [importlib.import_module(package.name) for package in found]
+
+
+def _listed(table: str) -> Iterator[tuple[str, str, Any]]:
+    for package in _packages():
+        for name, entry in getattr(package, table, {}).items():
+            yield package.__name__, name, entry
 
 
 @cache
@@ -52,7 +58,7 @@ def troubles() -> Troubles:
 
 def calls_for_help() -> set[str]:
     """The events that are no trouble of a board's, but which an operator must see and acknowledge."""
-    return {name for _, name, _ in _listed("CALLS_FOR_HELP")}
+    return {name for package in _packages() for name in getattr(package, "CALLS_FOR_HELP", ())}
 
 
 def controller(name: str) -> type[Controller]:

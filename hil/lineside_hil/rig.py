@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
+from itertools import count
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
@@ -35,6 +36,15 @@ class Options(Params):
     """The boards that the kernel rig runs as processes, if not all. It simulates the others."""
 
 
+class InForce(NamedTuple):
+    """A fault or an action that has begun, and not ended."""
+
+    section: str
+    what: str
+    since_s: float
+    undo: stimuli.Undo
+
+
 def check_choice(rig: str, wiring: Path | None) -> None:
     if rig not in RIGS:
         raise unknown("rig", rig, RIGS)
@@ -60,6 +70,12 @@ class Rig:
     ) -> None:
         self.name = name
         self._system = find_system(system)
+        self._stimuli = {
+            "fault": {**self._system.faults, **stimuli.FAULTS},
+            "action": {**self._system.actions, **stimuli.ACTIONS},
+        }
+        self._in_force: dict[int, InForce] = {}
+        self._numbers = count(1)
         self._options = validate(Options, {key: keys.pop(key) for key in Options.model_fields if key in keys})
         self._kind = rig
         self._world = self._make_world(wiring, folder)
@@ -194,13 +210,8 @@ class Rig:
         self._drawn += check.signals()
         return judge
 
-    def _stimuli(self, section: str) -> dict[str, type[stimuli.Stimulus]]:
-        if section == "fault":
-            return {**self._system.faults, **stimuli.FAULTS}
-        return {**self._system.actions, **stimuli.ACTIONS}
-
     def _schedule(self, section: str, table: Mapping[str, Any], key: str) -> None:
-        stimulus = typed(self._stimuli(section), table, key)
+        stimulus = typed(self._stimuli[section], table, key)
         at_s = self.now_s if stimulus.at_s is None else stimulus.at_s
         with located(key):
             if at_s < self.now_s:
@@ -215,9 +226,13 @@ class Rig:
         scheduler.at(max(from_s(at_s), scheduler.now), start)
 
     def _start(self, section: str, what: str, begin: stimuli.Begin, until_s: float | None) -> None:
-        scheduler, log = self._world.scheduler, self._world.trace.log
-        log("rig", section, what)
-        undo = begin()
-        if undo is not None and until_s is not None:
-            scheduler.at(from_s(until_s), lambda: log("rig", f"{section}-ended", f"{what} ends"))
-            scheduler.at(from_s(until_s), undo)
+        self._world.trace.log("rig", section, what)
+        if (undo := begin()) is not None:
+            self._in_force[number := next(self._numbers)] = InForce(section, what, self.now_s, undo)
+            if until_s is not None:
+                self._world.scheduler.at(from_s(until_s), partial(self._end, number))
+
+    def _end(self, number: int) -> None:
+        if (ended := self._in_force.pop(number, None)) is not None:
+            self._world.trace.log("rig", f"{ended.section}-ended", f"{ended.what} ends")
+            ended.undo()

@@ -42,7 +42,7 @@ def written(tmp_path):
 def test_every_fault_can_be_injected_as_the_form_offers_it_and_ended(simulated, written, scenario):
     page = simulated(written(scenario))
     page.step(0.5)
-    for name, kind in page.source.rig.kinds("fault").items():
+    for name, kind in page.source.rig.kinds["fault"].items():
         form = page.get("/boards", inject=f"fault {name}").partition('id="keys-')[2]
         target = re.search('<option value="(.*?)"', form)[1]
         required = [key for key in keys_of(kind) if key.is_required]
@@ -54,7 +54,7 @@ def test_every_fault_can_be_injected_as_the_form_offers_it_and_ended(simulated, 
         for number in list(page.source.rig.in_force):
             page.do("/simulation", do=f"end {number}")
     assert not page.source.ended
-    for name in page.source.rig.kinds("action"):
+    for name in page.source.rig.kinds["action"]:
         assert f'-{name}" class="keys"' in page.get("/boards", inject=f"action {name}")
     for name in page.source.picture().boards:
         assert "Cycles" in page.text("/board", "loop", name=name)

@@ -46,11 +46,11 @@ class Outbox:
     def summary(self) -> tuple[tuple[Raised, ...], int, int]:
         """The active alarms, and the oldest and newest numbers, all of one moment."""
         with self._lock:
-            return self._alarms.active[:MAX_ALARMS], self.newest - len(self._events) + 1, self.newest
+            return self._alarms.active[:MAX_ALARMS], self._oldest, self.newest
 
     def read(self, first: int, count: int) -> list[Event]:
         with self._lock:
-            skipped = max(0, first - (self.newest - len(self._events) + 1))
+            skipped = max(0, first - self._oldest)
             return list(islice(self._events, skipped, skipped + count))
 
     def acknowledge(self, number: int) -> None:
@@ -67,9 +67,13 @@ class Outbox:
                 )
                 self._spooled = waiting
 
+    @property
+    def _oldest(self) -> int:
+        return self.newest - len(self._events) + 1
+
     def _append(self, event: Event) -> None:
         self._events.append(event)
         self.newest = event.number
-        if self.delivered < (gone := self.newest - len(self._events)):
+        if self.delivered < (gone := self._oldest - 1):
             self.dropped += gone - self.delivered
             self.delivered = gone

@@ -23,13 +23,8 @@ class Publisher:
     def __init__(
         self, options: TelemetryOptions, name: str, about: About, outbox: Outbox, state: Callable[[], State]
     ) -> None:
-        self._options, self._name, self._about, self._outbox, self._state = (
-            options,
-            name,
-            about,
-            outbox,
-            state,
-        )
+        self._options, self._name = options, name
+        self._about, self._outbox, self._state = about, outbox, state
         self.connection = Connection(options, self._topic(Status), self._greet)
         self._sent = 0
         self._in_flight: dict[int, int] = {}

@@ -45,6 +45,7 @@ _MEANINGS = {
     Alarm.CONFIGURATION: "configuration",
 }
 
+ALARMS = {alarm.key: alarm for alarm in Alarm}
 REPORTED = tuple(alarm for alarm in Alarm if alarm <= Alarm.DOOR)
 FROM_LOOP = frozenset({Alarm.RECEIVE_PAIR, Alarm.TRANSMIT_PAIR, Alarm.RECEIVER_LEVEL, Alarm.RECEIVER_NOISE})
 

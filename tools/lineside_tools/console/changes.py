@@ -82,7 +82,7 @@ def inject() -> str:
 
     with (simulation := _simulation()).lock:
         section, _, name = request.form.get("inject", "").partition(" ")
-        kinds = simulation.rig.kinds(section) if section in ("fault", "action") else {}
+        kinds = simulation.rig.kinds.get(section, {})
         if name not in kinds:
             raise unknown("fault or action", name, kinds)
         table = table_for(kinds[name], request.form, simulation.now)

@@ -160,12 +160,8 @@ class Fleet:
         seen, history = member.seen, self._history
         if is_retained and member.heard_at is not None:
             return
-        seen.state, seen.values, seen.timing, member.said_at = (
-            state.state,
-            state.values,
-            state.timing,
-            state.time,
-        )
+        seen.state, seen.values, seen.timing = state.state, state.values, state.timing
+        member.said_at = state.time
         active = {alarm.id for alarm in state.alarms}
         if is_retained:
             history.reconcile(seen.name, state.time, state.alarms, ())

@@ -109,7 +109,7 @@ def _page(template: str, picture: Picture, **keys: Any) -> str:
     if simulation := console().simulation:
         from lineside_tools.console.stimuli import keys_of
 
-        kinds = {section: simulation.rig.kinds(section) for section in ("fault", "action")}
+        kinds = simulation.rig.kinds
         section, _, kind = request.args.get("inject", "").partition(" ")
         if kind not in kinds.get(section, ()):
             section, kind = "fault", next(iter(kinds["fault"]))

@@ -30,7 +30,7 @@ class Recording:
 
     def __init__(self, rig: HandRig, history: History) -> None:
         self._rig, self._history, self._world = rig, history, rig.world
-        self._view = next((each for each in all_views().values() if each.name == rig.system), View())
+        self._view = all_views().get(rig.system, View())
         self._scene, places = self._view.survey(rig), self._view.places(rig)
         keys = {"version": metadata.version("lineside"), "backend": "sim"}
         self._boards = {
@@ -84,9 +84,9 @@ class Recording:
     def _message(self, number: int, at: Nanos, source: str, name: str, text: str) -> messages.Event:
         text = messages.fit(text, messages.MAX_TEXT)
         raised = messages.Raised(id=f"{self._token}-{number}", time=at / SECOND, name=name, text=text)
-        effect = self._alarms[source].note(raised) if source in self._boards else Effect(None, ())
+        effect = Effect(None, ())
         if source in self._boards:
-            states = self._states[source]
+            effect, states = self._alarms[source].note(raised), self._states[source]
             if name == OFFLINE:
                 self._offline[source], effect = raised.id, Effect("lasting", ())
                 states.append((at, OFFLINE))

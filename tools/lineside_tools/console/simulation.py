@@ -87,7 +87,7 @@ class Simulation(Source):
 
     def targets(self, section: str, kind: str) -> list[str]:
         if (section, kind) not in self._targets:
-            self._targets[section, kind] = self.rig.targets(self.rig.kinds(section)[kind])
+            self._targets[section, kind] = self.rig.targets(self.rig.kinds[section][kind])
         return self._targets[section, kind]
 
     def inject(self, section: str, table: Mapping[str, Any]) -> None:
@@ -116,13 +116,11 @@ class Simulation(Source):
             heard = len(lines := world.trace.signal(f"{board}.{port}").changes)
             target.put(port, text)
             self._run_until(world.scheduler.now)
-            for is_done, answer in filter(
-                None, (Desk.answer_to(text, str(line)) for _, line in lines[heard:])
-            ):
-                if is_done:
-                    return answer
+            answers = (Desk.answer_to(text, str(line)) for _, line in lines[heard:])
+            is_done, answer = next(filter(None, answers), (False, "no controller answered"))
+            if not is_done:
                 raise RefusedError(answer)
-            raise RefusedError("no controller answered")
+            return answer
 
     def start(self) -> None:
         threading.Thread(target=self._pace, name="simulator", daemon=True).start()
@@ -143,10 +141,8 @@ class Simulation(Source):
                     speed = min(self.speed, MAX_SPEED)
                     self._due = min(self._due + from_s((wall - last) * speed), now + from_s(speed))
                 if wall >= self._lap[0] + 1:
-                    self.achieved, self._lap = (
-                        (self.now - self._lap[1]) / (wall - self._lap[0]),
-                        (wall, self.now),
-                    )
+                    self.achieved = (self.now - self._lap[1]) / (wall - self._lap[0])
+                    self._lap = wall, self.now
                 last, is_idle = wall, self.catch_up(TURN_S)
 
     def _run_until(self, end: Nanos) -> None:

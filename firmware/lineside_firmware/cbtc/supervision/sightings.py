@@ -1,6 +1,5 @@
 """Where the supervisor last knew each train to be, as one line of text. Nothing vital reads it."""
 
-import json
 from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 from pydantic import ConfigDict, TypeAdapter
 
 from lineside_firmware.cbtc.line.parts import KMH
-from lineside_firmware.cbtc.messages import MODES, Report
+from lineside_firmware.cbtc.messages import MODES, Report, to_json
 
 
 class Sighting(NamedTuple):
@@ -33,7 +32,7 @@ def of(train: int, report: Report, is_held: bool, is_silent: bool) -> Sighting:
 
 
 def write(sightings: Iterable[Sighting]) -> str:
-    return json.dumps(list(sightings), separators=(",", ":"))
+    return to_json(list(sightings)).decode()
 
 
 def read(text: str) -> list[Sighting]:

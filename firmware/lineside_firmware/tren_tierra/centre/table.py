@@ -1,5 +1,6 @@
 """What the centre knows about the posts of one band (TT-32, TT-33)."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,11 @@ class AlarmList(tuple[tuple[int, Alarm], ...]):
 
     def __str__(self) -> str:
         return " ".join(f"{post}:{alarm.key}" for post, alarm in self) or "none"
+
+    @staticmethod
+    def entries(text: str) -> list[tuple[int, str]]:
+        """Each post and alarm's key in that text, which is all that a centre in another process gives."""
+        return [(int(post), key) for post, key in re.findall(r"([0-9]{1,2}):(\S+)", text)]
 
 
 @dataclass

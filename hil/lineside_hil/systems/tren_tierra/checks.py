@@ -6,13 +6,13 @@ from pydantic import Field
 
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Params
-from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_firmware.tren_tierra.alarms import ALARMS, Alarm
 from lineside_firmware.tren_tierra.centre.scan import LOOPS_PER_SCAN
 from lineside_hal.ports import MS
 from lineside_hil.checks import Check, Judge
 from lineside_hil.result import Verdict
 from lineside_hil.systems.tren_tierra.call_checks import Voice
-from lineside_hil.systems.tren_tierra.network import ALARMS, Network
+from lineside_hil.systems.tren_tierra.network import Network
 from lineside_hil.world import World
 
 

@@ -1,6 +1,5 @@
 """A central post and its bands, and what they show at the end of a run."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import ClassVar
@@ -9,8 +8,9 @@ from lineside_boards.board_file import load_board
 from lineside_boards.catalogue import shipped_boards
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import located
-from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_firmware.tren_tierra.alarms import ALARMS, Alarm
 from lineside_firmware.tren_tierra.centre.post import CentralPost
+from lineside_firmware.tren_tierra.centre.table import AlarmList
 from lineside_hal.ports import MS, SECOND
 from lineside_hil.plants.stopwatch import Stopwatch
 from lineside_hil.result import Diagram, Plot, Table, Verdict
@@ -22,8 +22,6 @@ from lineside_hil.systems.tren_tierra.supply import Supply
 from lineside_hil.systems.tren_tierra.train import Train
 from lineside_hil.systems.tren_tierra.voices import Voices
 from lineside_hil.world import World
-
-ALARMS = {alarm.key: alarm for alarm in Alarm}
 
 # The rig keeps its own figures, so that a change to the firmware's cannot pass unseen.
 MIN_FCT_NS = 16 * SECOND
@@ -91,10 +89,9 @@ class Network:
 
     def alarms(self, band: str) -> Sequence[tuple[int, Alarm]] | None:
         """What the operator sees. None while the centre is not running."""
-        # Read as text, which is all that a centre in another process gives.
         table = self.centre.outputs[f"{band}_table"]
-        entries = re.findall(r"(\d+):(\S+)", str(table))
-        return None if table is None else [(int(post), ALARMS[key]) for post, key in entries]
+        entries = AlarmList.entries(str(table))
+        return None if table is None else [(post, ALARMS[key]) for post, key in entries]
 
     def event_sources(self) -> Iterator[str]:
         return iter(self.trains)

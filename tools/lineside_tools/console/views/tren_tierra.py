@@ -8,7 +8,8 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lineside_boards.reading import InputError
-from lineside_firmware.tren_tierra.alarms import Alarm
+from lineside_firmware.tren_tierra.alarms import ALARMS, Alarm
+from lineside_firmware.tren_tierra.centre.table import AlarmList
 from lineside_firmware.tren_tierra.supervision.display import Selection
 from lineside_firmware.tren_tierra.supervision.ports import SEGMENTS
 from lineside_tools.console.picture import Picture, Seen, Unit, first, number
@@ -22,7 +23,6 @@ CENTRE, MOBILE, SUPERVISION, POWER = "central-post", "mobile", "supervision-unit
 SELECTORS = ("path-selector", "branch-path-selector")
 TOP, ROW, LEAST_STEP = 66, 84, 46
 
-_ALARMS = {alarm.key: alarm for alarm in Alarm}
 _SELECTIONS: dict[float | None, str] = {each.value: each.name.lower().replace("_", " ") for each in Selection}
 
 
@@ -132,9 +132,10 @@ class TrenTierra(View):
         centre = first(units, CENTRE)
         total = centre.params.bands[part].total if centre else 0
         numbered, loose = {each: Post(each) for each in range(1, total + 1)}, dict[Seen, Post]()
+        supervising = {unit.board: unit for unit in reversed(units) if unit.fitted.type == SUPERVISION}
         for unit in (unit for unit in units if unit.fitted.type not in (CENTRE, MOBILE)):
             place = read_place(unit.board.about.place)
-            at = place.post or _dialled([each for each in units if each.board is unit.board])
+            at = place.post or _dialled(supervising.get(unit.board))
             post = numbered.setdefault(at, Post(at)) if at else loose.setdefault(unit.board, Post(None))
             post.units.append(unit)
             post.branch_from = post.branch_from or place.branch_from
@@ -201,17 +202,17 @@ def _bands_of(centre: Unit) -> list[str]:
 
 
 def _table(centre: Unit | None, band: str) -> list[tuple[int, Alarm]]:
-    entries = re.findall(r"([0-9]{1,2}):(\S+)", (centre and centre.text(f"{band}_table")) or "")
-    return [(int(post), _ALARMS[key]) for post, key in entries if key in _ALARMS]
+    entries = AlarmList.entries((centre and centre.text(f"{band}_table")) or "")
+    return [(post, ALARMS[key]) for post, key in entries if key in ALARMS]
 
 
 def _alarm_in(name: str, text: str) -> Alarm | None:
     return next((alarm for alarm in Alarm if alarm.label in text), None) if name == "alarm" else None
 
 
-def _dialled(units: Sequence[Unit]) -> int | None:
+def _dialled(unit: Unit | None) -> int | None:
     """The last that was heard will do, since a post that is offline has not moved."""
-    if (unit := first(units, SUPERVISION)) is None:
+    if unit is None:
         return None
     tens, ones = (number(unit.board.values.get(unit.port(port))) for port in ("post_tens", "post_units"))
     post: int | None = unit.params.post or int(10 * (tens or 0) + (ones or 0))
@@ -236,8 +237,8 @@ def _lay_out(posts: Sequence[Post]) -> tuple[float, float]:
 
 def _trains(picture: Picture, ground: Ground, posts: Mapping[int, Post]) -> Iterator[Train]:
     """Posts are drawn evenly spaced, so a train is placed between the two that it is between."""
+    main = [post for post in posts.values() if post.number in ground.km and post.y == TOP]
     for train in ground.trains:
-        main = [post for post in posts.values() if post.number in ground.km and post.y == TOP]
         post: Post | None = posts[train.towards] if train.towards else main[-1]
         marks = []
         while post is not None:
