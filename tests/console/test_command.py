@@ -1,13 +1,16 @@
 """What `lineside console` refuses to start with."""
 
+import re
 import socket
 import sqlite3
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from lineside_tools.console.history import History
+from support import eventually
 
 BROKER = ["--broker", "mqtt://127.0.0.1:1"]
 
@@ -67,3 +70,22 @@ def test_a_history_that_is_damaged_newer_or_in_use_is_left_alone(refuses):
     with closing(sqlite3.connect(path)) as db:
         db.execute("PRAGMA user_version = 2")
     refuses(["console", *BROKER], "format is 2")
+
+
+def test_with_no_arguments_it_opens_the_demo_on_loopback(cli, mocker, monkeypatch):
+    shown, opened = [], mocker.patch("webbrowser.open")
+
+    def serve(server, ready):
+        with closing(server.socket):
+            ready()
+            shown.append(server.wsgi_app.test_client().get("/", follow_redirects=True).text)
+            server.stop()
+
+    mocker.patch("lineside_tools.console.server.serve", serve)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("DISPLAY", ":0")
+    ran = cli("console")
+    assert ran.status == 0
+    assert re.fullmatch(r"http://127\.0\.0\.1:81\d\d/\n", ran.out)
+    assert "<title>fixed-post-band" in shown[0]
+    assert eventually(lambda: opened.call_args).args == (ran.out.strip(),)

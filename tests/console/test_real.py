@@ -144,9 +144,12 @@ def test_an_outage_loses_no_event_and_misses_no_deadline_and_a_killed_board_show
     )
     until(converter_is_in_alarm)
 
+    until(lambda: ">30.00</td>" in fetch(f"{console.url}board?name=power"))
     power.cut_power()
     until(lambda: ("power", "offline", False) in alarms(console))
     page = fetch(f"{console.url}board?name=power")
+    assert console.history("alarms")[-1]["text"] == "the broker has lost it"
+    assert '<dd id="version">0.0.0</dd>' in page
     assert "</i> offline, " in page
     assert 'id="ports" class="panel stale"' in page
 
@@ -154,6 +157,8 @@ def test_an_outage_loses_no_event_and_misses_no_deadline_and_a_killed_board_show
     assert console.close() == 0
     console.start()
     until(lambda: console.figures()["console_source_up"])
+    # The board is dead and the history holds no values, so these can come only from the broker.
+    until(lambda: ">30.00</td>" in fetch(f"{console.url}board?name=power"))
     assert (stored(console, "power"), alarms(console)[: len(before[1])]) == before
 
 
