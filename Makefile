@@ -11,6 +11,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo console screenshot provision test test-kernel kernel-suite kernel-scenario kernel-guide lint bench constraints clean
+.PHONY: mutate
 
 demo: $(VENV)/.run
 	@mkdir -p build
@@ -53,6 +54,9 @@ bench: $(VENV)/.alsa
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
 
+mutate: $(VENV)/.mutate
+	$(BIN)/python tests/mutation/run.py $(PARTS)
+
 docs/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk/*.py) | $(VENV)/.run
 	PYTHONPATH=tests $(BIN)/python benchmarks/receiver.py $@
 
@@ -63,7 +67,7 @@ screenshot: $(VENV)/.test
 # Pins the newest releases that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/constraints
-	build/constraints/bin/python -m pip install --quiet -e ".[test,lint,alsa,console]"
+	build/constraints/bin/python -m pip install --quiet -e ".[test,lint,alsa,console,cluster,mutate,fuzz]"
 	build/constraints/bin/python -m pip freeze --exclude-editable > constraints.txt
 
 clean:
@@ -77,14 +81,18 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[test,console]"
+	$(INSTALL) -e ".[test,console,cluster]"
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.lint: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[test,lint,console]"
+	$(INSTALL) -e ".[test,lint,console,cluster]"
 	@touch $@ $(VENV)/.test $(VENV)/.run
 
 # pyalsaaudio is compiled, so this needs gcc and libasound2-dev.
 $(VENV)/.alsa: $(VENV)/.test
 	$(INSTALL) -e ".[alsa]"
+	@touch $@
+
+$(VENV)/.mutate $(VENV)/.fuzz: $(VENV)/.%: $(VENV)/.test
+	$(INSTALL) -e ".[$*]"
 	@touch $@

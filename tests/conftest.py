@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pytest
 import soundfile
-from hypothesis import settings
+from hypothesis import HealthCheck, Phase, settings
 
 from lineside_hil.kernel import machine
 from lineside_tools.cli import main
@@ -20,7 +20,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 if not machine.inside():
     gc.set_threshold(50_000)
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
-settings.load_profile("seeded")
+# `make mutate` asks only whether a test fails, and runs each many times in one process.
+settings.register_profile(
+    "mutating",
+    settings.get_profile("seeded"),
+    phases=[Phase.explicit, Phase.generate],
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("mutating" if os.environ.get("LINESIDE_MUTATING") else "seeded")
 
 
 # These need the virtual machine's devices, and change its clock and its mounts: `make test-kernel`.
