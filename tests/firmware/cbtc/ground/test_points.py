@@ -1,0 +1,94 @@
+"""One point machine: its detection, its key, and a motor that stalls."""
+
+import pytest
+
+from ground_bench import START, Port
+from lineside_firmware.cbtc.interlocking.points import PointMachine, PointPorts
+from lineside_hal.ports import SECOND
+
+pytestmark = pytest.mark.proves("CB-1")
+
+STUCK = ("point-stuck", "p1: it is not detected reverse after 8 s")
+
+
+class Point:
+    """It begins normal."""
+
+    def __init__(self, has_key=True):
+        keys = (Port(), Port()) if has_key else (None, None)
+        self.ports, self.now, self.events = PointPorts(Port(), Port(), *keys, Port(), Port()), START, []
+        self.machine = PointMachine("p1", self.ports, lambda *event: self.events.append(event))
+        self.detect("n")
+
+    def detect(self, lies):
+        self.ports.is_normal.set("n" in lies)
+        self.ports.is_reverse.set("r" in lies)
+        return self
+
+    def drive(self, lie, after=0):
+        """Return the way in which the motor runs."""
+        self.now += after
+        self.machine.drive(lie, self.now)
+        motor = (self.ports.to_normal.value, self.ports.to_reverse.value)
+        return {(False, False): "off", (True, False): "n", (False, True): "r"}[motor]
+
+    def stall(self):
+        self.drive("r")
+        assert self.drive("r", after=8 * SECOND) == "off"
+        return self
+
+
+@pytest.mark.parametrize(("contacts", "lie"), [("n", "n"), ("r", "r"), ("", "?"), ("nr", "?")])
+def test_a_point_is_detected_only_by_exactly_one_contact(contacts, lie):
+    assert Point().detect(contacts).machine.lie == lie
+
+
+@pytest.mark.parametrize(("contacts", "key"), [("n", "n"), ("r", "r"), ("", "?"), ("nr", "?")])
+def test_a_key_that_is_turned_one_way_takes_the_point(contacts, key):
+    point = Point()
+    point.ports.key_normal.set("n" in contacts)
+    point.ports.key_reverse.set("r" in contacts)
+    assert point.machine.key == key
+    assert point.machine.why_taken(START) == ("" if key == "?" else "is held by its local panel")
+
+
+def test_a_point_with_no_panel_follows_the_routes():
+    machine = Point(has_key=False).machine
+    assert (machine.key, machine.why_taken(START)) == ("?", "")
+
+
+def test_the_motor_runs_until_the_point_is_detected_or_is_no_longer_called():
+    point = Point()
+    assert [point.drive("n"), point.drive("r"), point.detect("").drive("r")] == ["off", "r", "r"]
+    assert [point.detect("r").drive("r"), point.drive("n"), point.drive("?")] == ["off", "n", "off"]
+    assert point.events == []
+
+
+def test_a_motor_that_has_run_for_8_s_rests_for_20_s():
+    point = Point()
+    assert [point.drive("r"), point.drive("r", after=8 * SECOND - 1), point.events] == ["r", "r", []]
+    assert [point.drive("r", after=1), point.events] == ["off", [STUCK]]
+    assert [point.drive("r", after=20 * SECOND - 1), point.machine.why_taken(point.now)] == [
+        "off",
+        "is stuck",
+    ]
+    assert [point.drive("r", after=1), point.machine.why_taken(point.now)] == ["r", ""]
+
+
+def test_a_point_that_is_called_back_has_8_s_more():
+    point = Point().detect("")
+    assert [point.drive("r"), point.drive("n", after=7 * SECOND)] == ["r", "n"]
+    assert [point.drive("n", after=8 * SECOND - 1), point.drive("n", after=1)] == ["n", "off"]
+
+
+def test_a_point_that_stays_stuck_is_logged_once():
+    point = Point().stall()
+    point.now += 20 * SECOND
+    assert point.stall().events == [STUCK]
+
+
+def test_a_stuck_point_that_arrives_after_all_is_in_service_at_once():
+    point = Point().stall()
+    assert [point.detect("r").drive("n"), point.drive("n")] == ["n", "n"]
+    point.detect("n").drive("n")
+    assert point.stall().events == [STUCK, ("point-detected", "p1: it has moved after all"), STUCK]
