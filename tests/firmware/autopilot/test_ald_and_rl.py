@@ -39,6 +39,27 @@ def test_a_stuck_amplifier_isolates_itself_unless_another_may_have(failure, othe
     assert (bench["valve"], bench["isolated"], bench["outputs_enable"]) == (False, other == 0, other == 0)
 
 
+@pytest.mark.proves("PA-44")
+def test_a_sound_amplifier_has_its_supply_only_while_it_releases_the_brake():
+    bench = ald()
+    assert bench.history("outputs_enable") == [(0, False), (400, True)]
+    assert not bench.at(1000, line_present=0).at(2000)["outputs_enable"]
+    assert (bench.history("isolated"), bench.logged("ald-fault")) == ([(0, False)], [])
+
+
+@pytest.mark.proves("PA-44")
+@pytest.mark.parametrize(("failure", "stays"), [({"valve_sense": 0}, "off"), ({"line_present": 0}, "on")])
+def test_an_amplifier_is_isolated_after_100_ms_of_disobedience_and_until_another_is(failure, stays):
+    bench = ald()
+    bench.stuck = True
+    bench.at(1000, **failure).at(1500, other_isolated=1).at(1600, other_isolated=0).at(2000)
+    assert bench.history("isolated") == [(0, False), (1100, True), (1500, False)]
+    assert bench.logged("ald-fault") == [
+        f"the amplifier stays {stays}, so it is isolated",
+        "another ALD is isolated, so this car's brake stays on",
+    ]
+
+
 @pytest.mark.proves("PA-4", "PA-40", "PA-45")
 @pytest.mark.parametrize(
     ("change", "limit"),
@@ -53,6 +74,17 @@ def test_a_stuck_amplifier_isolates_itself_unless_another_may_have(failure, othe
         ({"brake_applied": None}, 0),
         ({"doors_closed": 0}, 0),
         ({"left_enabled": 1}, 0),
+        ({"left_enabled": None}, 0),
+        ({"right_enabled": 1}, 0),
+        ({"right_enabled": None}, 0),
+        ({"ald_isolated": None}, 5),
+        ({"rear_approach": None}, 1),
+        ({"mode": None}, 0),
+        ({"mode": "cml", "rear_approach": 1, "right_enabled": 1}, 5),
+        ({"mode": "cmr", "line_present": 0}, 0),
+        ({"mode": "clt2", "brake_applied": 1}, 0),
+        ({"mode": "cml", "standstill": 1, "ask_left": 1}, 0),
+        ({"mode": "cml", "standstill": 1, "ask_right": 1}, 0),
     ],
 )
 def test_traction_authority_and_its_limit(change, limit):
@@ -77,3 +109,9 @@ def test_doors_open_when_asked_at_a_standstill_on_an_enabled_side_and_never_with
         allowed = levels[f"{side}_enabled"] if mode in ("pa", "cmc") else mode != "off"
         assert bench[f"open_{side}"] == bool(allowed and levels["standstill"] and levels[f"ask_{side}"])
         assert not (bench[f"open_{side}"] and bench["rat"])
+
+
+@pytest.mark.proves("PA-45")
+@pytest.mark.parametrize(("mode", "is_fed"), [("pa", True), ("clt2", True), ("off", False), (None, False)])
+def test_a_cabs_relays_have_their_supply_only_while_it_has_a_mode(mode, is_fed):
+    assert Bench("relay-block", mode=mode).at(1)["relays_enable"] == is_fed

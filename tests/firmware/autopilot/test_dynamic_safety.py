@@ -78,6 +78,66 @@ def test_a_stuck_channel_is_a_disagreement_within_one_segment_or_expiry(channel,
     assert bench.logged("sd-fault") == ["SD3 is invalid: its two channels disagree"]
 
 
+def valid_chain():
+    """After a point A at 355 ms, so that SD2 would expire at 1255."""
+    bench = Bench("dynamic-safety", rearm=1, safety_supply_ok=1).at(100, crossing=1).at(360, rearm=0)
+    assert bench["sd3"]
+    return bench
+
+
+@pytest.mark.proves("PA-10", "PA-14")
+def test_a_lost_pulse_invalidates_sd3_until_it_is_rearmed():
+    bench = valid_chain().at(400, crossing=1).at(450)
+    bench.board.image.ports["crossing"].lose()
+    assert bench.at(700, crossing=1).at(1000).history("sd3") == [(0, False), (355, True), (450, False)]
+    assert bench.logged("sd-fault") == ["SD3 is invalid: a crossing pulse may have been lost"]
+
+
+@pytest.mark.proves("PA-26")
+def test_a_fault_is_logged_once_until_the_chain_has_been_valid_again():
+    lost = "SD3 is invalid: the 15 V safety supply is lost"
+    bench = Bench("dynamic-safety").at(10, safety_supply_ok=1).at(100, crossing=1)
+    bench.at(390, crossing=1).at(400, safety_supply_ok=0).at(410, safety_supply_ok=1, rearm=1)
+    assert bench.logged("sd-fault") == [lost]
+    assert bench.at(500, crossing=1).at(800)["sd3"]
+    assert bench.at(810, safety_supply_ok=0).logged("sd-fault") == [lost] * 2
+
+
+@pytest.mark.proves("PA-12")
+@pytest.mark.parametrize(
+    ("crossings_ms", "is_overspeed"),
+    [((), False), ((1100,), False), ((1100, 1200), True), ((400, 600, 800, 1000, 1200, 1400), True)],
+)
+def test_an_expiry_is_logged_as_an_overspeed_only_after_a_whole_fast_segment(crossings_ms, is_overspeed):
+    bench = valid_chain()
+    for ms in crossings_ms:
+        bench.at(ms, crossing=1)
+    assert bench.at(3000).history("sd3")[-1] == (1255, False)
+    expired = "SD2 expired, as the segments came too fast to give a point A"
+    assert bench.logged("overspeed") == [expired] * is_overspeed
+
+
+@pytest.mark.proves("PA-12")
+def test_an_expiry_that_comes_with_a_fault_is_not_called_an_overspeed():
+    bench = valid_chain().at(1100, crossing=1).at(1200, crossing=1)
+    bench.world.scheduler.run_until(1255 * MS - 1)
+    thaw = bench.board.freeze()
+    bench.at(1260, safety_supply_ok=0)
+    thaw()
+    assert (bench.at(1300)["sd3"], bench.logged("overspeed")) == (False, [])
+
+
+@pytest.mark.proves("PA-14")
+def test_after_an_overrun_sd3_starts_invalid_and_so_has_no_expiry_to_log():
+    bench = valid_chain()
+    thaw = bench.board.freeze()
+    bench.at(2000)
+    thaw()
+    assert bench.at(2000).logged("overrun")
+    bench.set(crossing=1).set(crossing=1).at(2500)
+    assert (bench["sd3"], bench.logged("overspeed")) == (False, [])
+
+
 SEGMENTS_NS = st.lists(
     st.sampled_from([196_250_000, 255 * MS, 300 * MS, 900 * MS, 1155 * MS]).flatmap(
         lambda ns: st.sampled_from([ns - 1, ns, ns + 1])
@@ -126,3 +186,17 @@ def test_each_mode_has_its_own_chain(pa, cmc, valid):
     bench = Bench("chain-selector", pa=pa, cmc=cmc, **{f"sd3_{valid}": 1}).at(1)
     assert bench["sd3"] == ((pa, cmc) == (valid == "pa", valid == "cmc"))
     assert not bench["chains_ok"]
+
+
+@pytest.mark.proves("PA-14", "PA-43")
+@pytest.mark.parametrize(("pa", "cmc", "selected"), [(0, 0, 0), (1, 0, 1), (0, 1, 1), (1, 1, 0)])
+def test_the_block_is_selected_by_exactly_one_of_its_modes(pa, cmc, selected):
+    assert Bench("chain-selector", pa=pa, cmc=cmc).at(1)["selected"] == selected
+
+
+@pytest.mark.proves("PA-25")
+@pytest.mark.parametrize("alone", ["sd3_pa", "sd3_cmc"])
+def test_chains_that_have_differed_are_unavailable_until_both_are_valid(alone):
+    bench = Bench("chain-selector").at(10, **{alone: 1}).at(20, **{alone: 0})
+    bench.at(30, sd3_pa=1, sd3_cmc=1).at(40, sd3_pa=0, sd3_cmc=0)
+    assert bench.history("chains_ok") == [(0, True), (10, False), (30, True)]

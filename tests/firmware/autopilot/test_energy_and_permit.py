@@ -65,6 +65,27 @@ def test_energy_falls_in_its_window_and_only_zr_restores_it(outputs, lost, least
     assert outputs("cable-energy", *RUNNING, *dip)["ec"] == [(0, 1)]
 
 
+@pytest.mark.proves("PA-22")
+@pytest.mark.parametrize(("lost", "hold_ms", "name"), [("am", 70, "AM"), ("squelch", 130, "carrier")])
+def test_a_fall_of_energy_is_logged_once_with_its_cause(lost, hold_ms, name):
+    bench = Bench("cable-energy").at(100, squelch=1, zr=1, am=1).at(200, zr=0).at(300, **{lost: 0}).at(3000)
+    assert bench.history("ec") == [(0, False), (100, True), (300 + hold_ms, False)]
+    assert bench.logged("energy-lost") == [f"cable energy fell, with no {name}"]
+
+
+@pytest.mark.proves("PA-21", "PA-22")
+def test_energy_that_began_an_instant_ago_already_rides_through_a_dip():
+    bench = Bench("cable-energy", squelch=1, zr=1, am=1).at(0).at(0, squelch=0, am=0)
+    assert bench.at(60, squelch=1, am=1).history("ec") == [(0, True)]
+
+
+@pytest.mark.proves("PA-20")
+@pytest.mark.parametrize(("lost", "hold_ms"), [("zr", 0), ("squelch", 130)])
+def test_station_energy_lasts_as_long_as_squelch_and_zr(lost, hold_ms):
+    bench = Bench("cable-energy", **AT_PLATFORM).at(4000, od=0, brake_applied=0).at(5000, **{lost: 0})
+    assert bench.at(6000).history("cst") == [(0, False), (3500, True), (5000 + hold_ms, False)]
+
+
 @pytest.mark.proves("PA-23")
 def test_the_permit_follows_its_equation_within_20_ms(outputs):
     cases = list(product((0, 1), repeat=4))

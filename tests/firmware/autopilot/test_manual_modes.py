@@ -24,6 +24,30 @@ def test_degrading_needs_authority_and_going_back_does_not():
 
 
 @pytest.mark.proves("PA-40")
+@pytest.mark.parametrize("position", range(8))
+def test_each_position_of_the_selector_gives_its_mode_and_the_spare_ones_give_none(position):
+    bench = Bench("driving-modes", cab_key=1, standstill=1, authority=1, selector=position).at(2500)
+    mode = [*MODES, "off", "off"][position]
+    assert bench["mode"] == mode
+    assert [bench[line] for line in MODES[1:]] == [line == mode for line in MODES[1:]]
+    assert bench.logged("mode") == [f"the mode is {mode.upper()}"] * (mode != "off")
+
+
+@pytest.mark.proves("PA-40")
+def test_a_refusal_is_logged_once_however_long_the_selector_stays_there():
+    bench = Bench("driving-modes", cab_key=1, standstill=1, selector=2).at(2500)
+    assert bench["mode"] == "off"
+    assert bench.logged("mode-refused") == ["CMC needs the control centre's authority"]
+
+
+@pytest.mark.proves("PA-40")
+def test_a_mode_lasts_on_the_move_but_one_that_was_left_comes_back_only_at_a_standstill():
+    bench = Bench("driving-modes", cab_key=1, standstill=1, selector=1).at(10, standstill=0)
+    bench.at(20, selector=2).at(30, selector=1).at(40, standstill=1).at(50, cab_key=0)
+    assert bench.history("mode") == [(0, "pa"), (20, "off"), (40, "pa"), (50, "off")]
+
+
+@pytest.mark.proves("PA-40")
 @given(
     st.lists(
         st.tuples(st.just("selector"), st.integers(0, 7) | st.none())
@@ -81,6 +105,47 @@ def test_cmr_needs_the_key_held_and_any_other_energy_cancels_it(other, value):
     bench = Bench("cml-limit", cmr=1).at(10, dr_key=1).at(20, **{other: value}).at(30, **{other: 0})
     bench.at(1000, dr_key=0).at(1100, dr_key=1).at(1200, dr_key=0)
     assert bench.history("limit_kmh") == [(0, 0), (10, 35), (20, 0), (1100, 35), (1200, 0)]
+
+
+@pytest.mark.proves("PA-41")
+@pytest.mark.parametrize(
+    ("levels", "limit_kmh"),
+    [
+        ({"front_squelch": 1}, 0),
+        ({"rear_squelch": 1, "zr": 1}, 0),
+        ({"front_squelch": 1, "zr": 1}, 25),
+        ({"front_squelch": 1, "zr": 1, "depot_wire": None}, 15),
+        ({"depot_wire": 1}, 15),
+    ],
+    ids=str,
+)
+def test_cml_is_armed_at_once_by_zr_on_the_front_pickups_or_by_the_depots_wire(levels, limit_kmh):
+    assert Bench("cml-limit", cml=1, **levels).at(2000).history("limit_kmh") == [(0, limit_kmh)]
+
+
+@pytest.mark.proves("PA-41")
+def test_cml_rides_through_130_ms_with_no_carrier_at_the_lowest_limit():
+    bench = Bench("cml-limit", **ON_CARPET).at(100, front_squelch=0, rear_squelch=0).at(1000)
+    assert bench.history("limit_kmh") == [(0, 50), (100, 15), (230, 0)]
+
+
+@pytest.mark.proves("PA-43")
+@pytest.mark.parametrize(
+    ("modes", "selected"),
+    [({"cml": 1}, True), ({"cmr": 1}, True), ({}, False), ({"cml": 1, "cmr": 1}, False)]
+    + [({"cml": 1, piloted: value}, False) for piloted in ("pa", "cmc") for value in (1, None)],
+    ids=str,
+)
+def test_the_block_is_selected_by_exactly_one_of_its_modes_and_neither_of_the_pilots(modes, selected):
+    bench = Bench("cml-limit", **modes).at(10, dr_key=1)
+    assert bench["selected"] == selected
+    assert bench["limit_kmh"] == (35 if modes == {"cmr": 1} else 0)
+
+
+@pytest.mark.proves("PA-42")
+def test_a_dr_key_that_is_held_at_start_up_must_be_seen_to_be_let_go():
+    bench = Bench("cml-limit", cmr=1, dr_key=1).at(10, dr_key=None).at(20, dr_key=1)
+    assert bench.at(30, dr_key=0).at(40, dr_key=1).history("limit_kmh") == [(0, 0), (40, 35)]
 
 
 def moved(bench, speed_kmh, seconds, dead=""):
