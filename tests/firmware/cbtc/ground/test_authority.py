@@ -55,6 +55,12 @@ def test_what_stands_just_beyond_that_reach_still_has_its_margin_and_what_is_fur
     assert scene.limit_m() == pytest.approx(917.75, abs=0.01)
 
 
+def test_a_circuit_that_begins_a_whole_margin_beyond_that_reach_does_not_lengthen_it():
+    scene = Scene(locked={"c109": "-"})
+    scene.place(1, 915 - SHORT.graph.horizon_m - 43)
+    assert scene.limit_m() == 915
+
+
 def test_an_authority_ends_at_a_buffer_stop():
     assert (east(700).limit_m(), west(300).limit_m()) == (1000, 0)
 
@@ -132,9 +138,9 @@ def test_an_authority_ends_5_m_short_of_a_train_ahead_whichever_way_that_faces(d
 
 
 def test_the_nearest_thing_ahead_counts_and_nothing_behind_does():
-    stretches = [(MAIN, 370, 380), (MAIN, 350, 360), (MAIN, 365, 368), (MAIN, 251, 255)]
+    stretches = [(MAIN, 351, 380), (MAIN, 350, 360), (MAIN, 365, 368), (MAIN, 251, 255)]
     assert east(300).limit_m(barred=stretches) == 345
-    stretches = [(MAIN, 630, 635), (MAIN, 645, 650), (MAIN, 638, 640), (MAIN, 750, 755)]
+    stretches = [(MAIN, 630, 649), (MAIN, 645, 650), (MAIN, 638, 640), (MAIN, 750, 755)]
     assert west(700).limit_m(barred=stretches) == 655
 
 
@@ -211,8 +217,16 @@ def test_a_train_waits_at_the_signal_while_a_train_or_a_suspect_is_on_the_point_
     assert west(930, "b2", lies={"p2": "r"}).limit_m() == 620
 
 
+@pytest.mark.proves("CB-3")
+def test_a_train_stays_off_a_neighbours_point_zone_that_no_known_train_accounts_for():
+    scene = Scene("c104", zone=1)
+    scene.tracker.borrow(range(19), [])
+    scene.place(1, 255)
+    assert scene.limit_m() == 305
+
+
 def test_a_work_zone_on_points_does_not_hold_a_train_at_the_signal():
-    assert east(55).limit_m(barred=[(MAIN, 440, 445)]) == 435
+    assert east(55).grant(barred=[(MAIN, 440, 445)]) == (435, [(0, False)], [])
     assert east(345, facts={"doubt_m": 15}).limit_m(barred=[(MAIN, 440, 445)]) == 435
 
 

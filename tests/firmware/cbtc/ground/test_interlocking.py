@@ -16,7 +16,7 @@ INTO_MAIN, INTO_LOOP, MAIN_TO_EAST = "home:main-e", "home:loop-e", "main-e:main"
 class Box(Pair):
     """Its points begin normal."""
 
-    def __init__(self, *occupied, line=LOOP, zone="z1", spare=None):
+    def __init__(self, *occupied, line=LOOP, zone="z1", spare=None, asked=()):
         self.line, graph = line, line.graph
         levels = {f"{each.name}_clear": each.name not in occupied for each in graph.circuits}
         for point in graph.points:
@@ -27,7 +27,7 @@ class Box(Pair):
             self.peer(f"zc-{zone}", [], line),
             self.peer("ats", None, line),
         )
-        self.order().run()
+        self.order(asked=asked).run()
 
     def order(self, wanted=(), asked=(), cancelled=(), stand_down=0):
         routes = ([self.line.routes.named[name] for name in each] for each in (wanted, asked, cancelled))
@@ -138,8 +138,9 @@ def test_a_local_key_does_not_move_a_point_that_a_route_calls_or_locks():
 
 
 def test_a_stuck_point_drops_its_own_route_and_no_other():
-    box = Box().order(asked=[INTO_LOOP]).run().run(7 * SECOND).order(asked=[INTO_LOOP, MAIN_TO_EAST])
-    assert (box.run(SECOND - 1).state(INTO_LOOP), box.running()) == ("s", ["p1_to_reverse"])
+    box = Box().order(asked=[INTO_LOOP]).run().run(7 * SECOND)
+    box.order(asked=[INTO_LOOP, MAIN_TO_EAST]).run().order(asked=[INTO_LOOP])
+    assert (box.run(TICK - 1).state(INTO_LOOP), box.running()) == ("s", ["p1_to_reverse"])
     assert (box.run(1).state(INTO_LOOP), box.state(MAIN_TO_EAST), box.running()) == ("-", "s", [])
     assert box.a.logged("point-stuck") == ["p1: it is not detected reverse after 8 s"]
     assert box.a.logged("route-refused") == [f"{INTO_LOOP}: point p1 is stuck"]
@@ -147,7 +148,7 @@ def test_a_stuck_point_drops_its_own_route_and_no_other():
 
 
 def test_a_cold_start_locks_the_routes_that_a_train_may_have_been_given():
-    box = Box("w3").order(asked=[INTO_LOOP]).run()
+    box = Box("w3", asked=[INTO_LOOP])
     assert (box.state(INTO_MAIN), box.running()) == ("c", [])
     assert box.a.logged("route-refused") == [f"{INTO_LOOP}: it conflicts with {INTO_MAIN}"]
 

@@ -96,10 +96,12 @@ def test_a_route_that_is_asked_for_again_stays_as_it_is():
     assert frame.sense("j1").request(INTO_MAIN) == "a train is on it"
 
 
-def test_until_it_has_sensed_nothing_is_clear():
+def test_until_it_has_sensed_nothing_is_clear_and_any_point_may_lie_either_way():
     locking = Locking(LOOP.routes, 0)
     assert not locking.may_move(0)
     assert locking.request(LOOP.routes.named[MAIN_TO_EAST], {}, START) != ""
+    locking.start_cold(START)
+    assert list(locking.holds) == [number for number, route in enumerate(LOOP.routes.all) if route.lies]
 
 
 @pytest.mark.parametrize("circuit", ["j1", "b1"])
@@ -270,6 +272,8 @@ def test_a_train_in_a_direction_zone_that_has_no_direction_may_be_given_one():
     assert frame.sense("w2", after=SHARED - 1).aspect(FROM_MIDDLE) == STOP
     assert frame.sense("w2", after=1).aspect(FROM_MIDDLE) == OPEN
     assert frame.request(MAIN_TO_WEST) == "the line from w1 is in use the other way"
+    assert frame.sense("w2", "e4").request("far:back") == ""
+    assert frame.sense("w2", "e4", after=SHARED).aspect("far:back") == OPEN
 
 
 def arrived(route, *steps):

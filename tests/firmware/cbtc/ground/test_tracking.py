@@ -281,9 +281,10 @@ def test_a_vehicle_in_the_next_circuit_may_reach_into_a_trains_own(other, sieved
 
 
 @pytest.mark.parametrize("direction", [EAST, WEST])
-def test_a_train_that_fills_two_short_circuits_clears_both(direction):
-    scene = Scene("e2", "e3", line=LOOP)
-    assert (stand(scene, 815, "e2", "e3", direction=direction).sieved, scene.suspects) == (True, {})
+@pytest.mark.parametrize("occupied", [["e2", "e3"], ["e2"]])
+def test_a_train_that_fills_two_short_circuits_clears_whichever_is_suspect(direction, occupied):
+    scene = Scene(*occupied, line=LOOP)
+    assert (stand(scene, 815, *occupied, direction=direction).sieved, scene.suspects) == (True, {})
 
 
 def test_no_train_is_sieved_on_points():

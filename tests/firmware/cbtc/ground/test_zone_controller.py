@@ -232,8 +232,8 @@ def test_an_authority_runs_on_into_the_next_zone_as_far_as_its_picture_allows():
 @pytest.mark.proves("CB-3")
 @pytest.mark.parametrize(("age_ms", "sieved"), [(6999, False), (6999, True), (7000, True)])
 def test_a_neighbours_train_is_taken_with_its_age_and_its_sieving(age_ms, sieved):
-    zone = Zone().next_door("c117", suspects=[(31, 0)], trains=[(9, age_ms, sieved, report(2100))]).run()
-    line = "train 9: on t1 at 2100.0 m" + ", with no authority until it is sieved" * (not sieved)
+    zone = Zone().next_door("c117", suspects=[(31, 0)], trains=[(9, age_ms, sieved, report(2150))]).run()
+    line = "train 9: on t1 at 2150.0 m" + ", with no authority until it is sieved" * (not sieved)
     assert zone.status_lines()[:-1] == [line] * (age_ms < 7000)
 
 
@@ -243,7 +243,9 @@ def test_platform_doors_open_for_a_docked_train_which_has_no_authority_until_the
     train, other = zone.call(**AT_S2), zone.call(550, number=2, doors=RIGHT)
     assert (zone.doors["s1"].last, zone.doors["s2"].last, zone.picture.platforms) == ([], ["s2-e"], "..x.")
     assert (answer(train), answer(other)) == (Authority(LINE, 1, None, RIGHT), Authority(LINE, 1))
-    zone.doors["s2"].says, train.says = ["s2-w"], report(865, stop=2).pack()
+    zone.doors["s2"].says = ["s2-w"]
+    assert (zone.run().doors["s2"].last, limit_m(train)) == (["s2-e"], None)
+    train.says = report(865, stop=2).pack()
     zone.run()
     assert (zone.doors["s2"].last, answer(train)) == ([], Authority(LINE, 1))
     zone.doors["s2"].says = ["s2-e", "s2-w"]
@@ -310,6 +312,24 @@ def test_a_successor_answers_a_trains_first_call_from_what_it_inherits_for_as_lo
     assert limit_m(train) == 1517
     zone.run()
     assert limit_m(train) is None
+
+
+@pytest.mark.proves("CB-8", "CB-10")
+def test_a_takeover_does_not_close_the_doors_of_a_docked_train_or_let_it_move():
+    zone = Zone(spare={})
+    train = zone.call(**AT_S2, direction=WEST)
+    zone.run().fail_over()
+    assert read_answer(train.heard[-2]) == answer(train) == Authority(LINE, WEST, None, RIGHT)
+
+
+@pytest.mark.proves("CB-2", "CB-10")
+def test_a_successor_does_not_suspect_a_circuit_that_a_train_has_just_left():
+    zone = Zone(spare={})
+    train = zone.call(650)
+    zone.show("c106", "c107").run()
+    train.says = report(725).pack()
+    zone.run(SECOND).fail_over()
+    assert zone.status_lines() == ["train 1: on t1 at 725.0 m", "suspect: none"]
 
 
 @pytest.mark.proves("CB-8", "CB-10")
