@@ -244,7 +244,7 @@ class Train:
         for name, unit in self.units.items():
             other = before.get("b" if name == "a" else "a", defaultdict(list))
             relays = {"claimed": bool(before[name]["claim"]), "partner_idle": not other["claim"]}
-            unit.cycle(self.ms * MS, **self.levels, **heard, **relays, partner=other["partner"])
+            unit.cycle(self.ms * MS, **relays | self.levels, **heard, partner=other["partner"])
         self.zone.listen(self.sent("radio_west"), self.ms * MS)
         return self
 

@@ -50,6 +50,13 @@ def test_a_line_is_kept_with_its_last_byte_but_not_used_until_it_is_installed():
     assert database.graph.line.gradient == HILL.gradient
 
 
+def test_a_download_begins_again_when_the_ground_offers_another_line():
+    database = Database(LINE, Store())
+    database.take(Chunk(5, 999, 0, b"another line"))
+    database.take(chunk(0, 100))
+    assert database.downloaded == HILL.packed[:100]
+
+
 def test_a_whole_line_under_another_fingerprint_is_thrown_away():
     database = Database(LINE, Store())
     database.take(chunk(0)._replace(line=5))

@@ -85,9 +85,9 @@ def test_the_last_order_stands_while_the_zone_controller_has_none_to_pass_on():
 def test_it_tunes_to_the_cell_and_calls_the_zone_controller_of_where_it_is():
     ground = Linked(999).cycle().cycle(AUTHORITY)
     ground.at_m, ground.zone = 1001, Zone(1)
-    assert ground.cycle().held == AUTHORITY
+    assert ground.cycle(is_polled=False).held == AUTHORITY
     assert [end.sent[-1][:2] for end in ground.ends] == [bytes((2, 2)), bytes((4, 2))]
-    assert ground.cycle(AUTHORITY._replace(doors=2)).held.doors == 2
+    assert ground.cycle().cycle(AUTHORITY._replace(doors=2)).held.doors == 2
 
 
 @pytest.mark.proves("CB-3")

@@ -72,14 +72,15 @@ def test_a_reading_that_is_no_newer_than_the_last_is_ignored(age_ms):
 
 
 @pytest.mark.parametrize(
-    ("first_ms", "then_ms", "most"), [(200, 200, 18), (100, 300, 29), (300, 100, 9), (1000, 1000, 421)]
+    ("first_ms", "then_ms", "most", "too_many"),
+    [(200, 200, 18, 19), (100, 300, 29, 30), (300, 100, 9, 10), (1000, 1000, 421, 423)],
 )
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_wheel_is_not_believed_if_its_speed_changes_faster_than_any_train_can(
-    first_ms, then_ms, most, sign
+    first_ms, then_ms, most, too_many, sign
 ):
     """That is 2.1 m/s² between the middles of two spans, with a count's error in each."""
-    for change, is_believed in ((most, True), (most + 1 + (then_ms == 1000), False)):
+    for change, is_believed in ((most, True), (too_many, False)):
         wheels = Wheels()
         wheels.turn(first_ms, first_ms, ms=first_ms)
         wheels.turn(then_ms + sign * change, then_ms + sign * change, ms=then_ms)

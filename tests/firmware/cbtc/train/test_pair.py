@@ -70,6 +70,20 @@ def test_a_successor_counts_the_way_and_the_balises_that_passed_during_the_chang
     assert train.report.doubt_m < 0.3
 
 
+def test_a_successor_inherits_a_position_whose_last_balise_is_long_past():
+    train = paired("atpm").authorise(900).reach(2).run(3)
+    lose_unit_a(train).run(0.4)
+    assert (train.report.unit, train.report.at_m) == (2, pytest.approx(train.at_m, abs=0.02))
+    assert train.is_released
+
+
+def test_a_successor_loses_the_position_if_the_odometers_fell_silent_in_the_changeover():
+    train = paired("atpm").authorise(900)
+    train.has_odometers = False
+    lose_unit_a(train.cycle()).run(0.4)
+    assert (train.is_released, train.log.of("position-lost")) == (False, ["both odometers are silent"])
+
+
 def test_a_successor_allows_for_full_traction_in_a_slide_that_began_during_the_changeover():
     train = paired("atpr").reach(2)
     train.spin_m, since_ms = 1, train.ms
@@ -93,6 +107,11 @@ def test_a_changeover_does_not_release_a_brake_that_is_latched():
 def test_a_unit_that_takes_command_cold_knows_what_its_sensors_said_in_the_last_12_cycles():
     train = Train("atpr")
     assert (train.status()["position"], train.is_released) == ("200.00 m on main, within 0.50 m", True)
+
+
+def test_a_unit_that_takes_command_cold_does_not_rely_on_older_readings():
+    train = Train("atpr", partner_idle=False).reach(0.4).run(2.4)
+    assert train.run(0.8, partner_idle=True).status()["position"] == "not known"
 
 
 @pytest.mark.proves("CB-4")

@@ -80,8 +80,9 @@ def test_the_position_is_lost_past_40_m_of_doubt_and_the_next_balise_restores_it
 def test_a_balise_is_missed_once_the_train_is_certainly_5_m_past_it(way):
     position = Placed(800).go(way * 305.25)
     assert position.log == []
-    position.go(way * 0.25).go(way * 1)
-    assert position.log == [("balise-missed", f"balise {800 + way * 300} was not read")]
+    missed = [("balise-missed", f"balise {800 + way * 300} was not read")]
+    assert position.go(way * 0.25).log == missed
+    assert position.go(way * 1).log == missed
     assert position.piece is not None
 
 
