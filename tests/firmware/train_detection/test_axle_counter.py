@@ -71,13 +71,14 @@ def test_a_sensor_comes_on_above_55_percent_and_goes_off_below_45(order, step):
 
 def test_sensors_begin_as_off_even_if_a_wheel_is_near():
     assert WheelSensors().steps(*volts([(0.5, 0.5), (0.8, 0.5)])) == [1]
+    assert WheelSensors().steps(*volts([(0.5, 0.5), (0.5, 0.8)])) == [-1]
 
 
 def test_a_sensor_is_smoothed_over_five_samples_across_blocks():
-    for split in (1, 2):
+    for split in (1, 2, 3, 4):
         sensors, east = WheelSensors(), np.full(BLOCK, 3.2)
-        # Three samples of 95 % make 57 %, and two make only 38 %.
-        west = np.roll(np.pad(np.full(3, 5.7), (0, 2 * BLOCK - 3)), BLOCK - split) + 2
+        # Five samples of 60 % are enough, and four make only 48 %.
+        west = np.roll(np.pad(np.full(5, 3.6), (0, 2 * BLOCK - 5)), BLOCK - split) + 2
         assert [sensors.steps(half, east) for half in (west[:BLOCK], west[BLOCK:])] == [[], [1, -1]]
 
 
@@ -92,15 +93,15 @@ def test_a_sensor_is_smoothed_over_five_samples_across_blocks():
 )
 def test_signals_that_no_wheel_could_make_are_a_fault(sound, faulty, cause):
     for order in (1, -1):
-        WheelSensors().steps(*volts([(0, 0), sound[::order]]))
+        WheelSensors().steps(*volts([sound[::order]]))
         with pytest.raises(SensorError, match=f"^{cause}$"):
             WheelSensors().steps(*volts([(0, 0), faulty[::order]]))
 
 
 def test_a_counter_needs_both_wheel_sensors_at_each_end_and_sends_nothing():
-    counter = Section().counter
+    counter = Section(is_reset=False).counter
     assert counter.ends == ((Signal(101, "axle-counter", 3), (Input.WEST_WHEEL, Input.EAST_WHEEL)),) * 2
-    assert (counter.clear_until, counter.from_train) == (0, 0)
+    assert (counter.clear_until, counter.from_train, counter.axles) == (0, 0, 0)
 
 
 def test_a_counter_is_disturbed_from_its_start_until_a_reset():
@@ -181,8 +182,11 @@ def test_a_doubt_disturbs_the_count_for_good_and_is_logged_once(given, cause):
 @pytest.mark.parametrize("end", ["west", "east"])
 def test_a_reset_needs_a_sound_block_from_each_end_in_the_last_270_ms(end):
     section, refusal = Section(is_reset=False), "the wheel sensors at both ends must be working first"
-    section.step(270 * MS, **{end: None})
-    assert section.refusal() == refusal
+    for after_ns, given in ((270 * MS, None), (0, [(-0.2, 0)])):
+        section.step(after_ns, **{end: given})
+        assert section.refusal() == refusal
+    # The fault's last samples are smoothed into the next block, which is no more sound.
+    section.step()
     section.step()
     assert [section.refusal(ns) for ns in (270 * MS - 1, 270 * MS)] == [None, refusal]
     section.step(**{end: [(-0.2, 0)]})

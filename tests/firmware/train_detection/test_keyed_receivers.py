@@ -86,11 +86,12 @@ def test_the_hold_is_the_longer_one_while_either_signal_has_a_code():
     assert receiver.hold == 970 * 8
 
 
-def test_a_pulse_begins_at_six_tenths_of_the_least_level_and_ends_below_half():
-    receiver = KeyedReceiver(CODED, 2)
+@pytest.mark.parametrize("least_v", [0.9, 2])
+def test_a_pulse_begins_at_six_tenths_of_the_least_level_and_ends_below_half(least_v):
+    receiver = KeyedReceiver(CODED, least_v)
     states = [receiver.is_on]
-    for volts in (1.19, 1.21, 1.01, 0.99, 1.19):
-        feed(receiver, volts * sine(50, 0, 2 * BLOCK))
+    for part in (0.595, 0.605, 0.505, 0.495, 0.595):
+        feed(receiver, part * least_v * sine(50, 0, 2 * BLOCK))
         states.append(receiver.is_on)
     assert states == [False, False, True, True, False, False]
 

@@ -160,6 +160,13 @@ def test_a_frame_with_any_part_damaged_is_not_read():
 
 
 @pytest.mark.proves("TD-13")
+@pytest.mark.parametrize("silence", [0, BLOCK])
+def test_a_frame_whose_first_bit_was_never_heard_is_not_read(silence):
+    demodulate = fsk.Demodulator(2000)
+    assert not any(demodulate(block) for block in blocks(np.pad(framed(OURS, None)[220:], (silence, 0))))
+
+
+@pytest.mark.proves("TD-13")
 def test_a_jointless_carrier_counts_for_1200_ms_after_each_frame_that_names_it():
     _, remaining = fed(JOINTLESS, 5 * framed(OURS, None, None, None))
     # A level is that of a block, through a window of 30 ms.

@@ -223,11 +223,12 @@ def test_a_section_stays_clear_while_its_code_or_message_changes(kind, old, new)
 
 @pytest.mark.proves("TD-4")
 @pytest.mark.parametrize(("early_ns", "state"), [(1, "clear"), (0, "occupied")])
-def test_an_old_signal_counts_for_two_seconds_from_when_it_was_replaced(early_ns, state):
+@pytest.mark.parametrize("codes", [("120", "120"), ("120", "75")])
+def test_an_old_signal_counts_for_two_seconds_from_when_it_was_replaced(codes, early_ns, state):
     section = proved("coded", code="270")
     old = {"signals": (section.circuit.ends[1].signal, IDLE)}
     section.sends_instead = {"code": "270"}
-    for code in ("120", "75"):
+    for code in codes:
         section.demand = Demand("east", code)
         section.idle(0)
         assert set(section.run(24, sender=old)) == {"clear"}
@@ -245,6 +246,19 @@ def test_a_train_s_message_for_this_section_stands_for_1200_ms(direction):
     assert heard == [0] * 14 + [77] * 30
     assert [(section.idle(ns), section.circuit.from_train)[1] for ns in (40 * MS - 1, 1)] == [77, 0]
     assert section.run(1, sender={"samples": {}}) == ["occupied"]
+
+
+@pytest.mark.proves("TD-13")
+def test_only_a_jointless_circuit_listens_to_trains():
+    section, modulate = Section(SPREAD), fsk.Modulator()
+    for samples in blocks(np.concatenate([modulate(2850, fsk.Frame(101, 77)) for _ in range(2)])):
+        section.run(1, sender={"samples": {Input.WEST: samples}})
+    assert section.circuit.from_train == 0
+
+
+@pytest.mark.parametrize("kind", CIRCUITS)
+def test_a_promise_ends_at_a_whole_nanosecond_as_a_status_frame_needs(kind):
+    assert type(proved(kind).circuit.clear_until) is int
 
 
 @pytest.mark.parametrize(

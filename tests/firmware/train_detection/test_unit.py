@@ -132,13 +132,22 @@ def test_a_head_that_falls_silent_is_failed_within_500_ms_and_logged_with_its_ch
     assert board.run(2280).logged("head") == [("head-failed", "h1, channel b: it is silent")]
 
 
-def test_both_channels_log_the_interlocking():
+def test_each_channel_logs_its_count_and_the_interlocking_under_its_own_name():
     board = Board()
     board.ports.bus.received = [Demand("east").frame(UNIT_ID, 101, 1)]
     assert [text[:9] for _, text in board.run(40).logged("interlocking")] == ["channel a", "channel b"]
+    assert [text[:13] for _, text in board.logged("count")] == ["s1, channel a", "s1, channel b"]
 
 
-def test_what_the_two_channels_do_not_agree_on_is_not_shown():
+@pytest.mark.proves("TD-2")
+def test_a_section_is_not_shown_clear_if_one_channel_has_stopped_concluding():
+    board = Board().run(200).run(1480, "reset s1")
+    board.unit.channels[1].conclude = lambda *_: None
+    assert board.run(120).shown()[0] == "occupied"
+    assert board.unit.channels[0].statuses["s1"].state == "clear"
+
+
+def test_a_train_s_message_is_shown_only_if_both_channels_have_it():
     board = Board().run(200).run(40, "reset s1")
     detectors = [channel.detectors["s1"] for channel in board.unit.channels]
     for messages, shown in (((77, 77), 77), ((77, 78), 0)):

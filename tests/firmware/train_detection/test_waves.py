@@ -19,10 +19,10 @@ def sent(signal, count):
 
 
 def keyed(hz, period, on, turn, count):
-    """Pulses with hard edges, and where they are more than 10 ms past an edge."""
+    """Pulses with hard edges, and where they are past the 80 samples of an edge."""
     cycle, at = np.divmod(np.arange(count), period)
     wave = (at < on) * np.sin(2 * np.pi * (hz * np.arange(count) / 8000 + cycle * turn))
-    return wave, (at >= 80) & ((at < on) | (at >= on + 80))
+    return wave, (at >= 79) & ((at < on) | (at >= on + 79))
 
 
 def frame_bits(section, message):
