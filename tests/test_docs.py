@@ -18,7 +18,7 @@ from lineside_firmware.cbtc.line import parts
 from lineside_firmware.cbtc.supervision import timetable
 from lineside_firmware.runtime import Params
 from lineside_firmware.train_detection.unit import settings as unit
-from lineside_hil import checks, stimuli
+from lineside_hil import checks, faults, stimuli
 from lineside_hil.bench import wiring_file
 from lineside_hil.rig import Options, Rig
 from lineside_hil.scenario import load_scenario
@@ -129,7 +129,7 @@ def test_checks_know_every_event_that_firmware_logs():
 
 
 def test_every_word_that_a_file_may_use_is_in_the_manual():
-    kinds = stimuli.FAULTS | stimuli.ACTIONS | checks.CHECKS | DEVICES
+    kinds = faults.FAULTS | stimuli.ACTIONS | checks.CHECKS | DEVICES
     for system in SYSTEMS:
         kinds |= system.faults | system.actions | system.checks
     models = [*kinds.values(), *(system.layout for system in SYSTEMS), Options]

@@ -133,7 +133,7 @@ def read_devices(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Device]:
 
 def _controller(name: str, table: Mapping[str, Any]) -> Configured:
     key = f"controllers.{name}"
-    kind, settings = split_type(catalogue.controllers(), table, key)
+    kind, settings = split_type(catalogue.controllers_with(table.get("type")), table, key)
     controller = catalogue.controller(kind)
     names = validate(_Names, {"names": settings.pop("names", {})}, key).names
     configured = Configured(controller, validate(params_model(controller), settings, key), names)

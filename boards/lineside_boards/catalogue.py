@@ -3,6 +3,7 @@
 import importlib
 import os
 import pkgutil
+import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -10,10 +11,12 @@ from types import ModuleType
 from typing import Any
 
 import lineside_firmware
-from lineside_boards.reading import unknown
+from lineside_boards.reading import InputError, unknown
 from lineside_firmware.maintenance.troubles import RUNTIME, Trouble, Troubles
 from lineside_firmware.runtime import Controller
 from lineside_hal.errors import DEVICE_EVENTS
+
+GROUP = "lineside.controllers"
 
 _HARMLESS = ("recovered", "clock-jump")
 _MOMENTARY = ("edges-lost", "not-real-time", "log-lost")
@@ -33,8 +36,21 @@ def _listed(table: str) -> Iterator[tuple[str, str, Any]]:
 
 
 @cache
-def controllers() -> dict[str, str]:
+def _shipped_controllers() -> dict[str, str]:
     return {name: f"{package}.{place}" for package, name, place in _listed("CONTROLLERS")}
+
+
+@cache
+def controllers() -> dict[str, str]:
+    """Where each is. Another package may add to ours, but cannot replace one."""
+    from lineside_boards import plugins
+
+    return {name: each.value for name, each in plugins.installed(GROUP).items()} | _shipped_controllers()
+
+
+def controllers_with(name: object) -> dict[str, str]:
+    """Enough of `controllers` to find that one. A board with only ours need not search other packages."""
+    return _shipped_controllers() if name in list(_shipped_controllers()) else controllers()
 
 
 def unneeded_packages(used: Collection[type[Controller]]) -> set[str]:
@@ -62,16 +78,39 @@ def calls_for_help() -> set[str]:
 
 
 def controller(name: str) -> type[Controller]:
-    if name not in controllers():
+    if name in _shipped_controllers():
+        ours: type[Controller] = pkgutil.resolve_name(_shipped_controllers()[name])
+        return ours
+    from lineside_boards import plugins
+
+    if name not in (installed := plugins.installed(GROUP)):
         raise unknown("controller", name, controllers())
-    found: type[Controller] = pkgutil.resolve_name(controllers()[name])
+    found = plugins.load(installed[name])
+    if not (isinstance(found, type) and issubclass(found, Controller)):
+        raise InputError(f"{plugins.describe(installed[name])} is not a Controller")
     return found
+
+
+def packages_of(used: Collection[type[Controller]]) -> list[str]:
+    """A requirement for each other package that those controllers come from."""
+    from lineside_boards import plugins
+
+    names = {type_of(each) for each in used} - _shipped_controllers().keys()
+    sources = (each.dist for name, each in plugins.installed(GROUP).items() if name in names)
+    return sorted({f"{each.name}=={each.version}" for each in sources if each})
 
 
 def type_of(kind: type[Controller]) -> str:
     """Its name in a board file, found without importing the others. One that is not listed has its own."""
     place = f"{kind.__module__}:{kind.__name__}"
-    return next((name for name, other in controllers().items() if other == place), kind.__name__)
+    for name, other in _shipped_controllers().items():
+        if other == place:
+            return name
+    others = (name for name in controllers() if name not in _shipped_controllers())
+    top = kind.__module__.partition(".")[0]
+    # An entry point may name it by way of its package, and only that package is imported to find out.
+    nearby = (name for name in others if re.split("[.:]", controllers()[name])[0] == top)
+    return next((name for name in nearby if controller(name) is kind), kind.__name__)
 
 
 def files_in(folder: Path) -> dict[str, Path]:

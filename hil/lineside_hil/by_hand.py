@@ -6,6 +6,7 @@ from typing import Any
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import UnknownError
 from lineside_boards.reading.validation import choices
+from lineside_hil.result import Verdict
 from lineside_hil.rig import Rig
 from lineside_hil.stimuli import AtAPort, Stimulus
 
@@ -28,6 +29,10 @@ class HandRig(Rig):
 
     def apply(self, section: str, table: Mapping[str, Any]) -> None:
         self._schedule(section, table, section)
+
+    def verdicts(self) -> list[Verdict]:
+        """Of the scenario's own checks."""
+        return [judge() for judge in self._judges]
 
     def end(self, number: int) -> None:
         self._end(number)

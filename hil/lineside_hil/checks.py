@@ -28,6 +28,8 @@ BOARD_EVENTS = (
 
 class Check(Params):
     name: str | None = None
+    hazard: bool = False
+    """To a campaign, its failure is a hazard."""
 
     @abstractmethod
     def prepare(self, world: World, plant: Any) -> Judge:

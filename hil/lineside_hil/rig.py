@@ -16,7 +16,7 @@ from lineside_boards.reading.errors import located
 from lineside_boards.reading.validation import typed
 from lineside_firmware.runtime import Event, Params
 from lineside_hal.ports import SECOND, from_s
-from lineside_hil import checks, stimuli
+from lineside_hil import checks, faults, stimuli
 from lineside_hil.result import Diagram, Plot, Result, Verdict
 from lineside_hil.system import find_system
 from lineside_hil.trace import Value
@@ -71,7 +71,7 @@ class Rig:
         self.name = name
         self._system = find_system(system)
         self._stimuli = {
-            "fault": {**self._system.faults, **stimuli.FAULTS},
+            "fault": {**faults.FAULTS, **self._system.faults},
             "action": {**self._system.actions, **stimuli.ACTIONS},
         }
         self._in_force: dict[int, InForce] = {}

@@ -1,6 +1,6 @@
 """Scenario files, format 1. docs/scenarios.md describes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -12,11 +12,13 @@ from lineside_boards import catalogue
 from lineside_boards.reading import read_toml, validate
 from lineside_boards.reading.errors import located
 from lineside_firmware.runtime import Params
+from lineside_hil.campaign.scope import Scope
 from lineside_hil.rig import Options, Rig, check_choice
 from lineside_hil.stimuli import MAX_DURATION_S
 from lineside_hil.system import find_system
 
 FORMAT = 1
+SECTIONS = ("fault", "action", "check")
 
 AnyRig = TypeVar("AnyRig", bound=Rig)
 
@@ -27,6 +29,7 @@ class _Head(Options):
     fault: list[dict[str, Any]] = Field(default_factory=list)
     action: list[dict[str, Any]] = Field(default_factory=list)
     check: list[dict[str, Any]] = Field(default_factory=list)
+    campaign: Scope = Field(default_factory=Scope)
 
 
 def shipped_scenarios() -> dict[str, Path]:
@@ -52,19 +55,29 @@ def load_as(
     wiring: Path | None = None,
     **overrides: object,
 ) -> AnyRig:
+    check_choice(kind, wiring)
+    path, keys = read_scenario(name, **overrides)
+    with located(name):
+        return build(rig_class, keys, name=path.stem, folder=path.parent, rig=kind, wiring=wiring)
+
+
+def read_scenario(name: str | Path, **overrides: object) -> tuple[Path, dict[str, Any]]:
     overrides = {key: value for key, value in overrides.items() if value is not None}
     validate(Options, overrides)
-    check_choice(kind, wiring)
     path = catalogue.locate("scenario", name, shipped_scenarios())
-    with located(name), ExitStack() as on_error:
+    with located(name):
         keys: dict[str, Any] = read_toml(path, FORMAT) | overrides
         # All the keys are checked as one, so that a misspelt one is matched against every name.
         validate(_file_model(keys["system"]) if isinstance(keys.get("system"), str) else _Head, keys)
-        sections = {section: keys.pop(section, []) for section in ("fault", "action", "check")}
-        rig = rig_class(name=path.stem, folder=path.parent, rig=kind, wiring=wiring, **keys)
+    return path, keys
+
+
+def build(rig_class: Callable[..., AnyRig], keys: Mapping[str, Any], **options: Any) -> AnyRig:
+    rig = rig_class(**options, **{key: keys[key] for key in keys if key not in (*SECTIONS, "campaign")})
+    with ExitStack() as on_error:
         on_error.callback(rig.close)
-        for section, tables in sections.items():
-            for number, table in enumerate(tables, 1):
+        for section in SECTIONS:
+            for number, table in enumerate(keys.get(section, ()), 1):
                 rig._plan(section, table, f"{section}[{number}]")
         on_error.pop_all()
     return rig

@@ -1,4 +1,4 @@
-"""Faults and actions that suit any board. A system adds its own."""
+"""What faults and actions are, and the actions that suit any board. A system adds its own."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection
@@ -8,7 +8,6 @@ from pydantic import Field, model_validator
 
 from lineside_boards.reading.errors import InputError, quoted
 from lineside_firmware.runtime import Params
-from lineside_hal.sim.board import SimBoard
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
 from lineside_hil import inputs
@@ -50,11 +49,11 @@ class Stimulus(Params):
 
 
 class AtAPort(Stimulus):
-    """Its target is an input, as BOARD.PORT."""
+    """Its target is a port, as BOARD.PORT."""
 
     ports: ClassVar[Collection[Kind]] = inputs.LEVELS
 
-    def _input(self, world: World) -> tuple[Terminals, PortSpec]:
+    def _port(self, world: World) -> tuple[Terminals, PortSpec]:
         name, _, port = self.target.rpartition(".")
         if self.target in world.boards or not name:
             raise InputError(f"target is {quoted(self.target)}; allowed: a board and its port, as BOARD.PORT")
@@ -62,40 +61,14 @@ class AtAPort(Stimulus):
         spec = inputs.find_input(board.specs, port, self.ports)
         return world.board(name, needs=port), spec
 
-    def _simulated_level(self, world: World) -> tuple[SimBoard, PortSpec]:
-        _, spec = self._input(world)
-        return world.simulated(self.target.rpartition(".")[0]), spec
-
-
-class PowerOff(Stimulus):
-    def prepare(self, world: World, plant: Any) -> Begin:
-        return world.board(self.target, needs="power").cut_power
-
-
-class Freeze(Stimulus):
-    def prepare(self, world: World, plant: Any) -> Begin:
-        return world.board(self.target, needs="process").freeze
-
 
 class Hold(AtAPort):
     value: Any
 
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world)
+        board, spec = self._port(world)
         value = inputs.checked(spec, self.value)
         return lambda: board.force(spec.name, value)
-
-
-class Invalid(AtAPort):
-    def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._simulated_level(world)
-        return lambda: board.force(spec.name, None)
-
-
-class Stale(AtAPort):
-    def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._simulated_level(world)
-        return lambda: board.stall(spec.name)
 
 
 class Press(AtAPort):
@@ -103,7 +76,7 @@ class Press(AtAPort):
     lasts = False
 
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world)
+        board, spec = self._port(world)
         return lambda: inputs.give(board, spec, True, world.scheduler.now)
 
 
@@ -113,15 +86,8 @@ class Command(AtAPort):
     text: str = Field(max_length=1000)
 
     def prepare(self, world: World, plant: Any) -> Begin:
-        board, spec = self._input(world)
+        board, spec = self._port(world)
         return lambda: inputs.give(board, spec, inputs.checked(spec, self.text), world.scheduler.now)
 
 
-FAULTS: dict[str, type[Stimulus]] = {
-    "power-off": PowerOff,
-    "freeze": Freeze,
-    "stuck": Hold,
-    "invalid": Invalid,
-    "stale": Stale,
-}
 ACTIONS: dict[str, type[Stimulus]] = {"set": Hold, "press": Press, "command": Command}

@@ -5,13 +5,14 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import pairwise
 from typing import Any
 
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.recorder.values import Value as Value
 from lineside_boards.recorder.values import plain
 from lineside_firmware.runtime import Event
-from lineside_hal.ports import Nanos
+from lineside_hal.ports import SECOND, Nanos
 from lineside_hal.spec import Kind
 
 COLUMNS = ("t_ms", "signal", "value")
@@ -56,6 +57,11 @@ class Signal:
             return [change for change in self.changes if start <= change[0] <= end]
         first, last = (bisect_right(self.changes, at, key=lambda change: change[0]) for at in (start, end))
         return [(start, self.changes[first - 1][1]), *self.changes[first:last]]
+
+    def travel(self) -> float:
+        """How far a number has moved, up or down."""
+        numbers = (value for _, value in self.changes if isinstance(value, int | float))
+        return sum(abs(later - earlier) for earlier, later in pairwise(numbers))
 
 
 def worded(kind: Kind, item: Any) -> Value:
@@ -115,6 +121,11 @@ class Trace:
             board = name.rpartition(".")[0] + "."
             raise unknown("signal", name, sorted(self.signals, key=lambda other: not other.startswith(board)))
         return self.signals[name]
+
+    def seconds(self, name: str, holds: Callable[[Value], object] = bool) -> float:
+        """For how long, in all, the signal has been so."""
+        spells = pairwise([*self.signal(name).changes, (self._clock(), None)])
+        return sum(end - start for (start, value), (end, _) in spells if holds(value)) / SECOND
 
     def __getstate__(self) -> dict[str, object]:
         """A finished trace travels from the virtual machine without its clock."""

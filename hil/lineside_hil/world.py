@@ -63,7 +63,8 @@ class World:
         """`assemble` stands in for the board's own `runtime`."""
 
         def log(event: Event) -> None:
-            self.trace.events.append(event._replace(source=name))
+            error_ns = sim.clock() - self.scheduler.now
+            self.trace.events.append(event._replace(at=event.at - error_ns, source=name))
 
         self.files[name] = board
         made = self.controllers.setdefault(name, {}).__setitem__
@@ -71,7 +72,7 @@ class World:
         sim = SimBoard(
             self.scheduler,
             board.specs().values(),
-            boot=lambda sim: make(sim.image, lambda: self.scheduler.now, sim, log),
+            boot=lambda sim: make(sim.image, sim.clock, sim, log),
             watchdog_ns=board.watchdog_ns,
             on_reset=lambda: self.trace.log(name, "watchdog", "the watchdog reset the board"),
         )
@@ -115,7 +116,7 @@ class World:
         for spec in board.specs.values():
             # A level from the DSP changes with every block. That, or a wheel's teeth, would swamp the trace.
             if not (spec.batched or spec.bulk or (spec.kind is Kind.ANALOG_IN and spec.signal)):
-                board.watch(spec.name, self._probe(f"{name}.{spec.name}", spec, board.outputs.get(spec.name)))
+                board.probe(spec.name, self._probe(f"{name}.{spec.name}", spec, board.outputs.get(spec.name)))
 
     def _probe(self, name: str, spec: PortSpec, initial: object) -> Callable[[Any], None]:
         shape = Shape.REAL if spec.numeric else shape_of(spec.kind)

@@ -30,15 +30,14 @@ def build(
     python, needs = _needs(source)
     extras = ["alsa"] * any(isinstance(each, Alsa | Coils) for each in board.devices.values())
     extras += ["pi"] * (board.linux.gpio == "rpi-gpio")
-    unneeded = _NOT_ON_A_BOARD | catalogue.unneeded_packages(
-        [each.controller for each in board.controllers.values()]
-    )
-    unneeded |= PACKAGES - board.telemetry.packages()
+    used = [each.controller for each in board.controllers.values()]
+    unneeded = _NOT_ON_A_BOARD | catalogue.unneeded_packages(used) | PACKAGES - board.telemetry.packages()
+    requires = [each for each in needs[""] if Requirement(each).name.lower() not in unneeded]
     about = {
         "type": board.type_name,
         "version": version,
         "python": python,
-        "requires": [each for each in needs[""] if Requirement(each).name.lower() not in unneeded],
+        "requires": requires + catalogue.packages_of(used),
         "requires_for_devices": [each for extra in extras for each in needs.get(extra, ())],
     }
     data = bundle.assemble(about, files, sign)

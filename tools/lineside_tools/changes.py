@@ -6,21 +6,16 @@ import sys
 from collections.abc import Callable
 from decimal import Decimal
 
+from lineside_boards.printing import as_text, printable
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import MS, Nanos
 from lineside_hil.trace import COLUMNS, Value
-from lineside_tools.terminal import printable
 
 HEADER = ",".join(COLUMNS) + "\n"
 
 
 def milliseconds(at: Nanos) -> str:
     return f"{(Decimal(at) / MS).normalize():f}"
-
-
-def as_text(cell: str) -> str:
-    """Users' text can be anything, and a spreadsheet would take some of it for a formula."""
-    return "'" * cell.startswith(("=", "+", "-", "@")) + printable(cell)
 
 
 def as_cell(value: Value) -> Value:

@@ -13,6 +13,7 @@ import typer
 from lineside_tools.commands import (
     boards,
     bundle,
+    campaign,
     check,
     command,
     config,
@@ -47,6 +48,7 @@ app = typer.Typer(
 )
 for function in (
     sim.sim,
+    campaign.campaign,
     console.console,
     console_user.console_user,
     run.run,

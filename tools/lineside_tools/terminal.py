@@ -7,9 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-
-def printable(text: object) -> str:
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+from lineside_boards.printing import printable
 
 
 def say(text: str = "", style: str = "") -> None:
@@ -27,6 +25,13 @@ def say_finding(status: str, text: str) -> None:
     marks = {"ok": ("ok", "green"), "warning": ("warn", "yellow")}
     mark, style = marks.get(status, ("FAIL", "bold red"))
     say(f"{mark:4}  {text}", style)
+
+
+def say_verdicts(verdicts: Iterable[tuple[str, bool, str]]) -> None:
+    say("Checks", "bold")
+    for name, passed, detail in verdicts:
+        say(f"  {'pass' if passed else 'FAIL'}  {name}", "green" if passed else "bold red")
+        say(f"        {detail}", "dim" if passed else "")
 
 
 def note(text: str) -> None:

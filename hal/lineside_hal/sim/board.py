@@ -5,9 +5,11 @@ from functools import partial
 from typing import Protocol
 
 from lineside_hal.image import Image, Inbox, Keyring, Level, Link, Outbox, Output, Toggler
-from lineside_hal.ports import Nanos
+from lineside_hal.ports import Frame, Nanos
+from lineside_hal.sim.clock import Clock
 from lineside_hal.sim.scheduler import Phase, Scheduler
-from lineside_hal.sim.terminals import REBOOT_NS, Terminals
+from lineside_hal.sim.tampering import Chain, Tamper
+from lineside_hal.sim.terminals import REBOOT_NS, Terminals, Watcher
 from lineside_hal.spec import Kind, PortSpec
 
 SIMULATED_KEY = bytes(range(32))
@@ -37,7 +39,13 @@ class SimBoard(Terminals):
         self._watchdog_ns = watchdog_ns
         self._on_reset = on_reset
         self.image = Image(self.specs.values(), self.wake)
+        self.clock = Clock(scheduler)
         self._stalls: dict[str, int] = {}
+        self._probes: list[Watcher] = []
+        self._inward: dict[str, Chain] = {}
+        self._outward: dict[str, Chain] = {}
+        self._truths: dict[str, object] = {}
+        """At each level port that a fault is on, what would have been there."""
         self._loop: Loop | None = None
         self.cycles = self._power_cuts = self._freezes = self._starts = 0
         self._fed_at: Nanos = 0
@@ -52,17 +60,26 @@ class SimBoard(Terminals):
         """It is not while it is off, booting or frozen."""
         return self._loop is not None and not self._freezes
 
+    def probe(self, name: str, watcher: Watcher) -> None:
+        super().probe(name, watcher)
+        self._probes.append(watcher)
+
     def put(self, name: str, item: object) -> None:
         port = self.image.ports[name]
         assert isinstance(port, Inbox)
+        if name in self._inward:
+            if not isinstance(port, Link):
+                self._tell(name, item, probes=False)
+            self._inward[name].take(item)
+            return
         if self._loop is not None:
-            port.post(item)
+            port.post(item if self.clock.is_true else self._stamped(item))
         if not isinstance(port, Link):
             self._notify(name, item)
 
     def pulses(self, name: str, times: Iterable[Nanos]) -> None:
         port = self.image.ports[name]
-        if not port.spec.batched:
+        if not port.spec.batched or name in self._inward or not self.clock.is_true:
             super().pulses(name, times)
         elif self._loop is not None:
             assert isinstance(port, Inbox)
@@ -70,11 +87,34 @@ class SimBoard(Terminals):
             for at in times:
                 port.post(at)
 
+    def tamper(self, name: str, tamper: Tamper, outward: bool = False) -> Callable[[], None]:
+        """Put a fault on what comes in at a port, or goes out, until the returned function is called."""
+        port, chains = self.image.ports[name], self._outward if outward else self._inward
+        is_level = isinstance(port, Level) or name in self.outputs
+        if name not in chains:
+            send = super()._drive if is_level else self._notify
+            chains[name] = Chain(partial(send if outward else self._arrive, name))
+            if is_level:
+                self._truths[name] = self.outputs[name] if outward else self._on_pin(name)
+        chain = chains[name]
+        remove = chain.add(tamper)
+        if is_level:
+            chain.take(self._truths[name])
+
+        def mend() -> None:
+            remove()
+            if is_level:
+                chain.take(self._truths[name])
+            if not chain:
+                del chains[name]
+
+        return mend
+
     def stall(self, name: str) -> Callable[[], None]:
         """Stop an input's readings, so that the last one grows old."""
         port = self._level(name)
         if name not in self._stalls:
-            port.reading, port.sampled = (port.reading[0], self._scheduler.now), True
+            port.reading, port.sampled = (port.reading[0], self.clock()), True
         self._stalls[name] = self._stalls.get(name, 0) + 1
 
         def resume() -> None:
@@ -83,6 +123,8 @@ class SimBoard(Terminals):
                 del self._stalls[name]
                 port.sampled = False
                 self._refresh(name)
+                if name in self._inward:
+                    self._inward[name].take(self._truths[name])
                 self.wake()
 
         return resume
@@ -110,6 +152,22 @@ class SimBoard(Terminals):
 
         return thaw
 
+    def crash(self) -> None:
+        """The process dies as by SIGKILL. Pins hold their levels until the watchdog resets the board."""
+        self._loop = None
+        self._mute(True)
+
+    def upset_clock(self, rate: float, jump_ns: Nanos) -> Callable[[], None]:
+        """The watchdog and the monostables keep their own time."""
+        mend = self.clock.upset(rate, jump_ns)
+        self.wake()
+
+        def undo() -> None:
+            mend()
+            self.wake()
+
+        return undo
+
     def shut_down(self) -> None:
         if self._loop is not None:
             self._loop.stop()
@@ -131,7 +189,7 @@ class SimBoard(Terminals):
             elif isinstance(port, Toggler):
                 port.drive = self._monostable(port.spec)
             elif isinstance(port, Outbox | Link):
-                port.drive = partial(self._notify, name)
+                port.drive = partial(self._send, name)
 
     def _level(self, name: str) -> Level:
         port = self.image.ports[name]
@@ -140,9 +198,52 @@ class SimBoard(Terminals):
 
     def _present(self, name: str, value: object) -> None:
         port = self._level(name)
-        if value != port.reading[0] and name not in self._stalls:
-            port.post(value, self._scheduler.now)
+        if name in self._inward:
+            if value != self._truths[name]:
+                self._truths[name] = value
+                self._tell(name, value, probes=False)
+                self._inward[name].take(value)
+        elif value != port.reading[0] and name not in self._stalls:
+            port.post(value, self.clock())
             self._notify(name, value)
+
+    def _arrive(self, name: str, item: object) -> None:
+        """What has come through an input's faults."""
+        port = self.image.ports[name]
+        if isinstance(port, Level):
+            if item != port.reading[0] and name not in self._stalls:
+                port.post(item, self.clock())
+                self._tell(name, item, probes=True)
+            return
+        assert isinstance(port, Inbox)
+        if self._loop is not None:
+            port.post(self._stamped(item))
+        if not isinstance(port, Link):
+            self._tell(name, item, probes=True)
+
+    def _tell(self, name: str, item: object, probes: bool) -> None:
+        for watcher in self._watchers[name]:
+            if (watcher in self._probes) == probes:
+                watcher(item)
+
+    def _stamped(self, item: object) -> object:
+        """A pulse or a frame, with its time by the board's own clock."""
+        if isinstance(item, Frame):
+            return item._replace(ended_at=self.clock.reading_at(item.ended_at))
+        return self.clock.reading_at(item) if isinstance(item, int) else item
+
+    def _drive(self, name: str, value: object) -> None:
+        if name not in self._outward:
+            super()._drive(name, value)
+        elif value != self._truths[name]:
+            self._truths[name] = value
+            self._outward[name].take(value)
+
+    def _send(self, name: str, item: object) -> None:
+        if name in self._outward and item is not None:
+            self._outward[name].take(item)
+        else:
+            self._notify(name, item)
 
     def _mute(self, muted: bool) -> None:
         """A sound card runs dry when its process stops, so tones and frames do not hold like pins."""
@@ -155,12 +256,12 @@ class SimBoard(Terminals):
     def _cycle(self) -> None:
         if self._loop is not None and not self._freezes:
             self.cycles += 1
-            due = self._loop.cycle(self._scheduler.now)
+            due = self._loop.cycle(self.clock())
             if self._cycle_timer.due is None:
-                self._cycle_timer.set(due)
+                self._cycle_timer.set(due if self.clock.is_true else self.clock.time_of(due))
 
     def _start(self) -> None:
-        self.image.latch(self._scheduler.now)  # Drops whatever was queued before the halt.
+        self.image.latch(self.clock())  # Drops whatever was queued before the halt.
         self._starts += 1
         for name, port in self.image.ports.items():
             if isinstance(port, Keyring):

@@ -39,6 +39,10 @@ class Terminals(ABC):
         """Call `watcher` at each change of a port, or with each thing that passes through it."""
         self._watchers[name].append(watcher)
 
+    def probe(self, name: str, watcher: Watcher) -> None:
+        """As `watch`. But where a fault changes an input, this sees what the board gets, not the truth."""
+        self.watch(name, watcher)
+
     def set(self, name: str, value: object) -> None:
         """Put a level on an input. None is a failed reading."""
         self._sensed[name] = value
@@ -84,7 +88,10 @@ class Terminals(ABC):
         """The level on an input may have changed."""
 
     def _refresh(self, name: str) -> None:
-        self._present(name, self._forced[name][-1][0] if name in self._forced else self._sensed.get(name))
+        self._present(name, self._on_pin(name))
+
+    def _on_pin(self, name: str) -> object:
+        return self._forced[name][-1][0] if name in self._forced else self._sensed.get(name)
 
     def _monostable(self, spec: PortSpec) -> Callable[[bool], None]:
         lapse = self._scheduler.timer(partial(self._drive, spec.name, False))

@@ -1,10 +1,19 @@
 """JUnit XML: one test case for each check."""
 
 import re
-from typing import TextIO
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TextIO
 from xml.etree import ElementTree
 
 from lineside_hil.result import Result
+
+
+class Case(NamedTuple):
+    name: str
+    problem: str
+    """`failure`, `error` or `skipped`, or empty for a pass."""
+    detail: str
 
 
 def _legal(text: str) -> str:
@@ -13,23 +22,35 @@ def _legal(text: str) -> str:
 
 
 def write(result: Result, file: TextIO) -> None:
-    name, failures = _legal(result.name), sum(not check.passed for check in result.checks)
-    totals = {"tests": str(len(result.checks)), "failures": str(failures), "errors": "0"}
-    root = ElementTree.Element("testsuites", totals)
-    suite = ElementTree.SubElement(root, "testsuite", totals, name=name, time=f"{result.wall_s:.3f}")
-    properties = ElementTree.SubElement(suite, "properties")
     facts = {
         "rig": result.rig,
         "seed": result.seed,
         "fidelity": result.fidelity,
         "trace_sha256": result.trace_sha256,
     }
-    for key, value in {**facts, **result.metrics}.items():
+    cases = [Case(name, "" if passed else "failure", detail) for name, passed, detail in result.checks]
+    write_suite(result.name, result.wall_s, {**facts, **result.metrics}, cases, file)
+
+
+def write_suite(
+    name: str, wall_s: float, facts: Mapping[str, object], cases: Sequence[Case], file: TextIO
+) -> None:
+    name, problems = _legal(name), Counter(case.problem for case in cases)
+    totals = {
+        "tests": str(len(cases)),
+        "failures": str(problems["failure"]),
+        "errors": str(problems["error"]),
+    }
+    root = ElementTree.Element("testsuites", totals)
+    totals["skipped"] = str(problems["skipped"])
+    suite = ElementTree.SubElement(root, "testsuite", totals, name=name, time=f"{wall_s:.3f}")
+    properties = ElementTree.SubElement(suite, "properties")
+    for key, value in facts.items():
         ElementTree.SubElement(properties, "property", name=key, value=str(value))
-    for check in result.checks:
-        case = ElementTree.SubElement(suite, "testcase", classname=name, name=_legal(check.name))
-        if not check.passed:
-            ElementTree.SubElement(case, "failure", message=_legal(check.detail))
-        ElementTree.SubElement(case, "system-out").text = _legal(check.detail)
+    for each in cases:
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=_legal(each.name))
+        if each.problem:
+            ElementTree.SubElement(case, each.problem, message=_legal(each.detail))
+        ElementTree.SubElement(case, "system-out").text = _legal(each.detail)
     ElementTree.indent(root)
     file.write(f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n')

@@ -7,7 +7,7 @@ from rich.styled import Styled
 from rich.table import Column, Table
 from rich.text import Text
 
-from lineside_tools.terminal import printable
+from lineside_boards.printing import printable
 
 _HEALTHY = {
     "running": "bold green",

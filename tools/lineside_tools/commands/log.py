@@ -98,7 +98,7 @@ def log(
             last = segments[-1].run
             if last != segments[0].run:
                 note(f"note: {vcd} has run {last}; choose another with --run")
-            with files.replacing(vcd) as draft, draft.open("w", encoding="utf-8") as text:
+            with files.writing(vcd) as text:
                 of_run = [segment for segment in segments if segment.run == last]
                 export.write_vcd(
                     text, (each for each in events if each.run == last), of_run, windows, signals

@@ -88,7 +88,7 @@ class _Desk:
             self._print("display", line.decode(errors="replace"))
 
     def _print(self, source: str, text: str) -> None:
-        from lineside_tools.terminal import printable
+        from lineside_boards.printing import printable
 
         print(printable(f"{self._rig.now_s:8.2f} s  {source:8} {text}"), flush=True)
 

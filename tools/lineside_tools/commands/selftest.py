@@ -38,7 +38,7 @@ def selftest(
         record = commissioning.take(tester, by or whoami())
     stem = re.sub(r"[^\w-]", "-", f"{record['about']['serial']}-{record['date'][:19].replace(':', '')}")
     output = output or Path(f"commissioning-{stem}.html")
-    with files.replacing(output) as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
+    with files.writing(output) as file:
         writers[output.suffix.lower()](record, file)
     if as_json:
         commissioning.write_json(record, sys.stdout)

@@ -51,7 +51,7 @@ def sim(
         gc.set_threshold(50_000)
     result = _run(scenario, seed, fidelity, rig, wiring)
     for name, path in outputs.items():
-        with files.replacing(path) as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
+        with files.writing(path) as file:
             importlib.import_module(f"lineside_hil.output.{name}").write(result, file)
     if as_json:
         print(json.dumps(result.to_json(), indent=2))
@@ -92,7 +92,7 @@ def _list(as_json: bool) -> None:
 def _show(result: "Result") -> None:
     from lineside_hal.ports import SECOND
     from lineside_hil.checks import BOARD_EVENTS
-    from lineside_tools.terminal import aligned, say
+    from lineside_tools.terminal import aligned, say, say_verdicts
 
     styles = {"fault": "yellow", "alarm": "red", "heard": "cyan", "exception": "bold red", "watchdog": "red"}
     say(f"{result.name}: {result.description}" if result.description else result.name, "bold")
@@ -114,10 +114,7 @@ def _show(result: "Result") -> None:
         for line in aligned([table.columns, *table.rows]) if table.rows else ["empty"]:
             say(f"  {line}")
     say()
-    say("Checks", "bold")
-    for name, passed, detail in result.checks:
-        say(f"  {'pass' if passed else 'FAIL'}  {name}", "green" if passed else "bold red")
-        say(f"        {detail}", "dim" if passed else "")
+    say_verdicts(result.checks)
     say()
     failures, count = sum(not check.passed for check in result.checks), len(result.checks)
     rig = "" if result.rig == "sim" else f"{result.rig} rig, "

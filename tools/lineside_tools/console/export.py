@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TypeVar
 
-from lineside_tools.changes import as_text
+from lineside_boards.printing import as_text
 from lineside_tools.console.history import Alarm, Entry
 from lineside_tools.console.source import Source
 from lineside_tools.console.words import Words

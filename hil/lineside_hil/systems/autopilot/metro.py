@@ -10,6 +10,7 @@ from lineside_firmware.autopilot.signals import KMH
 from lineside_hal.ports import SECOND
 from lineside_hil.plants.train import ADHESION, Train
 from lineside_hil.result import Diagram, Plot, Table, Verdict
+from lineside_hil.system import Plant
 from lineside_hil.systems.autopilot import diagrams
 from lineside_hil.systems.autopilot.carpet import Carpet, SignalPost
 from lineside_hil.systems.autopilot.desk import SIDES, Desk
@@ -28,7 +29,7 @@ STANDSTILL_MPS = 0.03
 _STEPS_PER_GLANCE = 5
 
 
-class Metro:
+class Metro(Plant):
     EVENTS: ClassVar[Sequence[str]] = (
         *("stop", "emergency-brake", "departure", "energy-lost", "overspeed", "sd-fault", "rear-approach"),
         *("supply-fault", "supply-restored", "line-interrupted", "chronometry-fault"),
@@ -95,6 +96,13 @@ class Metro:
         yield Verdict(name, "doors" not in breaches, breaches.get("doors", opened))
         name = "two blocks never feed the 23 kHz at once"
         yield Verdict(name, not twice, "both fed it" if twice else "one at most fed it")
+
+    def service(self) -> Mapping[str, float]:
+        trace = self._world.trace
+        return {
+            "metres run": trace.signal("train.position_m").travel(),
+            "calls at stations": sum(bool(stop.doors) for stop in self.journal.stops),
+        }
 
     def metrics(self) -> Mapping[str, float]:
         journal = self.journal

@@ -11,6 +11,7 @@ from lineside_firmware.cbtc.line.graph import HEADINGS
 from lineside_firmware.cbtc.messages import Mode
 from lineside_hal.ports import SECOND, from_s
 from lineside_hil.result import Plot, Table, Verdict
+from lineside_hil.system import Plant
 from lineside_hil.systems.cbtc import diagrams
 from lineside_hil.systems.cbtc.air import Air, End
 from lineside_hil.systems.cbtc.boards import Addresses, make_boards
@@ -32,7 +33,7 @@ from lineside_hil.world import World
 _WORKS_TRAIN_M = 20
 
 
-class Metro:
+class Metro(Plant):
     EVENTS: ClassVar[Sequence[str]] = (
         *("in-command", "standing-by", "spare-lost", "spare-ready", "peer-lost", "peer-heard"),
         *(
@@ -94,6 +95,10 @@ class Metro:
 
     def invariants(self) -> Iterable[Verdict]:
         return self._hazards.verdicts()
+
+    def service(self) -> Mapping[str, float]:
+        signal, names = self._world.trace.signal, [train.vehicle.name for train in self.trains]
+        return {f"metres run by {name}": signal(f"{name}.front_m").travel() for name in names}
 
     def metrics(self) -> Mapping[str, float]:
         journal, found = self.journal, self._hazards.found

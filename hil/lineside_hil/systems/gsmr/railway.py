@@ -13,6 +13,7 @@ from lineside_firmware.gsmr.site.battery import SiteBattery
 from lineside_firmware.gsmr.site.ring import E1Ring
 from lineside_firmware.gsmr.site.supply import SupplyTransfer
 from lineside_hil.result import Diagram, Plot, Table, Verdict
+from lineside_hil.system import Plant
 from lineside_hil.systems.gsmr import diagrams, measures
 from lineside_hil.systems.gsmr.cab import Cab
 from lineside_hil.systems.gsmr.context import Context
@@ -29,7 +30,7 @@ from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
 
-class Railway:
+class Railway(Plant):
     EVENTS: ClassVar[Sequence[str]] = (
         *("site-alarm", "site-normal", "supply-opened", "supply-closed", "spare-on-air", "ring-switched"),
         *("modem-ready", "modem-lost", "modem-restarted", "network-found", "network-lost", "radio-mode"),
@@ -72,6 +73,16 @@ class Railway:
 
     def invariants(self) -> Iterator[Verdict]:
         return measures.invariants(self.equipped, self._context.now)
+
+    def service(self) -> Mapping[str, float]:
+        seconds, sites = self._world.trace.seconds, [site.name for site in self.equipped]
+        return {
+            **{
+                f"seconds in calls at {n}": seconds(f"{n}.hears", lambda x: x != "nobody")
+                for n in self._hearing
+            },
+            **{f"seconds of supply at {n}": seconds(f"{n}.loads_on", lambda x: x != "none") for n in sites},
+        }
 
     def metrics(self) -> Mapping[str, float]:
         metrics = measures.of_network(self._context, self._mobiles)

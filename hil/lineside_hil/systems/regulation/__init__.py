@@ -1,7 +1,1 @@
 """A metro line's service on the rig: many trains, each no more than its times, and the regulator's board."""
-
-from lineside_hil.system import System
-from lineside_hil.systems.regulation.comparison import FAULTS, Comparison
-from lineside_hil.systems.regulation.service import Layout
-
-SYSTEM = System(Layout, Comparison, FAULTS, {}, {})

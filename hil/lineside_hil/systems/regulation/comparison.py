@@ -9,6 +9,7 @@ from lineside_firmware.autopilot.regulation import Regulation
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.system import Plant
 from lineside_hil.systems.regulation.service import Layout, Service
 from lineside_hil.world import World
 
@@ -16,7 +17,7 @@ EVEN_S = 15
 """Headways have recovered once every one is this near the timetable's."""
 
 
-class Comparison:
+class Comparison(Plant):
     EVENTS: ClassVar[Sequence[str]] = ("hold",)
 
     def __init__(self, world: World, layout: Layout) -> None:
@@ -33,9 +34,6 @@ class Comparison:
             "regulated": Service(world, layout, regulator),
             "unregulated": Service(world, layout, None),
         }
-
-    def event_sources(self) -> Iterable[str]:
-        return ()
 
     def invariants(self) -> Iterable[Verdict]:
         return ()

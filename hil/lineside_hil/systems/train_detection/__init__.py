@@ -1,9 +1,1 @@
 """Train detection on the rig: a line of sections, their heads and units, an interlocking and trains."""
-
-from lineside_hil.system import System
-from lineside_hil.systems.train_detection.actions import ACTIONS
-from lineside_hil.systems.train_detection.faults import FAULTS
-from lineside_hil.systems.train_detection.layout import Layout
-from lineside_hil.systems.train_detection.railway import Railway
-
-SYSTEM = System(Layout, Railway, FAULTS, ACTIONS, {})

@@ -1,7 +1,7 @@
 """The whole plant: it moves the trains, drives the rails, and answers for the run."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from lineside_boards.reading import InputError
 from lineside_firmware.train_detection.signals import BLOCK, BLOCK_NS, Volts
 from lineside_hal.ports import MS, SECOND
 from lineside_hil.result import Diagram, Plot, Table, Verdict
+from lineside_hil.system import Plant
 from lineside_hil.systems.train_detection import verdicts
 from lineside_hil.systems.train_detection.circuit import Circuit, Loop, Track
 from lineside_hil.systems.train_detection.diagrams import train_graph
@@ -30,7 +31,7 @@ LOOP_COUPLING = 0.2
 _QUIET = np.zeros(BLOCK)
 
 
-class Railway:
+class Railway(Plant):
     EVENTS: ClassVar[Sequence[str]] = (
         *("head-failed", "head-restored", "count-disturbed", "count-restored", "message-rejected"),
         *("channels-disagree", "channels-agree", "interlocking-lost", "interlocking-heard"),
@@ -121,9 +122,6 @@ class Railway:
             for name, section in self.interlocking.sections.items()
         }
 
-    def event_sources(self) -> Iterable[str]:
-        return ()
-
     def invariants(self) -> Iterator[Verdict]:
         records = self._records()
         failures = [failure for record in records.values() for failure in record.failures]
@@ -134,6 +132,13 @@ class Railway:
         detail = "none cleared after one" if wait_ns is None else f"the soonest took {wait_ns / SECOND:.2f} s"
         is_patient = wait_ns is None or wait_ns >= verdicts.QUALIFY_NS
         yield Verdict("no section clears within 1.5 s of an obstruction", is_patient, detail)
+
+    def service(self) -> Mapping[str, float]:
+        trace, names = self._world.trace, self.interlocking.sections
+        return {
+            f"seconds for which {name} is clear": trace.seconds(f"{name}.reported", lambda s: s == "clear")
+            for name in names
+        }
 
     def metrics(self) -> Mapping[str, float]:
         records = self._records().values()

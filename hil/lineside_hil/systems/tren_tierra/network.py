@@ -14,6 +14,7 @@ from lineside_firmware.tren_tierra.centre.table import AlarmList
 from lineside_hal.ports import MS, SECOND
 from lineside_hil.plants.stopwatch import Stopwatch
 from lineside_hil.result import Diagram, Plot, Table, Verdict
+from lineside_hil.system import Plant
 from lineside_hil.systems.tren_tierra import diagrams
 from lineside_hil.systems.tren_tierra.band import Band
 from lineside_hil.systems.tren_tierra.layout import Layout
@@ -30,7 +31,7 @@ MAX_DISTURBANCE_NS = 300 * MS
 MAX_HARM_NS = 3 * SECOND
 
 
-class Network:
+class Network(Plant):
     EVENTS: ClassVar[Sequence[str]] = (
         *("alarm", "alarm-cleared", "no-number", "test-request", "heard"),
         *("traffic", "channel-free", "loop", "reply", "levels", "no-reply", "scan"),
@@ -117,6 +118,21 @@ class Network:
         if self.supplies:
             yield self._protects("drains a battery below 10.4 V", lambda supply: supply.drained)
             yield self._protects("gets more than 16.6 V", lambda supply: supply.overdriven)
+
+    def service(self) -> Mapping[str, float]:
+        seconds = self._world.trace.seconds
+        speakers = [
+            name for name in (*self.bands, *self.trains) if f"{name}.hears" in self._world.trace.signals
+        ]
+        posts = [supply.name.removesuffix(".power") for supply in self.supplies]
+        return {
+            **{f"seconds of {name} at the centre": seconds(f"{name}.heard_via") for name in self.trains},
+            **{
+                f"seconds of speech at {n}": seconds(f"{n}.hears", lambda who: who != "none")
+                for n in speakers
+            },
+            **{f"seconds of power at {name}": seconds(f"{name}.load_on") for name in posts},
+        }
 
     def metrics(self) -> Mapping[str, float]:
         now, trains = self._world.scheduler.now, [train for _, train in self.trains.values()]

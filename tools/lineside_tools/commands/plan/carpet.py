@@ -99,7 +99,8 @@ def _show(plan: dict[str, Any]) -> None:
 def _write_schedule(plan: dict[str, Any], path: Path) -> None:
     import csv
 
-    from lineside_tools import changes, files
+    from lineside_boards.printing import as_text
+    from lineside_tools import files
 
     with files.replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
@@ -112,7 +113,7 @@ def _write_schedule(plan: dict[str, Any], path: Path) -> None:
                 )
                 writer.writerow(
                     (
-                        changes.as_text(cable["name"]),
+                        as_text(cable["name"]),
                         number,
                         f"{at_m:.3f}",
                         f"{length_m:.3f}",

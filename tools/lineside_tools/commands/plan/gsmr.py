@@ -62,7 +62,7 @@ def gsmr(
             )
             for each in summary["rules"]
         ]
-        with files.replacing(report) as draft, draft.open("w", encoding="utf-8", errors="replace") as file:
+        with files.writing(report) as file:
             pictures = plots(plan, coverage, driven or ())
             write_page(Path(line).stem, loaded.description, checks, tables(summary), pictures, file)
         terminal.note(f"Wrote {report}")

@@ -1,0 +1,113 @@
+"""One run of the scenario with some faults, and what the plant made of it."""
+
+import re
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeAlias
+
+from pydantic import Field
+
+from lineside_boards import catalogue
+from lineside_boards.reading import InputError
+from lineside_firmware.runtime import Params
+from lineside_hal.ports import SECOND
+from lineside_hil.by_hand import HandRig
+from lineside_hil.campaign.subject import Subject
+from lineside_hil.result import Verdict
+
+Fault: TypeAlias = Mapping[str, Any]
+"""A `[[fault]]` table."""
+
+STALL_S = 60
+"""A run that needs this much processor time for one simulated second has hung."""
+_MOST_ALARMS = 200
+
+
+class Findings(Params):
+    hazard: str = ""
+    """The first invariant that broke, or a failed check that is marked as a hazard."""
+    detail: str = ""
+    ended_s: float = 0
+    service: dict[str, float] = Field(default_factory=dict)
+    alarms: dict[str, str] = Field(default_factory=dict)
+    """The first of each kind, by its source and its words without their figures."""
+    raised: str = ""
+    """What a controller raised. Its board then went to the safe state."""
+    error: str = ""
+    """Why the run could not be finished."""
+
+    @property
+    def problem(self) -> str:
+        return self.error or self.raised or (self.hazard and f"{self.hazard}: {self.detail}")
+
+
+class _Hung(BaseException):
+    """The runtime would take an `Exception` for a controller's own."""
+
+
+def run_trial(subject: Subject, faults: Sequence[Fault]) -> Findings:
+    with subject.rig() as rig:
+        for fault in faults:
+            rig.apply("fault", fault)
+        return follow(rig)
+
+
+def follow(rig: HandRig) -> Findings:
+    """Run to the end, or to the second in which a hazard comes."""
+    assert rig.duration_s is not None
+    try:
+        broken: list[Verdict] = []
+        while rig.now_s < rig.duration_s and not broken:
+            with _limited():
+                rig.run(min(rig.now_s + 1, rig.duration_s))
+            broken = [each for each in rig.plant.invariants() if not each.passed]
+        broken = broken or [each for each in rig.verdicts() if not each.passed]
+        return Findings(
+            hazard=broken[0].name if broken else "",
+            detail=broken[0].detail if broken else "",
+            ended_s=rig.now_s,
+            service={name: round(float(value), 3) for name, value in rig.plant.service().items()},
+            alarms=_alarms(rig),
+            raised=next((f"{each.source}: {each.text}" for each in rig.events("exception")), ""),
+        )
+    except _Hung:
+        return Findings(ended_s=rig.now_s, error=f"it hung at {rig.now_s:.1f} s")
+    except Exception as error:
+        cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return Findings(ended_s=rig.now_s, error=f"the plant failed at {rig.now_s:.1f} s: {cause}")
+
+
+def _alarms(rig: HandRig) -> dict[str, str]:
+    names, alarms = {*_troubles(), *rig.plant.ALARMS}, dict[str, str]()
+    for at, source, name, text in rig.events():
+        if name in names and len(alarms) < _MOST_ALARMS:
+            kind = f"{source} {name} {re.sub(r'(?<![a-z0-9])[0-9.]+', '', text)}"
+            alarms.setdefault(kind, f"{source}, at {at / SECOND:.1f} s: {name}: {text}")
+    return alarms
+
+
+@cache
+def _troubles() -> list[str]:
+    return list(catalogue.troubles().known)
+
+
+@contextmanager
+def _limited() -> Iterator[None]:
+    """Only a main thread on Unix can be interrupted, so a Dask worker has no limit."""
+    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
+        yield
+        return
+
+    def give_up(*_: object) -> None:
+        raise _Hung
+
+    before = signal.signal(signal.SIGVTALRM, give_up)
+    signal.setitimer(signal.ITIMER_VIRTUAL, STALL_S)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
