@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from lineside_firmware.autopilot.signals import Line
+from lineside_firmware.autopilot.signals import Line, just_one
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import DigitalIn, Nanos, from_s
 
@@ -51,9 +51,10 @@ class PickupSelector(Controller):
         elif lost and ports.se.value and not self._rear_until:
             self._rear_until = now + from_s(self.params.approach_s)
             self.log("rear-approach", "the rear pickups take over, with traction limited to T1")
-        rear = now < self._rear_until
+        if rear := now < self._rear_until:
+            self.wake_at(self._rear_until)
 
-        known = ports.cab_a.valid and ports.cab_b.valid and ports.cab_a.value != ports.cab_b.value
+        known = just_one(ports.cab_a, ports.cab_b)
         end_a = known and ports.cab_a.value != rear
         end_b = known and not end_a
         # Only the front right pickup may re-arm the pilot, so that the next track's carpet cannot.

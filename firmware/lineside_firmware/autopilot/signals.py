@@ -25,3 +25,8 @@ Flag = Annotated[DigitalOut, Safe(False), Internal()]
 def may_be(port: DigitalIn) -> bool:
     """For an input whose restrictive state is true."""
     return port.value or not port.valid
+
+
+def just_one(first: DigitalIn, second: DigitalIn) -> bool:
+    """One is on, and the other is known to be off."""
+    return first.valid and second.valid and first.value != second.value

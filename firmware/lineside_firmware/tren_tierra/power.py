@@ -23,6 +23,8 @@ from lineside_hal.ports import (
 PULSE_NS = 100 * MS
 PULSE_EVERY_NS = 1000 * MS
 """A relay that has not moved is tried again this often."""
+LIVE_V = 5
+"""With no mains, a converter that reads more than this is reading the battery."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class PowerUnit(Controller):
         self._charging = False
         self._connect: bool | None = None
         """Where the load should be. None leaves it as the relay has it."""
-        self._only_too_high = False
+        self._only_too_high = self._owes_a_cut = False
 
     def step(self, now: Nanos) -> None:
         ports = self.ports
@@ -137,7 +139,10 @@ class PowerUnit(Controller):
     def _protect(self, too_high: bool, now: Nanos) -> None:
         ports, params = self.ports, self.params
         converter_v, battery_v = ports.converter_v.value, ports.battery_v.value
-        flat = self._flat(battery_v is not None and battery_v < params.cut_v, now)
+        readings_v = [] if battery_v is None else [battery_v]
+        if converter_v is not None and converter_v > LIVE_V and not ports.mains_ok.value:
+            readings_v.append(converter_v)
+        flat = self._flat(any(volts < params.cut_v for volts in readings_v), now)
         # A cut whose cause is not known is taken to have been a low one.
         least_v = params.min_battery_v if self._only_too_high else params.restore_v
         is_fit = battery_v is not None and battery_v > least_v
@@ -145,9 +150,9 @@ class PowerUnit(Controller):
         fit = self._fit(is_fit, now)
         if too_high or flat:
             if self._connect is not False:
-                self._only_too_high = ports.load_connected.value
+                self._only_too_high, self._owes_a_cut = ports.load_connected.value, True
                 cause = (
-                    f"the battery is at {battery_v:.2f} V"
+                    f"the battery is at {min(readings_v):.2f} V"
                     if flat
                     else f"the converter gives {converter_v:.2f} V"
                 )
@@ -162,7 +167,9 @@ class PowerUnit(Controller):
     def _move_relay(self, now: Nanos) -> None:
         ports, contact = self.ports, self.ports.load_connected
         misplaced = self._connect is not None and (contact.value != self._connect or not contact.valid)
-        if misplaced and self._next_pulse.passed(now):
+        # A broken contact says that the load is already off, so a cut is pulsed once whatever it says.
+        if (misplaced or (self._owes_a_cut and not self._connect)) and self._next_pulse.passed(now):
+            self._owes_a_cut = False
             self._pulse_ends.set(now + PULSE_NS)
             self._next_pulse.set(now + PULSE_EVERY_NS)
         pulsing = not self._pulse_ends.passed(now)

@@ -35,8 +35,8 @@ class Restart(Stimulus):
 
 
 class ClockError(Stimulus):
-    percent: float = Field(default=0, ge=-90, le=900)
-    jump_s: float = Field(default=0, ge=0, le=1e9)
+    percent: float | None = Field(default=None, ge=-90, le=900)
+    jump_s: float | None = Field(default=None, ge=0, le=1e9)
 
     @model_validator(mode="after")
     def _is_wrong(self) -> Self:
@@ -46,4 +46,4 @@ class ClockError(Stimulus):
 
     def prepare(self, world: World, plant: Any) -> Begin:
         board = world.simulated(self.target)
-        return lambda: board.upset_clock(1 + self.percent / 100, from_s(self.jump_s))
+        return lambda: board.upset_clock(1 + (self.percent or 0) / 100, from_s(self.jump_s or 0))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.autopilot.signals import SQUELCH_HOLD_NS, TONES, Flag, may_be
+from lineside_firmware.autopilot.signals import SQUELCH_HOLD_NS, TONES, Flag, just_one, may_be
 from lineside_firmware.blocks import Debounce
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import Bits, DigitalIn, Internal, Nanos, Safe, WordOut
@@ -50,7 +50,7 @@ class CmlLimit(Controller):
         # Once cancelled, CMR needs the key to be let go and turned again.
         self._cancelled = any(map(may_be, others)) or (self._cancelled and may_be(ports.dr_key))
 
-        selected = ports.cml.value != ports.cmr.value and not (may_be(ports.pa) or may_be(ports.cmc))
+        selected = just_one(ports.cml, ports.cmr) and not (may_be(ports.pa) or may_be(ports.cmc))
         limit_kmh = 0
         if selected and ports.cmr.value:
             limit_kmh = CMR_KMH if ports.dr_key.value and not self._cancelled else 0

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lineside_firmware.autopilot.signals import Flag
+from lineside_firmware.autopilot.signals import Flag, just_one
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import DigitalIn, Nanos
 
@@ -28,7 +28,7 @@ class ChainSelector(Controller):
     def step(self, now: Nanos) -> None:
         """Both chains always run on the same crossings, so they differ only if one has failed."""
         ports = self.ports
-        selected = ports.pa.value != ports.cmc.value
+        selected = just_one(ports.pa, ports.cmc)
         pa, cmc = ports.sd3_pa.value, ports.sd3_cmc.value
         if pa or cmc:
             self._alike = pa and cmc

@@ -15,7 +15,7 @@ from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Nanos, Safe, StateOu
 HOUR = 3600 * SECOND
 TRANSFER_NS = 10 * SECOND
 """A change of supply stops the rectifiers for less than this, and is no alarm of theirs."""
-LEAST_LOAD_A = 1
+LEAST_LOAD_A = LEAST_V = 1
 LOAD_SMOOTHING_H = 1 / 120
 
 
@@ -59,7 +59,7 @@ class SiteBattery(Controller):
         ports, failing = self.ports, dict[str, str]()
         volts, amps, load_a = ports.battery_v.value, ports.battery_a.value, ports.load_a.value
         minutes = None
-        if volts is None or amps is None or load_a is None or load_a < LEAST_LOAD_A:
+        if volts is None or amps is None or load_a is None or load_a < LEAST_LOAD_A or volts < LEAST_V:
             failing["battery-unread"] = "a reading is missing, or shows no load"
         else:
             minutes = self._measure(volts, amps, load_a, now)

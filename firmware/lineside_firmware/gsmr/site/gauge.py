@@ -79,7 +79,8 @@ class Gauge:
             return None
         curve = self._params.discharge_v
         ahead_v = fmean(curve[: 1 + round(left / self.health * (len(curve) - 1))])
-        amps = load_w / (ahead_v - load_w / ahead_v * self._params.resistance_ohm)
+        # No battery gives more power than at half its voltage.
+        amps = load_w / max(ahead_v / 2, ahead_v - load_w / ahead_v * self._params.resistance_ohm)
         return left * self._lasts_h(amps)
 
     def _believe(self, share: float) -> None:

@@ -107,16 +107,16 @@ class EquippedSite(Site):
         """The operations centre. Its path is either way round the ring."""
         if "centre" in self.faults or not any(self.e1s()):
             return
-        report = json.loads(datagram)
-        self.alarms_at_centre = report["alarms"]
-        self._record(" ".join(report["alarms"]) or "none")
-        if report["autonomy_min"] is not None and self.battery.amps < 0:
-            self.autonomies.append(
-                (self._context.now, report["autonomy_min"], 60 * self.battery.autonomy_h(self._load_w))
-            )
-        self._context.after(
-            (0.01, 0.03), partial(self.board.put, "centre", f"ack {report['number']}".encode())
-        )
+        try:
+            report = json.loads(datagram)
+            alarms, minutes, number = report["alarms"], report["autonomy_min"], report["number"]
+        except (ValueError, KeyError):
+            return
+        self.alarms_at_centre = alarms
+        self._record(" ".join(alarms) or "none")
+        if minutes is not None and self.battery.amps < 0:
+            self.autonomies.append((self._context.now, minutes, 60 * self.battery.autonomy_h(self._load_w)))
+        self._context.after((0.01, 0.03), partial(self.board.put, "centre", f"ack {number}".encode()))
 
     def _fit(self, board: Board) -> Board:
         """A board file is for any site. It gets this one's name, channels and repeaters from the plan."""
