@@ -11,7 +11,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo console screenshot provision test test-kernel kernel-suite kernel-scenario kernel-guide lint bench constraints clean
-.PHONY: mutate
+.PHONY: mutate fuzz soak campaigns matrix
 
 demo: $(VENV)/.run
 	@mkdir -p build
@@ -56,6 +56,18 @@ bench: $(VENV)/.alsa
 
 mutate: $(VENV)/.mutate
 	$(BIN)/python tests/mutation/run.py $(PARTS)
+
+fuzz: $(VENV)/.fuzz
+	PYTHONPATH=tests $(BIN)/python tests/fuzz/run.py $(FUZZ)
+
+soak: $(VENV)/.run
+	$(BIN)/python benchmarks/soak.py $(SYSTEMS)
+
+campaigns: $(VENV)/.test
+	PYTHONPATH=tests $(BIN)/python benchmarks/campaigns.py
+
+matrix: $(VENV)/.test
+	@$(BIN)/python tests/matrix.py
 
 docs/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk/*.py) | $(VENV)/.run
 	PYTHONPATH=tests $(BIN)/python benchmarks/receiver.py $@

@@ -35,7 +35,7 @@ class Soak(NamedTuple):
     """Gives the railway a round's work, and empties its plant's diaries."""
 
 
-def later(rig: HandRig, after_s: float, section: str, for_s: float = 0, **table: object) -> None:
+def later(rig: HandRig, after_s: float, section: str, for_s: float = 0, **table: Any) -> None:
     """A scenario's own times end at one day, so these are kept by the scheduler."""
     scheduler = rig.world.scheduler
     begin = rig.kinds[section][str(table.pop("type"))](**table).prepare(rig.world, rig.plant)
@@ -153,9 +153,7 @@ def soak(system: str, share: float = 1) -> tuple[str, bool]:
         forget(rig, end)
         if number % max(1, rounds // _SAMPLES) == 0:
             gc.collect()
-            held.append(
-                held_bytes(each for board in rig.world.controllers.values() for each in board.values())
-            )
+            held.append(held_bytes(rig.world.controllers.values()))
             resident.append(resident_bytes())
 
     # The first quarter fills the caches. The second is set beside the last.
@@ -168,7 +166,7 @@ def soak(system: str, share: float = 1) -> tuple[str, bool]:
     kept = min((last / second for second, last in totals.values() if second), default=0)
     met = max(held_1 / held_0, resident_1 / resident_0) <= 1 + MOST_GROWTH and kept >= LEAST_SERVICE
     figures = (
-        f"{system}: {rounds * ROUND_S / 3600:g} h in {(time.process_time() - began) / 60:.0f} min of processor."
+        f"{system}: {rounds * ROUND_S / 3600:g} h, in {(time.process_time() - began) / 60:.0f} min."
         f" Controllers {held_0 / 1e3:.1f} to {held_1 / 1e3:.1f} kB, process {resident_0 / 1e6:.1f} to"
         f" {resident_1 / 1e6:.1f} MB, service {kept:.1%}, {broken[0] if broken else 'no invariant broken'}"
     )

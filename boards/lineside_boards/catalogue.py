@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any
 
 import lineside_firmware
+from lineside_boards import plugins
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.maintenance.troubles import RUNTIME, Trouble, Troubles
 from lineside_firmware.runtime import Controller
@@ -43,8 +44,6 @@ def _shipped_controllers() -> dict[str, str]:
 @cache
 def controllers() -> dict[str, str]:
     """Where each is. Another package may add to ours, but cannot replace one."""
-    from lineside_boards import plugins
-
     return {name: each.value for name, each in plugins.installed(GROUP).items()} | _shipped_controllers()
 
 
@@ -78,23 +77,16 @@ def calls_for_help() -> set[str]:
 
 
 def controller(name: str) -> type[Controller]:
-    if name in _shipped_controllers():
-        ours: type[Controller] = pkgutil.resolve_name(_shipped_controllers()[name])
-        return ours
-    from lineside_boards import plugins
-
-    if name not in (installed := plugins.installed(GROUP)):
-        raise unknown("controller", name, controllers())
-    found = plugins.load(installed[name])
+    if name not in (places := controllers_with(name)):
+        raise unknown("controller", name, places)
+    found = plugins.load(places[name])
     if not (isinstance(found, type) and issubclass(found, Controller)):
-        raise InputError(f"{plugins.describe(installed[name])} is not a Controller")
+        raise InputError(f"the controller {name} is listed as {places[name]}, which is not a Controller")
     return found
 
 
 def packages_of(used: Collection[type[Controller]]) -> list[str]:
     """A requirement for each other package that those controllers come from."""
-    from lineside_boards import plugins
-
     names = {type_of(each) for each in used} - _shipped_controllers().keys()
     sources = (each.dist for name, each in plugins.installed(GROUP).items() if name in names)
     return sorted({f"{each.name}=={each.version}" for each in sources if each})

@@ -76,6 +76,6 @@ def find_system(name: str) -> System:
         return shipped
     if name not in (installed := plugins.installed(GROUP)):
         raise unknown("system", name, [*shipped_systems(), *installed])
-    if not isinstance(system := plugins.load(installed[name]), System):
-        raise InputError(f"{plugins.describe(installed[name])} is not a System")
+    if not isinstance(system := plugins.load(place := installed[name].value), System):
+        raise InputError(f"the system {name} is listed as {place}, which is not a System")
     return system

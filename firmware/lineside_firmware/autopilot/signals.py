@@ -6,8 +6,6 @@ from lineside_hal.ports import MS, ChordTone, DigitalIn, DigitalOut, Internal, S
 
 SEGMENT_NS = 300 * MS
 """A train at the intended speed covers each segment of the carpet in this time."""
-KMH = 1 / 3.6
-"""In metres a second."""
 
 TONE_HZ = {"SE": 1104, "AM": 1140, "VM": 1260, "SL": 1356, "ZR": 1488, "OD": 1680, "OG": 1824}
 TONE_DB = -6

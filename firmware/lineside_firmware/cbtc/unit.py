@@ -7,18 +7,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from lineside_firmware.blocks import HotStandby, Message, StandbyPorts
+from lineside_firmware.blocks import HotStandby, Message, RefusedError, StandbyPorts, no_such
 from lineside_firmware.cbtc.line import Line
-from lineside_firmware.cbtc.line.fit import no_such
 from lineside_firmware.cbtc.messages import UNITS
 from lineside_firmware.cbtc.network import Peer, PeerPorts, link_id
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import Commands, DigitalOut, Internal, Nanos, Safe
-
-
-class RefusedError(Exception):
-    """A command cannot be obeyed, for the reason given."""
-
 
 Obey = Callable[[list[str], Nanos], str]
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from lineside_firmware.autopilot.cml import safety
-from lineside_firmware.autopilot.signals import KMH
+from lineside_firmware.blocks import KMH
 from lineside_hal.ports import MS
 from support import Bench
 

@@ -7,8 +7,9 @@ from typing import Annotated
 from pydantic import Field
 
 from lineside_firmware.autopilot.cml.speed_watch import SpeedWatch
-from lineside_firmware.autopilot.signals import KMH, Flag, Line, may_be
+from lineside_firmware.autopilot.signals import Flag, Line, may_be
 from lineside_firmware.autopilot.wheel import PhonicWheel, WheelIn, WheelParams
+from lineside_firmware.blocks import KMH
 from lineside_firmware.runtime import Controller
 from lineside_hal.ports import Bits, DigitalIn, Nanos, PulseIn, Safe, StateOut, WordIn, from_s
 

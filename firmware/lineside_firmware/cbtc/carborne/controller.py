@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from lineside_firmware.blocks import Message
+from lineside_firmware.blocks import KMH, Message
 from lineside_firmware.cbtc.carborne import bus, driving
 from lineside_firmware.cbtc.carborne.database import Database
 from lineside_firmware.cbtc.carborne.ground import Ground
@@ -15,7 +15,6 @@ from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF, Mission
 from lineside_firmware.cbtc.carborne.protection import Latch, Protection
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.line import EAST, WEST, Line
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.cbtc.messages import (
     MODES,
     NONE,

@@ -9,9 +9,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.line import EAST, Graph
-from lineside_firmware.cbtc.line.parts import KMH
 
 
 class Slow(NamedTuple):

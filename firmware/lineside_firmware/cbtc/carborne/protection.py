@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.carborne.envelope import Envelope
 from lineside_firmware.cbtc.carborne.mission import Mission
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.cbtc.messages import UNDER_AUTHORITY, Mode
 
 RESTRICTED_KMH = 25

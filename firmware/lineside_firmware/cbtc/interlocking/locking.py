@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from lineside_firmware.blocks import HotStandby
+from lineside_firmware.blocks import KMH, HotStandby
 from lineside_firmware.cbtc.line.graph import UNKNOWN
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.cbtc.line.routes import Routes
 from lineside_firmware.cbtc.messages import ENTERED, OPEN, STOP
 from lineside_firmware.cbtc.timing import WITHDRAWAL_S

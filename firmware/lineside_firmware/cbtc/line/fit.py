@@ -1,18 +1,13 @@
 """Gaps and conflicts that show before the track is joined up: names, extents and overlaps."""
 
-import difflib
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from lineside_firmware.blocks import no_such
 from lineside_firmware.cbtc.line.parts import GRAVITY_MPS2, Parts, Place, Stretch, Track
 
 _LEAST_BRAKING_MPS2 = 0.3
-
-
-def no_such(what: str, name: str, names: Collection[str]) -> str:
-    nearest = difflib.get_close_matches(name[:60].lower(), names, n=1, cutoff=0.5)
-    return f"unknown {what} {name[:60]!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
 
 
 def problems(line: Parts) -> Iterator[str]:

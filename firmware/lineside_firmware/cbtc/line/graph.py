@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
-from lineside_firmware.cbtc.line.parts import KMH, Berth, Parts, Platform, Point
+from lineside_firmware.blocks import KMH
+from lineside_firmware.cbtc.line.parts import Berth, Parts, Platform, Point
 from lineside_firmware.cbtc.line.profile import Profile
 from lineside_firmware.cbtc.timing import WITHDRAWAL_S
 from lineside_firmware.runtime import Derived

@@ -7,7 +7,6 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lineside_firmware.runtime import Params
 
-KMH = 1 / 3.6
 GRAVITY_MPS2 = 9.81
 MAX_M = 200_000
 

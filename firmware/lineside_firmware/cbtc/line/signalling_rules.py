@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from lineside_firmware.cbtc.line.fit import no_such
+from lineside_firmware.blocks import no_such
 from lineside_firmware.cbtc.line.graph import EAST, WEST, Graph
 from lineside_firmware.cbtc.line.parts import Balise, Berth, Platform
 from lineside_firmware.cbtc.line.routes import Routes

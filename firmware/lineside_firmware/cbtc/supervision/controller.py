@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from lineside_firmware.blocks import Message
+from lineside_firmware.blocks import Message, RefusedError
 from lineside_firmware.cbtc.line import Line
 from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import MODES, NONE, Report, from_json, to_json
@@ -21,7 +21,7 @@ from lineside_firmware.cbtc.supervision.routing import Router
 from lineside_firmware.cbtc.supervision.timetable import DAY_S, Timetable, seconds_of
 from lineside_firmware.cbtc.supervision.words import expect
 from lineside_firmware.cbtc.timing import AUTHORITY_NS
-from lineside_firmware.cbtc.unit import GroundPorts, Obey, RefusedError, Unit, UnitParams
+from lineside_firmware.cbtc.unit import GroundPorts, Obey, Unit, UnitParams
 from lineside_firmware.cbtc.zone.view import Picture, View
 from lineside_hal.ports import MS, SECOND, Nanos, Safe, StateOut
 

@@ -1,9 +1,10 @@
 """The operator's commands for routes and trains."""
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.cbtc.line.routes import Routes
 from lineside_firmware.cbtc.supervision.dispatch import Dispatcher, Duty
 from lineside_firmware.cbtc.supervision.words import expect, pick
-from lineside_firmware.cbtc.unit import Obey, RefusedError
+from lineside_firmware.cbtc.unit import Obey
 from lineside_hal.ports import SECOND, Nanos
 
 ASKING_NS = 5 * SECOND

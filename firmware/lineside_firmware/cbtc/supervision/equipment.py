@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.cbtc.alarms import announce
 from lineside_firmware.cbtc.messages import UNITS
 from lineside_firmware.cbtc.supervision.desk import ASKING_NS
 from lineside_firmware.cbtc.supervision.words import pick
 from lineside_firmware.cbtc.timing import AUTHORITY_NS
-from lineside_firmware.cbtc.unit import RefusedError
 from lineside_hal.ports import Nanos
 
 TYPES = {"interlockings": "il-", "zone-controllers": "zc-", "radios": "wcc-", "trains": "train"}

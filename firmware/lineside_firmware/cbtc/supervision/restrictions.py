@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.cbtc.line import Graph
 from lineside_firmware.cbtc.line.graph import once_each
 from lineside_firmware.cbtc.messages import Restriction, from_json, to_json
 from lineside_firmware.cbtc.supervision.words import expect, pick
-from lineside_firmware.cbtc.unit import Obey, RefusedError
+from lineside_firmware.cbtc.unit import Obey
 from lineside_hal.ports import Nanos
 
 MOST = 64

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pydantic import ConfigDict, TypeAdapter
 
-from lineside_firmware.cbtc.line.parts import KMH
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.messages import MODES, Report, to_json
 
 

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from lineside_firmware.cbtc.line.fit import no_such
-from lineside_firmware.cbtc.unit import RefusedError
+from lineside_firmware.blocks import RefusedError, no_such
 
 _LISTED = 12
 

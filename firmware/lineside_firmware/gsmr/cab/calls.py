@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from lineside_firmware.blocks import Deadline, WakeAt
+from lineside_firmware.blocks import Deadline, RefusedError, WakeAt
 from lineside_firmware.gsmr.cab.channel import NETWORK_NS, Command
-from lineside_firmware.gsmr.cab.driver import Display, RefusedError
+from lineside_firmware.gsmr.cab.driver import Display
 from lineside_firmware.gsmr.cab.modem import Modem
 from lineside_firmware.gsmr.cab.status import Call, GroupCall, Part, Stage, Status
 from lineside_firmware.gsmr.numbering import MAX_CONFERENCE, Service, group_priority

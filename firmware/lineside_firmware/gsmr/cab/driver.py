@@ -3,14 +3,10 @@
 import re
 from collections.abc import Callable
 
-from lineside_firmware.blocks import Terminal
+from lineside_firmware.blocks import RefusedError, Terminal
 from lineside_firmware.gsmr.cab.channel import Reply
 
 _ERRORS = {"3": "it is not allowed now", "30": "there is no network", "331": "there is no network"}
-
-
-class RefusedError(Exception):
-    """The radio cannot do what the driver asked."""
 
 
 def _plain(text: str) -> str:

@@ -6,10 +6,10 @@ Both are kept through the board's restart. The groups are told to the modem when
 import re
 from functools import partial
 
-from lineside_firmware.blocks import Deadline, WakeAt
+from lineside_firmware.blocks import Deadline, RefusedError, WakeAt
 from lineside_firmware.gsmr import numbering
 from lineside_firmware.gsmr.cab.channel import NETWORK_NS, Command, Reply
-from lineside_firmware.gsmr.cab.driver import Display, RefusedError
+from lineside_firmware.gsmr.cab.driver import Display
 from lineside_firmware.gsmr.cab.modem import Modem
 from lineside_firmware.gsmr.cab.replies import fields
 from lineside_firmware.gsmr.numbering import (

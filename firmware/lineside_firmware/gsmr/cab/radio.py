@@ -6,10 +6,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from lineside_firmware.blocks import Terminal
+from lineside_firmware.blocks import RefusedError, Terminal
 from lineside_firmware.gsmr.cab.calls import Calls
 from lineside_firmware.gsmr.cab.data import DataCall
-from lineside_firmware.gsmr.cab.driver import Display, RefusedError
+from lineside_firmware.gsmr.cab.driver import Display
 from lineside_firmware.gsmr.cab.emergency import Emergency
 from lineside_firmware.gsmr.cab.identity import Identity
 from lineside_firmware.gsmr.cab.modem import Modem

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.gsmr import numbering
 from lineside_firmware.gsmr.cab.calls import Calls
 from lineside_firmware.gsmr.cab.channel import NETWORK_NS, Command, Reply
 from lineside_firmware.gsmr.cab.data import BEARERS, DataCall
-from lineside_firmware.gsmr.cab.driver import Display, RefusedError, digits, one_of
+from lineside_firmware.gsmr.cab.driver import Display, digits, one_of
 from lineside_firmware.gsmr.cab.emergency import Emergency
 from lineside_firmware.gsmr.cab.identity import Identity
 from lineside_firmware.gsmr.cab.modem import Modem

@@ -6,13 +6,12 @@ from typing import Annotated
 
 from pydantic import Field
 
-from lineside_firmware.blocks import Debounce, Window
+from lineside_firmware.blocks import HOUR, Debounce, Window
 from lineside_firmware.gsmr.site.alarms import Alarms, Equipment
 from lineside_firmware.gsmr.site.gauge import Gauge, GaugeParams
 from lineside_firmware.runtime import Controller
 from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Nanos, Safe, StateOut
 
-HOUR = 3600 * SECOND
 TRANSFER_NS = 10 * SECOND
 """A change of supply stops the rectifiers for less than this, and is no alarm of theirs."""
 LEAST_LOAD_A = LEAST_V = 1

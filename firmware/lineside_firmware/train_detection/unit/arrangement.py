@@ -4,13 +4,10 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationError
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.runtime import Params
 from lineside_firmware.train_detection.signals import SETS, Kind
 from lineside_firmware.train_detection.unit.settings import UnitParams
-
-
-class RefusedError(Exception):
-    """Its text is for the operator."""
 
 
 class Span(NamedTuple):

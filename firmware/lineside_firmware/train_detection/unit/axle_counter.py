@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.train_detection.circuits.interface import HOLD
 from lineside_firmware.train_detection.interlocking import Demand, State
 from lineside_firmware.train_detection.signals import SAMPLE_NS, WHEELS, Signal
-from lineside_firmware.train_detection.unit.arrangement import RefusedError, Span
+from lineside_firmware.train_detection.unit.arrangement import Span
 from lineside_firmware.train_detection.unit.detector import QUALIFY_NS, Detector, End
 from lineside_firmware.train_detection.unit.head_watch import Block, HeadWatch
 from lineside_firmware.train_detection.unit.wheels import STEPS_PER_AXLE, SensorError, WheelSensors

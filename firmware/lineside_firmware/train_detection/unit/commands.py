@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from typing import TypeVar
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.train_detection.signals import KINDS
-from lineside_firmware.train_detection.unit.arrangement import Arrangement, Change, Merge, RefusedError
+from lineside_firmware.train_detection.unit.arrangement import Arrangement, Change, Merge
 from lineside_firmware.train_detection.unit.channel import Channel
 from lineside_firmware.train_detection.unit.settings import UnitParams
 from lineside_hal.ports import Nanos

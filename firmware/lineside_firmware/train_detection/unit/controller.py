@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.blocks import Debounce, VitalLink
+from lineside_firmware.blocks import Debounce, RefusedError, VitalLink
 from lineside_firmware.runtime import Controller
 from lineside_firmware.train_detection.interlocking import State
 from lineside_firmware.train_detection.messages import LINK_TIMEOUT_NS, ChannelName, link_id
-from lineside_firmware.train_detection.unit.arrangement import RefusedError
 from lineside_firmware.train_detection.unit.bus import Bus
 from lineside_firmware.train_detection.unit.channel import Channel
 from lineside_firmware.train_detection.unit.commands import Operator

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
+from lineside_firmware.blocks import RefusedError
 from lineside_firmware.train_detection.interlocking import Demand, State
 from lineside_firmware.train_detection.signals import IDLE, Input, Signal
-from lineside_firmware.train_detection.unit.arrangement import RefusedError, Span
+from lineside_firmware.train_detection.unit.arrangement import Span
 from lineside_firmware.train_detection.unit.head_watch import HeadWatch
 from lineside_hal.ports import MS, Nanos
 

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from lineside_boards.reading import InputError, unknown
-from lineside_firmware.autopilot.signals import KMH
+from lineside_firmware.blocks import KMH
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND
 from lineside_hil.checks import Check, Judge

@@ -8,7 +8,7 @@ from lineside_firmware.autopilot.chronometry.deceleration import HALF_STEPS
 from lineside_firmware.autopilot.cml.limit import APPROACH_KMH, CARRIER_KMH, CMR_KMH, VM_KMH
 from lineside_firmware.autopilot.modes import Mode
 from lineside_firmware.autopilot.relay_block import FULL_TRACTION
-from lineside_firmware.autopilot.signals import KMH
+from lineside_firmware.blocks import KMH
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hil.plants.train import Train
 from lineside_hil.systems.autopilot.carpet import Carpet

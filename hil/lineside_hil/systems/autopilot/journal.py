@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lineside_firmware.autopilot.signals import KMH
+from lineside_firmware.blocks import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.plants.train import Train
 from lineside_hil.systems.autopilot.carpet import Carpet, SignalPost

@@ -6,7 +6,7 @@ from typing import ClassVar
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import located
 from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.autopilot.signals import KMH
+from lineside_firmware.blocks import KMH
 from lineside_hal.ports import SECOND
 from lineside_hil.plants.train import ADHESION, Train
 from lineside_hil.result import Diagram, Plot, Table, Verdict

@@ -8,8 +8,8 @@ from pydantic import Field
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.autopilot.dynamic_safety.chain import DynamicSafety
 from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.autopilot.signals import KMH
 from lineside_firmware.autopilot.status import CARS
+from lineside_firmware.blocks import KMH
 from lineside_hal.ports import MS, Nanos, from_s
 from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.autopilot.layout import ModeName

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.carborne.envelope import Envelope
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND
 from lineside_hil.result import LIFT, Area, Plot

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.line import EAST
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.cbtc.messages import Mode
 from lineside_hil.systems.cbtc.trackside import Trackside
 from lineside_hil.systems.cbtc.vehicle import STEP_S, Vehicle

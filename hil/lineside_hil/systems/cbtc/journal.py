@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF
 from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.systems.cbtc.doors import Platform
 from lineside_hil.systems.cbtc.observer import Observer

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from itertools import combinations
 
-from lineside_firmware.blocks import addresses
+from lineside_firmware.blocks import KMH, addresses
 from lineside_firmware.blocks.vital_link import data_in
 from lineside_firmware.cbtc.carborne.protection import RESTRICTED_KMH
 from lineside_firmware.cbtc.line import EAST, WEST
 from lineside_firmware.cbtc.line.graph import DOCKED_M
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.cbtc.messages import Authority, Mode, read_answer
 from lineside_firmware.cbtc.timing import AUTHORITY_NS
 from lineside_hal.ports import SECOND, Nanos

@@ -1,9 +1,9 @@
 """A train with its controllers wired to it, a works train, and a part that has been left behind."""
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.carborne import bus
 from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF
 from lineside_firmware.cbtc.line import WEST
-from lineside_firmware.cbtc.line.parts import KMH
 from lineside_firmware.cbtc.messages import MODES, UNDER_AUTHORITY, Mode
 from lineside_hal.ports import SECOND, CanFrame, Nanos
 from lineside_hal.sim.scheduler import Scheduler

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 
+from lineside_firmware.blocks import KMH
 from lineside_firmware.cbtc.line import EAST, WEST, Graph
-from lineside_firmware.cbtc.line.parts import GRAVITY_MPS2, KMH
+from lineside_firmware.cbtc.line.parts import GRAVITY_MPS2
 from lineside_hil.plants.train import ADHESION, Stock, Terrain, Train
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
 from lineside_hil.systems.cbtc.trackside import Trackside

@@ -75,7 +75,7 @@ def _as_laid(plan: "Plan") -> dict[str, Any]:
 
 def _show(plan: dict[str, Any]) -> None:
     from lineside_firmware.autopilot.chronometry.programme import SEGMENT_S
-    from lineside_firmware.autopilot.signals import KMH
+    from lineside_firmware.blocks import KMH
     from lineside_tools.terminal import aligned, say
 
     say(f"Places are on the track, under the pickups: {plan['pickup_behind_cab_m']} m behind the cab.")

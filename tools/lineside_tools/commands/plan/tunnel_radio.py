@@ -36,7 +36,7 @@ def tunnel_radio(
 def _plan(graph: "Graph", budget: "Budget") -> dict[str, Any]:
     import math
 
-    from lineside_firmware.cbtc.line.parts import KMH
+    from lineside_firmware.blocks import KMH
     from lineside_hil.systems.cbtc.radio_plan import clashes
 
     west_m, east_m = graph.line.ends_m

@@ -18,7 +18,7 @@ from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
 from lineside_firmware.autopilot.chronometry.programme import SEGMENT_S, SLOWEST_MPS
 from lineside_firmware.autopilot.cml.limit import CARRIER_KMH, VM_KMH
-from lineside_firmware.autopilot.signals import KMH
+from lineside_firmware.blocks import KMH
 from lineside_hal.dsp.levels import Samples
 from lineside_hil.systems.autopilot.planning import overlap
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M, Line, Signal, load_line

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from lineside_boards.board import Board
+from lineside_firmware.blocks import HOUR
 from lineside_firmware.gsmr.site.repeaters import RepeaterAlarms
 from lineside_firmware.gsmr.site.reporter import SiteReporter
 from lineside_firmware.gsmr.site.transceivers import SpareTransceiver
@@ -28,7 +29,6 @@ RECTIFIERS = ("rectifier1", "rectifier2")
 SENSOR_GAIN = 1.01
 """The current sensors are not perfect."""
 TICK_NS = 5 * SECOND
-HOUR = 3600 * SECOND
 
 
 class EquippedSite(Site):
