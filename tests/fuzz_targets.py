@@ -302,9 +302,7 @@ _STATE = {
 }
 
 
-@target(
-    b"b/state " + json.dumps({"format": 1, **_STATE}).encode(), b'b/status {"format": 1, "online": false}'
-)
+@target(b"b/state " + json.dumps({"format": 1, **_STATE}).encode(), b'b/status {"format":1,"online":false}')
 def telemetry(data):
     with closing(History(":memory:")) as history:
         fleet = Fleet(history)
@@ -332,7 +330,8 @@ def _railways():
 
 
 @target(
-    b"block t1 400 500\nlimit t1 1 2 30\nlift t1 400 500\nclock 10:00:00\nroute s1-e:s2-e\nhold 1\ninject 1 main",
+    b"block t1 400 500\nlimit t1 1 2 30\nlift t1 400 500",
+    b"clock 10:00:00\nroute s1-e:s2-e\nhold 1\ninject 1 main",
     b"merge s1 s2\nsplit s1\nkind s1 impulse\nreset s1\nsimulate s2 occupied\nstatus",
     b"call 1200\nend\nregister 4071\ntext 1200 hola\ngroup 200\ndata 1500 4800\nforward busy 1200",
 )

@@ -70,6 +70,22 @@ def follow_bench_guide(link, monkeypatch, in_machine=False):
     return len(rest)
 
 
+def follow_newcomers_guide(folder):
+    """In one shell. It installs packages, so `.ci/install-check` calls it, and no test does."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    with subprocess.Popen(["bash"], text=True, cwd=folder, env=environment, **pipes) as shell:
+        for kind, name, body in BLOCK.findall((ROOT / "docs/guide.md").read_text()):
+            if name:
+                path = Path(_in_shell("pwd", shell)[1].strip(), name)
+                with path.open("a") as file:
+                    file.write(body)
+            for command, shown in steps(body) if kind == "shellsession" else ():
+                status, printed = _in_shell(command.replace("~/lineside", shlex.quote(str(ROOT))), shell)
+                require_shown(command, shown, printed)
+                assert status == any("FAIL" in line for line in shown), f"{command} printed:\n{printed}"
+
+
 def _in_shell(command, shell):
     print(f"{command}\necho {_END}$?", file=shell.stdin, flush=True)
     printed = ""

@@ -1,12 +1,16 @@
 """The manual is run as it is printed, and must cover what the code offers."""
 
 import ast
+import importlib
 import os
 import re
+import shlex
 import subprocess
 
 import pytest
+from typer.main import get_command
 
+import matrix
 from lineside_boards.board_file import load_board
 from lineside_boards.catalogue import controllers, shipped_boards, troubles
 from lineside_boards.devices import DEVICES, HEADER_POSITIONS, LinuxOptions
@@ -20,9 +24,10 @@ from lineside_firmware.runtime import Params
 from lineside_firmware.train_detection.unit import settings as unit
 from lineside_hil import checks, faults, stimuli
 from lineside_hil.bench import wiring_file
+from lineside_hil.campaign.scope import Condition, Scope, read_conditions
 from lineside_hil.rig import Options, Rig
 from lineside_hil.scenario import load_scenario
-from lineside_hil.system import find_system
+from lineside_hil.system import find_system, shipped_systems
 from lineside_hil.systems.autopilot.planning import line
 from lineside_hil.systems.cbtc import layout as cbtc
 from lineside_hil.systems.cbtc.radio_plan import Budget
@@ -32,6 +37,7 @@ from lineside_hil.systems.gsmr.planning import line as gsmr_line
 from lineside_hil.systems.train_detection import layout as track
 from lineside_hil.systems.tren_tierra import layout
 from lineside_tools.band_plan import survey
+from lineside_tools.cli import app
 from manual import BLOCK, ENVIRONMENT, require_shown, steps
 from support import ROOT
 
@@ -39,10 +45,7 @@ PAGES = {
     str(path.relative_to(ROOT)): path.read_text()
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
-SYSTEMS = [
-    find_system(name)
-    for name in ("tren-tierra", "autopilot", "regulation", "train-detection", "cbtc", "gsmr")
-]
+SYSTEMS = list(map(find_system, shipped_systems()))
 EVENTS = {*checks.BOARD_EVENTS, *(name for system in SYSTEMS for name in system.build.EVENTS)}
 
 
@@ -110,11 +113,48 @@ def test_the_pin_table_is_that_of_the_shipped_boards():
     }
 
 
-def test_every_documented_requirement_is_named_by_a_test_and_no_other():
+def test_every_documented_requirement_is_named_by_a_test_and_no_other(capsys):
+    assert matrix.main() == 0
+    printed = capsys.readouterr().out
+    assert "NO TEST" not in printed
     systems = "".join(text for page, text in PAGES.items() if page.startswith("docs/systems"))
-    documented = set(re.findall(r"^\| ([A-Z]+-\d+) \|", systems, re.MULTILINE))
-    assert documented
-    assert {name for names in calls(["tests"], "proves") for name in names} == documented
+    documented = re.findall(r"^\| ([A-Z]+-\d+) \|", systems, re.MULTILINE)
+    assert sorted(re.findall("^## (.*)", printed, re.MULTILINE)) == sorted(documented) != []
+
+
+def test_the_public_names_are_those_that_the_manual_lists():
+    listed, module = {}, None
+    for name, text in re.findall(
+        r"^\|(?: `(lineside_.*?)`)? \| (.*) \|$", PAGES["docs/api.md"], re.MULTILINE
+    ):
+        module = name or module
+        listed.setdefault(module, []).extend(re.findall(r"`(\w+)`", text))
+    assert len(listed) == 6
+    for name, names in listed.items():
+        module = importlib.import_module(name)
+        assert sorted(names) == sorted(module.__all__)
+        assert all(hasattr(module, each) for each in names)
+        assert not hasattr(module, "Nothing")
+
+
+def test_the_commands_that_need_hardware_or_never_end_at_least_have_real_options():
+    blocks = (body for text in PAGES.values() for kind, _, body in BLOCK.findall(text) if kind == "sh")
+    lines = re.findall(r"^lineside (.*)", "".join(blocks).replace("\\\n", ""), re.MULTILINE)
+    assert len(lines) > 10
+    for name, *words in (shlex.split(each, comments=True) for each in lines):
+        get_command(app).commands[name].make_context(name, words)
+
+
+def test_the_conditions_of_use_are_those_of_the_safety_page():
+    stated = dict(re.findall(r"^\| (\w+-C\d+) \| (.*?) \|", PAGES["docs/safety.md"], re.MULTILINE))
+    assert stated == {
+        each.name: each.text for system in SYSTEMS for each in read_conditions(system.conditions)
+    }
+
+
+def test_the_safety_page_gives_every_boards_safe_state():
+    table = PAGES["docs/safety.md"].split("## Safe states")[1].split("\n## ")[0]
+    assert [name for name in shipped_boards() if f"`{name}`" not in table] == []
 
 
 def test_checks_know_every_event_that_firmware_logs():
@@ -132,7 +172,7 @@ def test_every_word_that_a_file_may_use_is_in_the_manual():
     kinds = faults.FAULTS | stimuli.ACTIONS | checks.CHECKS | DEVICES
     for system in SYSTEMS:
         kinds |= system.faults | system.actions | system.checks
-    models = [*kinds.values(), *(system.layout for system in SYSTEMS), Options]
+    models = [*kinds.values(), *(system.layout for system in SYSTEMS), Options, Scope, Condition]
     models += [layout.BandLayout, layout.PostLayout, layout.TrainLayout, layout.PowerLayout]
     models += [survey.Survey, survey.PostEntry, survey.Overreach]
     models += [line.Line, line.Station, line.Signal, line.Limit, line.Gradient]

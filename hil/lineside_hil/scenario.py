@@ -25,6 +25,7 @@ AnyRig = TypeVar("AnyRig", bound=Rig)
 
 class _Head(Options):
     system: str
+    folder: str = Field(default="", pattern="^[^\\x00]*$")
     duration_s: float = Field(gt=0, le=MAX_DURATION_S)
     fault: list[dict[str, Any]] = Field(default_factory=list)
     action: list[dict[str, Any]] = Field(default_factory=list)
@@ -56,12 +57,13 @@ def load_as(
     **overrides: object,
 ) -> AnyRig:
     check_choice(kind, wiring)
-    path, keys = read_scenario(name, **overrides)
+    stem, folder, keys = read_scenario(name, **overrides)
     with located(name):
-        return build(rig_class, keys, name=path.stem, folder=path.parent, rig=kind, wiring=wiring)
+        return build(rig_class, keys, name=stem, folder=folder, rig=kind, wiring=wiring)
 
 
-def read_scenario(name: str | Path, **overrides: object) -> tuple[Path, dict[str, Any]]:
+def read_scenario(name: str | Path, **overrides: object) -> tuple[str, Path, dict[str, Any]]:
+    """Its name, the folder of the files that it names, and its keys."""
     overrides = {key: value for key, value in overrides.items() if value is not None}
     validate(Options, overrides)
     path = catalogue.locate("scenario", name, shipped_scenarios())
@@ -69,7 +71,7 @@ def read_scenario(name: str | Path, **overrides: object) -> tuple[Path, dict[str
         keys: dict[str, Any] = read_toml(path, FORMAT) | overrides
         # All the keys are checked as one, so that a misspelt one is matched against every name.
         validate(_file_model(keys["system"]) if isinstance(keys.get("system"), str) else _Head, keys)
-    return path, keys
+    return path.stem, path.parent / keys.pop("folder", ""), keys
 
 
 def build(rig_class: Callable[..., AnyRig], keys: Mapping[str, Any], **options: Any) -> AnyRig:

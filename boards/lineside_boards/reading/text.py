@@ -2,6 +2,9 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from lineside_boards.reading.errors import InputError
@@ -16,6 +19,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_NOTED: ContextVar[dict[Path, bytes] | None] = ContextVar("noted", default=None)
+
+
+@contextmanager
+def noting() -> Iterator[dict[Path, bytes]]:
+    """Gives each file that is read meanwhile."""
+    noted: dict[Path, bytes] = {}
+    token = _NOTED.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -25,6 +40,8 @@ def read_text(path: Path, max_bytes: int) -> str:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+    if (noted := _NOTED.get()) is not None:
+        noted[path] = data
     if len(data) > max_bytes:
         raise InputError(f"is larger than the limit of {max_bytes // MIB} MiB")
     if data.startswith(b"PK\x03\x04"):

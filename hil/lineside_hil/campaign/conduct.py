@@ -1,10 +1,10 @@
 """Makes a plan's runs, and a scenario file for each hazard."""
 
+import os
 import re
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, suppress
-from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -92,8 +92,17 @@ def _write(folder: Path, row: Row, subject: Subject, keys: dict[str, Any]) -> st
     folder.mkdir(exist_ok=True)
     words = "-".join(f"{fault['target']}-{fault['type']}" for fault in row.case.faults)
     path = next(path for path in _names(folder, re.sub(r"[^\w-]+", "-", words)[:120]) if not path.exists())
-    moved = replace(subject, keys=keys).keys_from(folder)
-    keys = {"format": scenario.FORMAT} | moved | {"description": f"A hazard in {subject.name}: {row.label}"}
+    place = (
+        {"folder": Path(os.path.relpath(subject.folder, folder.resolve())).as_posix()}
+        if subject.files
+        else {}
+    )
+    keys = {
+        "format": scenario.FORMAT,
+        **place,
+        **keys,
+        "description": f"A hazard in {subject.name}: {row.label}",
+    }
     path.write_text(_HEAD + tomli_w.dumps(keys), encoding="utf-8")
     return f"{HAZARDS}/{path.name}"
 

@@ -7,21 +7,22 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
+import lineside_boards
+import lineside_hil
 from lineside_boards import catalogue, plugins
 from lineside_boards.reading import InputError
-from lineside_boards.reading.text import read_text
-from lineside_boards.reading.toml import MAX_BYTES, parse_toml
+from lineside_boards.reading.errors import located
+from lineside_boards.reading.text import noting
 from lineside_hil import scenario, system
 from lineside_hil.by_hand import HandRig
 
 _OURS = ("lineside_hal", "lineside_firmware", "lineside_boards", "lineside_hil")
-_MAX_FILE_BYTES = 64 << 20
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,22 @@ class Subject:
     """Of the checks, only those whose failure is a hazard."""
     folder: Path
     files: Mapping[Path, bytes]
-    """Those that the scenario names, and any that they name. All paths are absolute."""
+    """The user's board and line files, as they were when the campaign began. All paths are absolute."""
     code: str
 
     @classmethod
     def read(cls, name: str | Path, seed: int | None) -> Self:
-        path, keys = scenario.read_scenario(name, seed=seed)
-        folder = Path(os.path.normpath(path.absolute())).parent
-        files: dict[Path, bytes] = {}
-        _gather(keys, folder, files)
-        return cls(path.stem, keys, folder, files, code_digest()).with_keys(
-            check=[check for check in keys.get("check", ()) if check.get("hazard")]
-        )
+        stem, folder, keys = scenario.read_scenario(name, seed=seed)
+        with located(name), noting() as files:
+            scenario.build(HandRig, keys, folder=(folder := _absolute(folder)))
+        shipped = [Path(each.__path__[0]) for each in (lineside_boards, lineside_hil)]
+        own = {
+            _absolute(path): data
+            for path, data in files.items()
+            if not any(map(path.is_relative_to, shipped))
+        }
+        checks = [check for check in keys.get("check", ()) if check.get("hazard")]
+        return cls(stem, keys | {"check": checks}, folder, own, code_digest())
 
     def with_keys(self, **keys: object) -> Self:
         return replace(self, keys={**self.keys, **keys})
@@ -55,50 +60,32 @@ class Subject:
 
     @contextmanager
     def rig(self) -> Iterator[HandRig]:
-        """It is built from copies, so a file that is edited during a campaign changes none of its runs."""
+        """On another machine, or once a file has been edited, it is built from copies."""
         if self.code != code_digest():
             raise InputError("a worker has other code than this machine; install the same releases on both")
+        build = partial(scenario.build, HandRig, self.keys, name=self.name)
+        if all(_still_holds(path, data) for path, data in self.files.items()):
+            yield build(folder=self.folder)
+            return
         with TemporaryDirectory(prefix="lineside-") as root:
             for path, data in self.files.items():
                 _under(root, path.parent).joinpath(path.name).write_bytes(data)
-            yield scenario.build(HandRig, self.keys, name=self.name, folder=_under(root, self.folder))
+            yield build(folder=_under(root, self.folder))
 
-    def keys_from(self, folder: Path) -> dict[str, Any]:
-        """The keys, for a scenario file in another folder."""
 
-        def moved(value: Any) -> Any:
-            if isinstance(value, dict):
-                return {key: moved(each) for key, each in value.items()}
-            if isinstance(value, list):
-                return list(map(moved, value))
-            path = _named(value, self.folder)
-            return Path(os.path.relpath(path, folder)).as_posix() if path in self.files and path else value
+def _absolute(path: Path) -> Path:
+    return Path(os.path.normpath(path.absolute()))
 
-        return {key: moved(value) for key, value in self.keys.items()}
+
+def _still_holds(path: Path, data: bytes) -> bool:
+    with suppress(OSError):
+        return path.read_bytes() == data
+    return False
 
 
 def _under(root: str, folder: Path) -> Path:
     (copy := Path(root, *folder.parts[1:])).mkdir(parents=True, exist_ok=True)
     return copy
-
-
-def _named(value: object, folder: Path) -> Path | None:
-    """The file that a value names. A shipped board's name means that board, whatever lies in the folder."""
-    if not isinstance(value, str) or value in catalogue.shipped_boards():
-        return None
-    path = os.path.normpath(folder / value)
-    return Path(path) if os.path.isfile(path) else None  # noqa: PTH113 - this one never raises
-
-
-def _gather(value: object, folder: Path, files: dict[Path, bytes]) -> None:
-    if isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            _gather(each, folder, files)
-    elif (path := _named(value, folder)) and path not in files:
-        # Whatever reads the file will say what is wrong with it.
-        with suppress(InputError, OSError), path.open("rb") as file:
-            files[path] = file.read(_MAX_FILE_BYTES)
-            _gather(parse_toml(read_text(path, MAX_BYTES), scenario.FORMAT), path.parent, files)
 
 
 @cache

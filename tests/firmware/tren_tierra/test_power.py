@@ -111,3 +111,23 @@ def test_whatever_came_before_the_protections_hold(steps):
         assert not (load_on(bench) and (cut_low or converter_v == 17))
         assert not (bench["fast_charge"] and (not mains or converter_v in (None, 17)))
         assert not (bench["cut_coil"] and bench["connect_coil"])
+
+
+@pytest.mark.proves("TT-51")
+@pytest.mark.parametrize(
+    ("levels", "stays_on"),
+    [
+        ({"battery_v": None, "converter_v": 10.4}, False),
+        ({"battery_v": 12.5, "converter_v": 10.4}, False),
+        ({"battery_v": 12.5, "converter_v": 0}, True),
+        ({"battery_v": 12.5, "converter_v": 10.4, "mains_ok": 1}, True),
+    ],
+)
+def test_with_no_mains_the_converters_reading_stands_in_for_a_wrong_one_of_the_battery(levels, stays_on):
+    assert load_on(settled(unit(), **levels)) == stays_on
+
+
+@pytest.mark.proves("TT-51")
+def test_a_flat_battery_is_cut_once_though_a_broken_contact_says_that_it_already_is():
+    bench = settled(settled(unit(connected=False), battery_v=10.2))
+    assert [on for _, on in bench.history("cut_coil")] == [False, True, False]

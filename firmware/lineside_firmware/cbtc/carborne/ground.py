@@ -65,7 +65,8 @@ class Ground:
             self.order = authority.order
 
     def _call(self, zone_controller: int, now: Nanos) -> None:
-        if zone_controller != self._called:
+        # A poll is not authenticated, and one that names this train must not halt it.
+        if zone_controller not in (self._called, self._train):
             ends = {"own": self._train, "peer": zone_controller}
             self._link = VitalLink(self._radios, self._key, **ends, timeout_ns=GROUND_NS, now=now, pair=True)
             self._called = zone_controller

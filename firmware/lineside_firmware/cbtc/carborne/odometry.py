@@ -122,6 +122,9 @@ class Odometry:
         self.slowest_mps = max(0, self.slowest_mps - MOST_MPS2 * span_s)
         self.fastest_mps += could_gain_mps2 * span_s
         way = -1 if self.speed_mps < 0 else 1
-        self.speed_mps = way * (self.slowest_mps + self.fastest_mps) / 2
-        least_m, most_m = sorted((way * self.slowest_mps * span_s, way * self.fastest_mps * span_s))
+        if self.speed_mps:
+            self.speed_mps = way * (self.slowest_mps + self.fastest_mps) / 2
+        # A train that may have stood may be going either way.
+        least_mps = self.slowest_mps or -self.fastest_mps
+        least_m, most_m = sorted((way * least_mps * span_s, way * self.fastest_mps * span_s))
         return Moved(self.speed_mps * span_s, least_m, most_m)

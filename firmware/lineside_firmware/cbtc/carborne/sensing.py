@@ -10,6 +10,7 @@ from lineside_firmware.cbtc.line import Graph
 from lineside_hal.ports import MS, CanFrame, Nanos
 
 SILENCE_NS = 350 * MS
+_MOST_EARLY = 2
 
 
 class Sensing:
@@ -19,6 +20,8 @@ class Sensing:
         self._heard_at: Nanos | None = None
         self.moved_m = self.span_s = 0.0
         """In this cycle."""
+        self._early: list[tuple[int, int, bool]] = []
+        """Balises that were crossed after the odometers last spoke."""
 
     @property
     def works(self) -> bool:
@@ -28,6 +31,8 @@ class Sensing:
         odometry, position, before = self.odometry, self.position, self.odometry.stamp
         stamp, counts, balises = _sort(frames)
         self.moved_m = self.span_s = 0.0
+        balises, newest = [*self._early, *balises], before if stamp is None else stamp
+        self._early = [each for each in balises if _is_early(each, newest)][-_MOST_EARLY:]
         if stamp is not None:
             gain_mps2 = self._graph.profile.steepest_mps2 + may_pull * self._graph.stock.traction_mps2
             if moved := odometry.update(stamp, counts, gain_mps2):
@@ -67,6 +72,11 @@ class Sensing:
             self.position.cross(
                 number, Moved(odometry.speed_mps * ago_s, least_m - slack_m, most_m + slack_m)
             )
+
+
+def _is_early(balise: tuple[int, int, bool], stamp: int | None) -> bool:
+    at, _, is_crossed = balise
+    return is_crossed and stamp is not None and 0 < bus.wrapped(at - stamp) * MS < SILENCE_NS
 
 
 def _sort(frames: Iterable[CanFrame]) -> tuple[int | None, dict[int, int], list[tuple[int, int, bool]]]:

@@ -214,7 +214,7 @@ class Locking:
     def _is_intact(self, number: int, hold: Hold) -> bool:
         """Each point that it still locks is detected, and nothing stands foul of it."""
         route = self._routes.all[number]
-        for point, lie in route.lies.items() if hold.state in (OPEN, ENTERED) else ():
+        for point, lie in route.lies.items():
             own, branch = self._graph.point_circuits[point]
             is_fouled = branch not in route.circuits and branch not in self._clear
             if own in hold.locks and (self._lies[point] != lie or is_fouled):

@@ -74,19 +74,19 @@ class Surveyor:
             piece = graph.pieces[path[-1]]
             entry, end = way * piece.end_m(-way), way * piece.end_m(way)
             if not self._is_locked_for(train, path[-1]):
-                return entry
+                return min(horizon, entry)
             stop = self._first_thing(train, path[-1], front)
             is_suspect = self._tracker.is_suspect(piece.circuit, self._status)
             if is_suspect and self._must_stay_out(train, piece.circuit, entry):
                 stop = entry - MARGIN_M
             if stop is not None:
                 # One train at a time may be on a point zone.
-                is_shared = (
-                    gate is not None
-                    and piece.circuit in graph.point_zone
-                    and self._holds_vehicle(path[-1], train)
-                )
-                return min(horizon, gate if gate is not None and is_shared else stop)
+                if gate is not None and piece.circuit in graph.point_zone:
+                    if self._holds_vehicle(path[-1], train):
+                        stop = gate
+                    elif is_suspect:
+                        stop = min(gate, stop)
+                return min(horizon, stop)
             if (signal := graph.signal_after.get((path[-1], way))) is not None:
                 if not self._lets_through(train, signal, end):
                     return min(horizon, end)

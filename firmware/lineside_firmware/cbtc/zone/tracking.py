@@ -99,7 +99,7 @@ class Tracker:
             if self._was_blind:
                 self._look_afresh(status.circuits)
             self._spread(status, now)
-            self._sieve(status, now)
+            self._sieve(status)
             self._account(status, now)
         self._was_blind = is_blind
         if self.marks:
@@ -158,7 +158,7 @@ class Tracker:
             if train.report.direction != direction and circuit in train.circuits:
                 train.sieved = False
 
-    def _sieve(self, status: Status, now: Nanos) -> None:
+    def _sieve(self, status: Status) -> None:
         for train in self.trains.values():
             if self.suspects.keys().isdisjoint(train.circuits):
                 train.sieved = True

@@ -284,3 +284,17 @@ def test_an_authority_holds_four_temporary_limits_and_ends_where_a_fifth_begins(
     slow = [Restriction(0, *each, 30) for each in nested]
     assert scene.limit_m(slow=slow[:4]) == scene.limit_m()
     assert scene.grant(slow=slow[::-1]) == (limit_m, [], [(*each, 30) for each in nested[:4]])
+
+
+@pytest.mark.proves("CB-3")
+def test_it_waits_at_the_signal_even_if_the_neighbours_occupied_circuit_is_further_in():
+    scene = Scene("road2-lead", zone=1, heading="w", lies={"p-road2": "r"})
+    scene.tracker.borrow(range(19), [])
+    scene.place(1, 255, direction=WEST)
+    assert scene.limit_m() == 200
+
+
+def test_a_circuit_that_is_not_locked_does_not_draw_an_authority_past_the_horizon():
+    scene = Scene(locked={"c109": "-"})
+    scene.place(1, 301)
+    assert 915 < scene.limit_m() <= 301 + 43 + SHORT.graph.horizon_m < 920

@@ -2,7 +2,7 @@
 
 import pytest
 
-from carborne_bench import BERTH, KEYS, LINE, PORT, TOWN, Train
+from carborne_bench import BERTH, KEYS, LINE, PORT, TOWN, TRAIN, Train
 from lineside_firmware.cbtc.line import EAST, WEST, Line
 from lineside_firmware.cbtc.messages import MODES, NONE, Report, Unattended
 
@@ -208,3 +208,15 @@ def test_the_status_gives_the_mode_the_position_the_authority_and_the_line():
     lost = Train("atpr", NOWHERE)
     assert [lost.status()[key] for key in ("position", "authority")] == ["not known", "none"]
     assert lost.authorise(None).status()["authority"] == "none"
+
+
+def test_a_poll_that_names_the_train_as_its_zone_controller_does_not_halt_it():
+    train = Train("atpr", 300)
+    train.zone._id = TRAIN
+    train.run(1)
+    assert train["in_command"]
+
+
+@pytest.mark.parametrize("kmh", range(30, 61, 5))
+def test_the_advised_speed_is_the_whole_of_the_cruise_speed(kmh):
+    assert Train("atpm").authorise(1300, cruise_kmh=kmh)["advised_kmh"] == kmh

@@ -125,11 +125,11 @@ def test_with_neither_wheel_believed_only_the_trains_physics_bound_it(way):
     assert not wheels.odometry.grips
 
 
-@pytest.mark.parametrize(("counts", "fastest"), [(0, 0.3), (10, 0.524)])
-def test_a_slow_train_whose_wheels_spin_to_the_east_may_be_standing_or_gaining(counts, fastest):
+@pytest.mark.parametrize(("counts", "fastest", "best"), [(0, 0.3, 0), (10, 0.524, 0.5), (-10, 0.524, -0.5)])
+def test_a_slow_train_whose_wheels_spin_may_be_going_either_way(counts, fastest, best):
     wheels = Wheels()
     wheels.turn(counts, counts)
-    assert wheels.turn(200, 200) == pytest.approx((fastest / 8, 0, fastest / 4))
+    assert wheels.turn(200, 200) == pytest.approx((best * fastest / 4, -fastest / 4, fastest / 4))
 
 
 @BOTH_WAYS

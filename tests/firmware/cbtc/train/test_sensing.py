@@ -133,3 +133,34 @@ def test_a_successor_inherits_nothing_from_odometers_that_do_not_work():
     second = Sensing(GRAPH, Log())
     second.adopt(started()[0].state(), 0)
     assert not second.works
+
+
+@pytest.mark.parametrize(
+    "cycles", [[[*both(200, 200), balise(500, 300)]], [both(200, 200), [balise(500, 300)]]]
+)
+def test_a_balise_that_is_reported_before_the_odometers_waits_for_them(cycles):
+    sensing, _ = started()
+    for frames in cycles:
+        sensing.step(frames, True, 0)
+    assert bounds(sensing) is None
+    sensing.step(both(400, 400), True, 0)
+    assert bounds(sensing)[1] == pytest.approx(500.5)
+
+
+@pytest.mark.parametrize(
+    ("after_ms", "is_crossed", "is_kept"),
+    [(1, True, True), (349, True, True), (350, True, False), (100, False, False)],
+)
+def test_only_a_crossing_waits_and_no_longer_than_the_odometers_may_be_silent(after_ms, is_crossed, is_kept):
+    sensing, _ = started()
+    sensing.step([balise(500, after_ms, is_crossed)], True, 0)
+    sensing.step(both(350, 0), True, 0)
+    assert (bounds(sensing) is not None) == is_kept
+
+
+def test_a_balise_at_the_odometers_own_moment_is_read_once():
+    sensing, _ = started()
+    sensing.step([*both(200, 200), balise(500, 200)], True, 0)
+    sensing.step(both(400, 400), True, 0)
+    assert bounds(sensing)[1] == pytest.approx(501)
+    assert bounds(sensing)[2] == pytest.approx(500.15 + 1.02)

@@ -1,0 +1,35 @@
+"""For each vital system: a campaign, the faults to try, and a protection that keeps those from doing harm."""
+
+import math
+
+from lineside_firmware.autopilot.brake_permit import BrakePermit
+from lineside_firmware.cbtc.carborne import sensing
+from lineside_firmware.train_detection.interlocking import SectionReader
+
+
+def the_permit_ignores_the_carpet(patch):
+    step = BrakePermit.step
+
+    def hold(self, now):
+        step(self, now)
+        self.given = getattr(self, "given", False) or self.ports.sd3.value
+        if self.given and self.ports.ec.value:
+            self.ports.permit.set(True)
+
+    patch(BrakePermit, "step", hold)
+
+
+def a_report_never_lapses(patch):
+    state = SectionReader.state
+    patch(SectionReader, "state", lambda self, now: state(self, min(now, self.lapses_at() - 1)))
+
+
+def silent_odometers_go_unnoticed(patch):
+    patch(sensing, "SILENCE_NS", math.inf)
+
+
+REMOVALS = {
+    "fmea-metro-pa": ("chronometry", the_permit_ignores_the_carpet),
+    "fmea-track": ("unit1", a_report_never_lapses),
+    "fmea-cbtc-runaway": ("train2-a", silent_odometers_go_unnoticed),
+}
