@@ -133,6 +133,8 @@ class Scene:
 class Port:
     """It can stand for a level, a heartbeat, a link or the port for commands."""
 
+    valid = True
+
     def __init__(self):
         self.value, self.received, self.sent = None, (), []
 

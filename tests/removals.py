@@ -1,4 +1,4 @@
-"""For each vital system: a campaign, the faults to try, and a protection that keeps those from doing harm."""
+"""For each vital system: a campaign, a protection to remove, and a fault that then does harm."""
 
 import math
 
@@ -7,7 +7,7 @@ from lineside_firmware.cbtc.carborne import sensing
 from lineside_firmware.train_detection.interlocking import SectionReader
 
 
-def the_permit_ignores_the_carpet(patch):
+def the_permit_outlasts_dynamic_safety(patch):
     step = BrakePermit.step
 
     def hold(self, now):
@@ -29,7 +29,7 @@ def silent_odometers_go_unnoticed(patch):
 
 
 REMOVALS = {
-    "fmea-metro-pa": ("chronometry", the_permit_ignores_the_carpet),
-    "fmea-track": ("unit1", a_report_never_lapses),
-    "fmea-cbtc-runaway": ("train2-a", silent_odometers_go_unnoticed),
+    "fmea-metro-pa": ("train: stuck-traction", the_permit_outlasts_dynamic_safety),
+    "fmea-track": ("unit1: power-off", a_report_never_lapses),
+    "fmea-cbtc-runaway": ("train2-a.bus: open", silent_odometers_go_unnoticed),
 }

@@ -106,7 +106,7 @@ def read_files(data: bytes) -> dict[str, bytes]:
             raise RefusedError(f"the bundle is too large: it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB")
         with tarfile.open(fileobj=io.BytesIO(raw), mode="r:") as tar:
             files = _members(tar, raw)
-    except (lzma.LZMAError, tarfile.TarError, ValueError) as error:
+    except (lzma.LZMAError, tarfile.TarError, ValueError, OverflowError) as error:
         raise RefusedError(f"the bundle's archive cannot be read: {error}") from None
     folders = {name[: slash.start()] for name in files for slash in re.finditer("/", name)}
     if both := sorted(folders & files.keys()):

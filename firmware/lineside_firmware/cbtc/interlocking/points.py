@@ -28,10 +28,13 @@ class PointMachine:
         self._driving: tuple[str, Nanos] | None = None
         self._rests_until: Nanos | None = None
         self._stuck_for = ""
+        self._doubted: set[str] = set()
+        """Once both contacts have been made together, neither counts until it has been seen to open."""
 
     @property
     def lie(self) -> str:
-        return _one_of(self._ports.is_normal, self._ports.is_reverse)
+        lie = _one_of(self._ports.is_normal, self._ports.is_reverse)
+        return UNKNOWN if lie in self._doubted else lie
 
     @property
     def key(self) -> str:
@@ -48,6 +51,7 @@ class PointMachine:
 
     def drive(self, lie: str, now: Nanos) -> None:
         """Run the motor towards that lie until it is detected. `UNKNOWN` stops it."""
+        self._prove_contacts()
         if self._stuck_for and self.lie == self._stuck_for:
             self._stuck_for, self._rests_until = "", None
             self._log("point-detected", f"{self._name}: it has moved after all")
@@ -64,6 +68,14 @@ class PointMachine:
             self._driving, self._stuck_for, self._rests_until = None, lie, now + REST_NS
         self._ports.to_normal.set(self._driving is not None and lie == NORMAL)
         self._ports.to_reverse.set(self._driving is not None and lie == REVERSE)
+
+    def _prove_contacts(self) -> None:
+        """One that has stuck would otherwise stop the motor, and detect the point, in mid-stroke."""
+        contacts = {NORMAL: self._ports.is_normal, REVERSE: self._ports.is_reverse}
+        if all(contact.value for contact in contacts.values()):
+            self._doubted = set(contacts)
+        else:
+            self._doubted -= {lie for lie, contact in contacts.items() if contact.valid and not contact.value}
 
 
 def _one_of(normal: DigitalIn | None, reverse: DigitalIn | None) -> str:

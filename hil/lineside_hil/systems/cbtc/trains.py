@@ -117,8 +117,9 @@ class EquippedTrain(WorksTrain):
     def _obey(self, frame: CanFrame) -> None:
         if frame.id == bus.DRIVE and self.selector in DRIVES_ITSELF:
             thousandths, direction = bus.DRIVE_DATA.unpack(frame.data)
-            self._asked, self._asked_at = thousandths / 1000, self._scheduler.now
-            self.vehicle.face(direction)
+            if abs(thousandths) <= 1000 and abs(direction) == 1:
+                self._asked, self._asked_at = thousandths / 1000, self._scheduler.now
+                self.vehicle.face(direction)
 
     def _start_doors(self, _: bool) -> None:
         self._has_doors_moving = True

@@ -92,3 +92,22 @@ def test_a_stuck_point_that_arrives_after_all_is_in_service_at_once():
     assert [point.detect("r").drive("n"), point.drive("n")] == ["n", "n"]
     point.detect("n").drive("n")
     assert point.stall().events == [STUCK, ("point-detected", "p1: it has moved after all"), STUCK]
+
+
+@pytest.mark.parametrize(("stuck", "true"), ["nr", "rn"])
+def test_a_contact_that_has_stuck_does_not_detect_the_point_until_it_has_opened(stuck, true):
+    point = Point().detect("nr")
+    assert point.drive(stuck) == stuck
+    assert (point.detect(stuck).drive(stuck), point.machine.lie) == (stuck, "?")
+    assert point.detect(true).machine.lie == true
+    point.drive(true)
+    assert (point.detect(stuck).drive(stuck), point.machine.lie) == ("off", stuck)
+
+
+def test_a_contact_that_cannot_be_read_has_not_been_seen_to_open():
+    point = Point()
+    point.detect("nr").drive("n")
+    point.detect("").ports.is_normal.valid = False
+    point.drive("n")
+    point.ports.is_normal.valid = True
+    assert point.detect("n").machine.lie == "?"
