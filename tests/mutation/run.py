@@ -14,7 +14,6 @@ import sys
 import tomllib
 from collections import Counter
 from contextlib import chdir
-from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,7 +28,6 @@ KILLED = ("killed", "timeout")
 
 
 class Mutant(NamedTuple):
-    name: str
     status: str
     place: str
     """Its file and function."""
@@ -73,8 +71,19 @@ def stage(part, folder):
     shutil.rmtree(folder / "mutants/tests", ignore_errors=True)
 
 
-def mutate(folder, names, jobs):
-    command = [sys.executable, "-m", "mutmut", "run", "--max-children", str(jobs), *names]
+def forget_survivors(folder):
+    """mutmut then tries them again, with the mutants of any function that has changed."""
+    from mutmut.stats import status_by_exit_code
+
+    for path in folder.glob("mutants/**/*.py.meta"):
+        meta = json.loads(path.read_text())
+        codes = meta["exit_code_by_key"]
+        codes |= {name: None for name, code in codes.items() if status_by_exit_code[code] not in KILLED}
+        path.write_text(json.dumps(meta))
+
+
+def mutate(folder, jobs):
+    command = [sys.executable, "-m", "mutmut", "run", "--max-children", str(jobs)]
     environment = os.environ | {"LINESIDE_MUTATING": "1", "OPENBLAS_NUM_THREADS": "1"}
     with (folder / "mutmut.log").open("w") as log:
         ran = subprocess.run(command, cwd=folder, env=environment, stdout=log, stderr=log)
@@ -94,7 +103,7 @@ def read_mutants(folder):
             path = meta.with_suffix("").relative_to("mutants")
             for name, code in json.loads(meta.read_text())["exit_code_by_key"].items():
                 function = re.sub(r"^.*\.x[_ǁ]|__mutmut_\d+$", "", name).replace("ǁ", ".")
-                mutant = Mutant(name, status_by_exit_code[code], f"{path.relative_to(PACKAGE)}:{function}")
+                mutant = Mutant(status_by_exit_code[code], f"{path.relative_to(PACKAGE)}:{function}")
                 if mutant.status not in KILLED:
                     lines = get_diff_for_mutant(name, path=path).splitlines()[2:]
                     was, becomes = (" ".join(x[1:].strip() for x in lines if x[0] == sign) for sign in "-+")
@@ -128,9 +137,7 @@ def main():
     parts = {path.stem: tomllib.loads(path.read_text()) for path in sorted(HERE.glob("*.toml"))}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all by default")
-    parser.add_argument(
-        "--again", metavar="GLOB", help="keep the kills so far, and try the rest in FILE:FUNCTION"
-    )
+    parser.add_argument("--again", action="store_true", help="keep the kills in unchanged functions")
     parser.add_argument("--show", action="store_true", help="run nothing, and print the last results")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     options = parser.parse_args()
@@ -138,19 +145,13 @@ def main():
         parser.error(f"no part is named {', '.join(unknown)}")
     mutants, is_understood = [], True
     for name in options.parts or parts:
-        folder, names = ROOT / "build/mutate" / name, []
+        folder = ROOT / "build/mutate" / name
         if options.show and not folder.exists():
             parser.error(f"{name} has not been run yet")
-        if options.again and not folder.exists():
-            names = [f"{PACKAGE}.{options.again.split('.py')[0].replace('/', '.')}*"]
-        elif options.again:
-            alive = (each for each in read_mutants(folder) if each.status not in KILLED)
-            names = [each.name for each in alive if fnmatch(each.place, options.again)]
-        elif not options.show:
-            shutil.rmtree(folder, ignore_errors=True)
-        if names or not (options.again or options.show):
+        if not options.show:
+            forget_survivors(folder) if options.again else shutil.rmtree(folder, ignore_errors=True)
             stage(parts[name], folder)
-            mutate(folder, names, options.jobs)
+            mutate(folder, options.jobs)
         mutants += (found := read_mutants(folder))
         is_understood &= report(name, parts[name], found)
     percent = 100 * sum(each.status in KILLED for each in mutants) / len(mutants)
