@@ -1,6 +1,6 @@
 """For a system's own faults and actions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from lineside_boards.reading import unknown
@@ -28,5 +28,22 @@ def adding(item: T, *lists: list[T]) -> Begin:
             each.reverse()
             each.remove(item)
             each.reverse()
+
+    return begin
+
+
+def together(*begins: Begin, then: Callable[[], None] = lambda: None) -> Begin:
+    """They begin and end as one, and `then` lets the plant take notice of either."""
+
+    def begin() -> Undo:
+        undos = [each() for each in begins]
+        then()
+
+        def undo() -> None:
+            for each in filter(None, undos):
+                each()
+            then()
+
+        return undo
 
     return begin

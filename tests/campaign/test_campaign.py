@@ -94,7 +94,7 @@ def test_a_check_can_be_a_hazard_and_its_scenario_keeps_it(campaign, cli, edit):
     edit("train.toml", "hazard = true\n")
     (run,) = campaign("--only", "crossing: power-off")["runs"]
     assert run["effect"].startswith('against "it opens"')
-    assert "FAIL  it opens" in cli("sim", f"train-fmea/{run['reproducer']}").out
+    assert "FAIL  it opens" in cli("sim", f"train-campaign/{run['reproducer']}").out
 
 
 def test_a_pair_finds_what_neither_fault_does_alone_and_keeps_both(campaign, edit):
@@ -106,7 +106,7 @@ def test_a_pair_finds_what_neither_fault_does_alone_and_keeps_both(campaign, edi
     only = ("--only", "*delay_ms = 3000", "--only", "*percent = -60")
     *singles, pair = campaign(*only, "--pairs", 5)["runs"]
     assert [run["outcome"] == "hazardous" for run in (*singles, pair)] == [False, False, True]
-    assert tomllib.loads(Path("train-fmea", pair["reproducer"]).read_text())["fault"] == pair["faults"]
+    assert tomllib.loads(Path("train-campaign", pair["reproducer"]).read_text())["fault"] == pair["faults"]
 
 
 def test_a_condition_of_use_excuses_only_its_own_hazards_and_hides_none(campaign, edit):
@@ -114,12 +114,12 @@ def test_a_condition_of_use_excuses_only_its_own_hazards_and_hides_none(campaign
     result = campaign()
     assert [run["condition"] for run in result["runs"] if run["outcome"] == "hazardous"] == ["", "C1"]
     assert result["conditions"] == {"C1": "No relay welds."}
-    suite = ElementTree.parse("train-fmea/fmea.xml").find("testsuite")
+    suite = ElementTree.parse("train-campaign/fmea.xml").find("testsuite")
     assert [suite.get(key) for key in ("tests", "failures", "skipped", "errors")] == ["15", "1", "1", "0"]
     assert "condition of use C1" in suite.find("testcase/skipped").get("message")
-    rows = list(csv.DictReader(Path("train-fmea/fmea.csv").read_text("utf-8-sig").splitlines()))
+    rows = list(csv.DictReader(Path("train-campaign/fmea.csv").read_text("utf-8-sig").splitlines()))
     assert [row["class"] for row in rows] == [run["outcome"] for run in result["runs"]]
-    page = Path("train-fmea/fmea.html").read_text()
+    page = Path("train-campaign/fmea.html").read_text()
     assert all(
         text in page for text in ("No relay welds.", "Hazardous: 2", ">NONE<", 'href="hazards/crossing-')
     )
@@ -130,9 +130,9 @@ def test_users_text_stays_text(campaign, edit):
     edit("train.toml", CONDITION.replace("C1", "=cmd()").replace("No relay", "<script>\\u0007"))
     edit("train.toml", 'description = "<script>"\nduration_s', "duration_s")
     campaign()
-    assert "<script>" not in Path("train-fmea/fmea.html").read_text()
-    assert ",'=cmd()," in Path("train-fmea/fmea.csv").read_text()
-    assert ElementTree.parse("train-fmea/fmea.xml").find("testsuite/testcase/skipped") is not None
+    assert "<script>" not in Path("train-campaign/fmea.html").read_text()
+    assert ",'=cmd()," in Path("train-campaign/fmea.csv").read_text()
+    assert ElementTree.parse("train-campaign/fmea.xml").find("testsuite/testcase/skipped") is not None
 
 
 @pytest.mark.parametrize(
@@ -181,7 +181,7 @@ def test_a_scenario_that_is_hazardous_by_itself_is_said_to_be(cli, edit):
 def test_bad_input_is_refused_with_its_cause(keys, options, cause, refuses, edit):
     edit("train.toml", keys)
     refuses(["campaign", "train.toml", *options], cause)
-    assert not Path("train-fmea").exists()
+    assert not Path("train-campaign").exists()
 
 
 def test_a_plant_that_judges_nothing_is_refused(refuses):

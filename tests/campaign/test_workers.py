@@ -19,7 +19,7 @@ from lineside_hil.campaign.trial import run_trial
 from support import LINESIDE, eventually
 
 pytestmark = pytest.mark.usefixtures("crossing")
-RUNS = Path("train-fmea/runs.jsonl")
+RUNS = Path("train-campaign/runs.jsonl")
 
 
 @pytest.fixture
@@ -85,7 +85,7 @@ def test_no_run_is_reused_once_the_board_the_scenario_or_the_code_has_changed(fi
 
 def test_only_its_own_scenario_files_are_replaced(campaign, cli):
     campaign()
-    kept, gone = sorted(Path("train-fmea/hazards").iterdir())
+    kept, gone = sorted(Path("train-campaign/hazards").iterdir())
     kept.write_text(text := kept.read_text().split("\n", 1)[1])
     cli("campaign", "train.toml", "--only", "crossing.hold_up", "--jobs", 1)
     assert (kept.read_text(), gone.exists(), len(list(kept.parent.iterdir()))) == (text, False, 2)

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from lineside_firmware.autopilot.signals import TONE_DB, TONES
 from lineside_hal.dsp import chord
 from lineside_hal.dsp.levels import BLOCK, RATE, Samples, to_power
-from lineside_tools.recording import Found
+from lineside_tools.recording import Blocks, Found
 
 _BOARD = to_power(TONES["AM"].threshold_db)
 _BELOW_LOUDEST = to_power(TONES["AM"].threshold_db - TONE_DB)
@@ -23,7 +21,7 @@ class CarpetDecoder:
 
     def __init__(self, channels: int, live: bool = False) -> None:
         self._detectors = [chord.ChordDetector(list(TONES.values())) for _ in range(channels)]
-        self._held: Samples = np.zeros((0, channels))
+        self._cut = Blocks(BLOCK, channels)
         self._blocks = 0
         self._loudest = 0.0
         self._heard = dict.fromkeys(TONES, False)
@@ -31,10 +29,8 @@ class CarpetDecoder:
         self._shown: set[str] = set()
 
     def feed(self, chunk: Samples) -> list[Found]:
-        self._held = np.concatenate((self._held, chunk))
-        while len(self._held) >= BLOCK:
-            self._decode(self._held[:BLOCK])
-            self._held = self._held[BLOCK:]
+        for block in self._cut(chunk):
+            self._decode(block)
         return self._release(self._blocks * BLOCK / RATE - _SETTLE_S)
 
     def finish(self) -> list[Found]:

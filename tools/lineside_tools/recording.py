@@ -190,3 +190,17 @@ def _ahead(chunks: Iterator[Samples]) -> Iterator[Samples]:
         while (chunk := coming.result()) is not None:
             coming = reader.submit(next, chunks, None)
             yield chunk
+
+
+class Blocks:
+    """Cuts chunks of any length into blocks of one, and keeps what is left over for the next."""
+
+    def __init__(self, size: int, channels: int) -> None:
+        self._size = size
+        self._held: Samples = np.zeros((0, channels))
+
+    def __call__(self, chunk: Samples) -> list[Samples]:
+        samples, size = np.concatenate((self._held, chunk)), self._size
+        whole = len(samples) // size * size
+        self._held = samples[whole:]
+        return [samples[start : start + size] for start in range(0, whole, size)]

@@ -1,11 +1,9 @@
 """Finds a track circuit's codes in a recording of a train's coils, with the cab's own decoder."""
 
-import numpy as np
-
 from lineside_firmware.train_detection.cab.codes import CodeDecoder
 from lineside_firmware.train_detection.signals import BLOCK, CODE_NAMES, NO_CODE
 from lineside_hal.dsp.levels import RATE, Samples
-from lineside_tools.recording import Found
+from lineside_tools.recording import Blocks, Found
 
 _FLOOR = 10 ** (-70 / 20)
 """Of full scale."""
@@ -16,17 +14,16 @@ class TrackCodeDecoder:
 
     def __init__(self, channels: int, live: bool = False) -> None:
         self._decoders = [CodeDecoder(_FLOOR) for _ in range(channels)]
-        self._held: Samples = np.zeros((0, channels))
+        self._cut = Blocks(BLOCK, channels)
         self._blocks = 0
         self._shown = NO_CODE
 
     def feed(self, chunk: Samples) -> list[Found]:
         found = []
-        self._held = np.concatenate((self._held, chunk))
-        while len(self._held) >= BLOCK:
-            for decoder, samples in zip(self._decoders, self._held[:BLOCK].T, strict=True):
+        for block in self._cut(chunk):
+            for decoder, samples in zip(self._decoders, block.T, strict=True):
                 decoder.feed(samples)
-            self._held, self._blocks = self._held[BLOCK:], self._blocks + 1
+            self._blocks += 1
             codes = {decoder.code for decoder in self._decoders} - {NO_CODE}
             if (code := min(codes, key=CODE_NAMES.index, default=NO_CODE)) != self._shown:
                 self._shown = code

@@ -18,7 +18,7 @@ def campaign(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FOLDER", show_default="SCENARIO-fmea", help="Where to write, and to resume from."
+            metavar="FOLDER", show_default="SCENARIO-campaign", help="Where to write, and to resume from."
         ),
     ] = None,
     only: Annotated[
@@ -66,7 +66,7 @@ def campaign(
     if list_only:
         _list(plan, as_json)
         return
-    folder = out or Path(f"{subject.name}-fmea")
+    folder = out or Path(f"{subject.name}-campaign")
     try:
         fmea = _run(plan, folder, jobs, scheduler)
     except KeyboardInterrupt:

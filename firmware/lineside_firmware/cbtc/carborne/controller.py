@@ -249,7 +249,8 @@ class Carborne(Unit):
         if not is_going:
             self._effort = driver.rest()
         if mission.mode == Mode.ATPM:
-            self.ports.advised_kmh.set(float(max(0, round(aim_mps / KMH, 6) // 1)))
+            # A whole number of km/h must survive its trip through metres a second.
+            self.ports.advised_kmh.set(float(max(0, (aim_mps + 1e-9) // KMH)))
             return may_move
         self.ports.bus.send(bus.drive_frame(self._effort, mission.direction))
         return may_move and (is_going or not is_standing)

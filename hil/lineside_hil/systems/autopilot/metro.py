@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
-from lineside_boards.reading import InputError, unknown
+from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
 from lineside_firmware.autopilot.modes import Mode
 from lineside_firmware.blocks import KMH
@@ -22,6 +22,7 @@ from lineside_hil.systems.autopilot.planning.line import STOCK
 from lineside_hil.systems.autopilot.planning.plan import plan_carpet
 from lineside_hil.systems.autopilot.receivers import STEP_NS, Move
 from lineside_hil.systems.autopilot.sensors import Sensors
+from lineside_hil.targets import find
 from lineside_hil.world import World
 
 STANDSTILL_MPS = 0.03
@@ -62,9 +63,7 @@ class Metro(Plant):
 
     def signal(self, name: str) -> SignalPost:
         posts = {post.name: post for post in self.carpet.signals}
-        if name not in posts:
-            raise unknown("signal", name, posts)
-        return posts[name]
+        return find("signal", name, posts)
 
     def _step(self) -> None:
         scheduler, train, equipment = self._world.scheduler, self.train, self.equipment

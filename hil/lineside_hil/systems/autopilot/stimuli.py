@@ -15,6 +15,7 @@ from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.autopilot.layout import ModeName
 from lineside_hil.systems.autopilot.metro import Metro
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M
+from lineside_hil.targets import adding, together
 from lineside_hil.world import World
 
 Item = TypeVar("Item")
@@ -32,17 +33,7 @@ class _Listed(Stimulus):
 
     def listing(self, plant: Metro, items: list[Item], item: Item) -> Begin:
         self.check_target()
-
-        def undo() -> None:
-            items.remove(item)
-            plant.equipment.changed()
-
-        def begin() -> Undo:
-            items.append(item)
-            plant.equipment.changed()
-            return undo
-
-        return begin
+        return together(adding(item, items), then=plant.equipment.changed)
 
 
 class StuckTraction(_Listed):

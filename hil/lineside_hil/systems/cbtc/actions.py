@@ -6,10 +6,10 @@ from pydantic import Field
 
 from lineside_firmware.cbtc.messages import Mode
 from lineside_hil.stimuli import Begin, Stimulus, Undo
-from lineside_hil.systems.cbtc.faults import equipped, together
+from lineside_hil.systems.cbtc.faults import equipped
 from lineside_hil.systems.cbtc.layout import ModeName
 from lineside_hil.systems.cbtc.metro import Metro
-from lineside_hil.targets import find
+from lineside_hil.targets import find, together
 from lineside_hil.world import World
 
 

@@ -1,6 +1,5 @@
 """What can go wrong on a CBTC line."""
 
-from collections.abc import Callable
 from typing import ClassVar, Literal
 
 from pydantic import Field
@@ -11,7 +10,7 @@ from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.cbtc.air import Trouble
 from lineside_hil.systems.cbtc.metro import Metro
 from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway, WorksTrain
-from lineside_hil.targets import adding, find
+from lineside_hil.targets import adding, find, together
 from lineside_hil.world import World
 
 Wheels = Literal["first", "second", "both"]
@@ -22,21 +21,6 @@ def equipped(name: str, plant: Metro) -> EquippedTrain:
     return find(
         "equipped train", name, {t.vehicle.name: t for t in plant.trains if isinstance(t, EquippedTrain)}
     )
-
-
-def together(*begins: Begin, then: Callable[[], None] = lambda: None) -> Begin:
-    def begin() -> Undo:
-        undos = [each() for each in begins]
-        then()
-
-        def undo() -> None:
-            for each in filter(None, undos):
-                each()
-            then()
-
-        return undo
-
-    return begin
 
 
 class RadioLoss(Stimulus):

@@ -1,6 +1,5 @@
 """What can go wrong at a site, in the network and in a modem."""
 
-from collections.abc import Callable
 from typing import Literal
 
 from pydantic import Field
@@ -11,25 +10,8 @@ from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.gsmr.network.cells import Channel
 from lineside_hil.systems.gsmr.railway import Railway
 from lineside_hil.systems.gsmr.site.equipped import RECTIFIERS, EquippedSite
-from lineside_hil.targets import adding, find
+from lineside_hil.targets import adding, find, together
 from lineside_hil.world import World
-
-
-def _then(begin: Begin, refresh: Callable[[], None]) -> Begin:
-    """The site takes notice of a fault as it begins, and as it ends."""
-
-    def start() -> Undo:
-        undo = begin()
-        refresh()
-
-        def end() -> None:
-            if undo is not None:
-                undo()
-            refresh()
-
-        return end
-
-    return start
 
 
 class _AtBoard(Stimulus):
@@ -45,7 +27,9 @@ class SupplyFailure(_AtBoard):
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = self.site(plant)
-        return _then(adding(float(self.volts), site.supplies.each[self.supply].forced_v), site.refresh)
+        return together(
+            adding(float(self.volts), site.supplies.each[self.supply].forced_v), then=site.refresh
+        )
 
 
 class StuckContactor(_AtBoard):
@@ -54,7 +38,7 @@ class StuckContactor(_AtBoard):
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = self.site(plant)
-        return _then(adding(str(self.stuck), site.supplies.each[self.supply].faults), site.refresh)
+        return together(adding(str(self.stuck), site.supplies.each[self.supply].faults), then=site.refresh)
 
 
 class EquipmentFailure(_AtBoard):
@@ -64,7 +48,7 @@ class EquipmentFailure(_AtBoard):
         site = self.site(plant)
         units = dict.fromkeys(site.transceivers.sending, site.transceivers.failed)
         units |= dict.fromkeys((*RECTIFIERS, "inverter", "master-unit"), site.faults)
-        return _then(adding(self.unit, find("unit", self.unit, units)), site.refresh)
+        return together(adding(self.unit, find("unit", self.unit, units)), then=site.refresh)
 
 
 class AgedBattery(_AtBoard):
@@ -87,7 +71,7 @@ class FibreCut(Stimulus):
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = find("site", self.target, plant.sites)
         span = site.ring.index(site) + (self.side == "reverse")
-        return _then(adding(span, site.cuts), site.refresh_ring)
+        return together(adding(span, site.cuts), then=site.refresh_ring)
 
 
 class WeakSite(Stimulus):
@@ -95,7 +79,7 @@ class WeakSite(Stimulus):
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = find("site", self.target, plant.sites)
-        return _then(adding(float(self.loss_db), site.losses_db), site.refresh)
+        return together(adding(float(self.loss_db), site.losses_db), then=site.refresh)
 
 
 class RepeaterFailure(Stimulus):
@@ -103,7 +87,7 @@ class RepeaterFailure(Stimulus):
         site = find(
             "repeater", self.target, {name: each for each in plant.sites.values() for name in each.repeaters}
         )
-        return _then(adding(self.target, site.dead_repeaters), site.refresh)
+        return together(adding(self.target, site.dead_repeaters), then=site.refresh)
 
 
 class FullCell(Stimulus):

@@ -22,6 +22,7 @@ from lineside_hil.systems.tren_tierra.post import Post
 from lineside_hil.systems.tren_tierra.supply import Supply
 from lineside_hil.systems.tren_tierra.train import Train
 from lineside_hil.systems.tren_tierra.voices import Voices
+from lineside_hil.targets import find
 from lineside_hil.world import World
 
 # The rig keeps its own figures, so that a change to the firmware's cannot pass unseen.
@@ -63,19 +64,13 @@ class Network(Plant):
         self.trains = {train.name: (band, train) for band in self.bands.values() for train in band.trains}
 
     def post(self, name: str) -> Post:
-        if name not in self.posts:
-            raise unknown("post", name, self.posts)
-        return self.posts[name]
+        return find("post", name, self.posts)
 
     def band(self, name: str) -> Band:
-        if name not in self.bands:
-            raise unknown("band", name, self.bands)
-        return self.bands[name]
+        return find("band", name, self.bands)
 
     def train(self, name: str) -> tuple[Band, Train]:
-        if name not in self.trains:
-            raise unknown("train", name, self.trains)
-        return self.trains[name]
+        return find("train", name, self.trains)
 
     def band_of(self, name: str) -> Band:
         """That of a train, or the band itself."""
