@@ -2,6 +2,7 @@
 
 import inspect
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -121,6 +122,15 @@ def eventually(condition, timeout_s=20, every_s=0.005):
         assert time.monotonic() < deadline, f"never happened: {inspect.getsource(condition).strip()}"
         time.sleep(every_s)
     return result
+
+
+def interruptible(command, **options):
+    """A test run that a script put in the background ignores Ctrl-C, and its children would too."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(command, **options)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def free_udp_port():

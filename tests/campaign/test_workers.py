@@ -16,7 +16,7 @@ from lineside_hil.campaign import workers
 from lineside_hil.campaign.ledger import Ledger
 from lineside_hil.campaign.subject import Subject
 from lineside_hil.campaign.trial import run_trial
-from support import LINESIDE, eventually
+from support import LINESIDE, eventually, interruptible
 
 pytestmark = pytest.mark.usefixtures("crossing")
 RUNS = Path("train-campaign/runs.jsonl")
@@ -42,7 +42,11 @@ def test_it_goes_on_after_ctrl_c_and_ends_as_if_it_had_never_stopped(campaign, e
     )
     Path("wait").touch()
     command = [*LINESIDE, "campaign", "train.toml", "--jobs", "2"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0) as first:
+    with ExitStack() as stack:
+        first = stack.enter_context(
+            interruptible(command, stderr=subprocess.PIPE, text=True, process_group=0)
+        )
+        stack.callback(first.kill)
         try:
             eventually(lambda: RUNS.exists() and len(RUNS.read_text().splitlines()) > 5, 120)
             refuses(["campaign", "train.toml", "--jobs", 1], "another campaign is using it")

@@ -21,6 +21,8 @@ BAND = 'format = 1\nsystem = "tren-tierra"\nduration_s = 9\n'
 BAND += '[[band]]\nname = "north"\nposts = 2\ntrain = [{ name = "talgo", number = "004512", km = 8 }]\n'
 
 TYPED = {"total": "7", "other": "h2", "unit": "trx1", "value": "1", "percent": "2,5", "ohm_km": "1"}
+NO_PORT_FOR = {"headway-hold": ["drifting", "lost", "repeated", "corrupted"], TRACK: ["bouncing"]}
+WRONG_CLOCK = ("clock-error", "percent")
 
 
 def drawn(page):
@@ -42,10 +44,15 @@ def written(tmp_path):
 def test_every_fault_can_be_injected_as_the_form_offers_it_and_ended(simulated, written, scenario):
     page = simulated(written(scenario))
     page.step(0.5)
+    without_a_target = []
     for name, kind in page.source.rig.kinds["fault"].items():
         form = page.get("/boards", inject=f"fault {name}").partition('id="keys-')[2]
+        if 'name="target"' not in form:
+            without_a_target.append(name)
+            continue
         target = re.search('<option value="(.*?)"', form)[1]
-        required = [key for key in keys_of(kind) if key.is_required]
+        # A wrong clock needs either of its two keys.
+        required = [key for key in keys_of(kind) if key.is_required or (name, key.name) == WRONG_CLOCK]
         assert all(f'name="key-{key.name}"' in form for key in keys_of(kind))
         keys = {key.name: key.choices[0] if key.choices else TYPED.get(key.name, "1") for key in required}
         page.inject(f"fault {name}", target, **keys)
@@ -53,6 +60,7 @@ def test_every_fault_can_be_injected_as_the_form_offers_it_and_ended(simulated, 
         page.step(0.1)
         for number in list(page.source.rig.in_force):
             page.do("/simulation", do=f"end {number}")
+    assert without_a_target == NO_PORT_FOR.get(scenario, [])
     assert not page.source.ended
     for name in page.source.rig.kinds["action"]:
         assert f'-{name}" class="keys"' in page.get("/boards", inject=f"action {name}")

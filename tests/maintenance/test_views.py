@@ -4,7 +4,6 @@ import json
 import os
 import select
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from lineside_boards.maintenance.links.spec import parse_link
 from lineside_boards.recorder.tap import Mode
 from lineside_hal.ports import SECOND
 from lineside_tools.bench import display, tester
-from support import LINESIDE, eventually
+from support import LINESIDE, eventually, interruptible
 
 HOSTILE = "=cmd()<script>[bold]\x1b[2J"
 
@@ -30,12 +29,9 @@ class Screen:
     def __init__(self, *args):
         self._master, slave = os.openpty()
         environment = os.environ | {"TERM": "xterm", "COLUMNS": "100", "LINES": "40"}
-        # A test run that a script put in the background ignores Ctrl-C, and its children would too.
-        previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-        self.process = subprocess.Popen(
+        self.process = interruptible(
             [*LINESIDE, *args], stdin=slave, stdout=slave, stderr=slave, env=environment
         )
-        signal.signal(signal.SIGINT, previous)
         self._slave, self.text = slave, ""
 
     def shows(self, text):
