@@ -217,6 +217,13 @@ def test_a_train_waits_at_the_signal_while_a_train_or_a_suspect_is_on_the_point_
     assert west(930, "b2", lies={"p2": "r"}).limit_m() == 620
 
 
+def test_a_suspect_point_zone_that_begins_at_the_signal_gives_the_limit_that_the_signal_would():
+    suspect, at_stop = Scene("c104"), Scene(aspects={"west-out": "s"})
+    for scene in (suspect, at_stop):
+        scene.place(1, 255)
+    assert suspect.limit_m() == at_stop.limit_m() == 310
+
+
 @pytest.mark.proves("CB-3")
 def test_a_train_stays_off_a_neighbours_point_zone_that_no_known_train_accounts_for():
     scene = Scene("c104", zone=1)
