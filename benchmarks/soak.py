@@ -50,6 +50,8 @@ def later(rig: HandRig, after_s: float, section: str, for_s: float = 0, **table:
 def tend_post(rig: HandRig, number: int) -> None:
     plant: Any = rig.plant
     plant.bands["band1"].monitor.cycles.clear()
+    for changes in plant.bands["band1"].voices.history.values():
+        del changes[:-1]
     later(rig, 20 + number % 17, "action", 5, type="call", target="local")
     if number % 36 == 0:
         later(rig, 100, "fault", 120, type="door-open", target="post1")
