@@ -5,11 +5,14 @@ from typing import Annotated
 
 from lineside_firmware.autopilot.modes import Mode
 from lineside_firmware.autopilot.signals import Line, may_be
+from lineside_firmware.blocks import Debounce
 from lineside_firmware.runtime import Controller, Params
-from lineside_hal.ports import Bits, DigitalIn, Heartbeat, Nanos, Safe, StateIn, WordOut
+from lineside_hal.ports import MS, Bits, DigitalIn, Heartbeat, Nanos, Safe, StateIn, WordOut
 
 FULL_TRACTION = 5
 """T5."""
+STANDSTILL_NS = 200 * MS
+"""The standstill must have held this long, so that a contact that bounces opens no door on the move."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,9 @@ class RelayBlock(Controller):
     ports: RelayPorts
     params: Params
 
+    def start(self, now: Nanos) -> None:
+        self._has_stood = Debounce(self.wake_at, STANDSTILL_NS)
+
     def step(self, now: Nanos) -> None:
         ports = self.ports
         mode = ports.mode.value or Mode.OFF
@@ -55,7 +61,8 @@ class RelayBlock(Controller):
         ports.vai.set(may_be(ports.ald_isolated))
         ports.rat.set(rat)
         ports.traction_limit.set(limit if rat else 0)
-        ports.open_right.set(right)
-        ports.open_left.set(left)
+        has_stood = self._has_stood(ports.standstill.value, now)
+        ports.open_right.set(right and has_stood)
+        ports.open_left.set(left and has_stood)
         if mode is not Mode.OFF:
             ports.relays_enable.renew()

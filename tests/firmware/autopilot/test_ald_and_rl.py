@@ -104,11 +104,18 @@ def test_traction_authority_and_its_limit(change, limit):
     ),
 )
 def test_doors_open_when_asked_at_a_standstill_on_an_enabled_side_and_never_with_traction(mode, levels):
-    bench = Bench("relay-block", **CLEAR | levels | {"mode": mode}).at(1)
+    bench = Bench("relay-block", **CLEAR | levels | {"mode": mode}).at(200)
     for side in ("left", "right"):
         allowed = levels[f"{side}_enabled"] if mode in ("pa", "cmc") else mode != "off"
         assert bench[f"open_{side}"] == bool(allowed and levels["standstill"] and levels[f"ask_{side}"])
         assert not (bench[f"open_{side}"] and bench["rat"])
+
+
+@pytest.mark.proves("PA-45")
+def test_doors_wait_for_200_ms_of_unbroken_standstill_and_lose_their_command_at_once():
+    bench = Bench("relay-block", **CLEAR | {"mode": "cml", "ask_left": 1, "standstill": 0})
+    bench.at(100, standstill=1).at(299, standstill=0).at(300, standstill=1).at(900, standstill=0)
+    assert bench.history("open_left") == [(0, False), (500, True), (900, False)]
 
 
 @pytest.mark.proves("PA-45")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lineside_firmware.autopilot import ald, departure
+from lineside_firmware.autopilot import ald, departure, relay_block
 from lineside_firmware.autopilot.brake_permit import BrakePermit
 from lineside_firmware.autopilot.cml import limit
 from lineside_firmware.autopilot.dynamic_safety import by_count, by_time
@@ -123,6 +123,27 @@ def test_a_driver_cannot_open_the_doors_on_the_move_or_off_the_platform(habit, a
     assert run() == []
     doors_open_when_asked(mocker)
     assert run() == ["doors open"]
+
+
+@pytest.mark.proves("PA-45")
+def test_a_standstill_line_that_bounces_opens_no_door_on_the_move(mocker):
+    def run():
+        rig = Rig("autopilot", line="test-track", duration_s=18, mode="cml")
+        rig.inject("bouncing", "rl-a.standstill", wrong_ms=150, at_s=14)
+        rig.inject("misbehaves", "driver", habit="opens-doors", at_s=15)
+        return [name[:10] for name in failures(rig)]
+
+    assert run() == []
+    mocker.patch.object(relay_block, "STANDSTILL_NS", 0)
+    assert run() == ["doors open"]
+
+
+def test_a_welded_clt2_relay_is_judged_by_the_mode_that_the_driver_selected():
+    rig = load_scenario("fmea-metro-cmc")
+    rig.inject("stuck", "rl-a.clt2", value=True)
+    assert failures(rig) == [
+        "the train stays short of the buffers, and of the danger beyond a signal at stop"
+    ]
 
 
 def blind_to(module, name):

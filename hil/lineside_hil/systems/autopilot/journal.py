@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from lineside_firmware.autopilot.modes import Mode
 from lineside_firmware.blocks import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.plants.train import Train
@@ -87,7 +88,9 @@ class Journal:
         at_m, speed_kmh = train.position_m, train.speed_mps / KMH
         self._note_place()
         self.worst_excess_kmh = max(self.worst_excess_kmh, speed_kmh - self._line.limit_kmh(at_m))
-        protected = not (self._equipment.lines["cmr"] or self._equipment.lines["clt2"])
+        # A mode's line alone excuses nothing, since its relay may have welded.
+        selected = self._equipment.desk.selector
+        protected = not (selected in (Mode.CMR, Mode.CLT2) and self._equipment.lines[selected])
         for post in self._carpet.signals:
             signal = post.approach.signal
             # A signal that goes to stop in a train's face owes it nothing.
@@ -141,7 +144,7 @@ class Journal:
         platform = [
             side for s in self._line.station if abs(s.at_m - at_m) <= DOORS_M + CREEP_M for side in s.sides
         ]
-        piloted = self._equipment.lines["pa"] or self._equipment.lines["cmc"]
+        piloted = self._equipment.desk.selector in (Mode.PA, Mode.CMC)
         if self._train.speed_mps > 0.1:
             self._breach("doors", now, "it moved with its doors open")
         elif piloted and (wrong := [side for side in sides if side not in platform]):
