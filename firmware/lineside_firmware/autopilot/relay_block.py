@@ -11,8 +11,8 @@ from lineside_hal.ports import MS, Bits, DigitalIn, Heartbeat, Nanos, Safe, Stat
 
 FULL_TRACTION = 5
 """T5."""
-STANDSTILL_NS = 200 * MS
-"""The standstill must have held this long, so that a contact that bounces opens no door on the move."""
+DOOR_DELAY_NS = 200 * MS
+"""Traction is off for this long before a door opens. A contact may bounce, or the train be just starting."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class RelayBlock(Controller):
     params: Params
 
     def start(self, now: Nanos) -> None:
-        self._has_stood = Debounce(self.wake_at, STANDSTILL_NS)
+        self._right = Debounce(self.wake_at, DOOR_DELAY_NS)
+        self._left = Debounce(self.wake_at, DOOR_DELAY_NS)
 
     def step(self, now: Nanos) -> None:
         ports = self.ports
@@ -61,8 +62,7 @@ class RelayBlock(Controller):
         ports.vai.set(may_be(ports.ald_isolated))
         ports.rat.set(rat)
         ports.traction_limit.set(limit if rat else 0)
-        has_stood = self._has_stood(ports.standstill.value, now)
-        ports.open_right.set(right and has_stood)
-        ports.open_left.set(left and has_stood)
+        ports.open_right.set(self._right(right, now))
+        ports.open_left.set(self._left(left, now))
         if mode is not Mode.OFF:
             ports.relays_enable.renew()

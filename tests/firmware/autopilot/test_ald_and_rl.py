@@ -112,10 +112,12 @@ def test_doors_open_when_asked_at_a_standstill_on_an_enabled_side_and_never_with
 
 
 @pytest.mark.proves("PA-45")
-def test_doors_wait_for_200_ms_of_unbroken_standstill_and_lose_their_command_at_once():
-    bench = Bench("relay-block", **CLEAR | {"mode": "cml", "ask_left": 1, "standstill": 0})
-    bench.at(100, standstill=1).at(299, standstill=0).at(300, standstill=1).at(900, standstill=0)
-    assert bench.history("open_left") == [(0, False), (500, True), (900, False)]
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_door_opens_after_200_ms_with_no_traction_and_loses_its_command_at_once(side):
+    bench = Bench("relay-block", **CLEAR | {"mode": "cml", "standstill": 1})
+    bench.at(1000, **{f"ask_{side}": 1}).at(1199, standstill=0).at(1300, standstill=1).at(1900, standstill=0)
+    assert bench.history(f"open_{side}") == [(0, False), (1500, True), (1900, False)]
+    assert bench.history("rat")[-4:] == [(1000, False), (1199, True), (1300, False), (1900, True)]
 
 
 @pytest.mark.proves("PA-45")

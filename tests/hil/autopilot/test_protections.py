@@ -126,21 +126,27 @@ def test_a_driver_cannot_open_the_doors_on_the_move_or_off_the_platform(habit, a
 
 
 @pytest.mark.proves("PA-45")
-def test_a_standstill_line_that_bounces_opens_no_door_on_the_move(mocker):
+@pytest.mark.parametrize(
+    ("fault", "target", "keys"),
+    [
+        ("bouncing", "rl-a.standstill", {"wrong_ms": 150, "at_s": 14}),
+        ("stuck", "rl-a.ask_right", {"value": True, "at_s": 9.05}),  # Traction began at 9 s.
+    ],
+)
+def test_no_door_opens_as_the_train_starts_or_as_its_standstill_bounces(fault, target, keys, mocker):
     def run():
-        rig = Rig("autopilot", line="test-track", duration_s=18, mode="cml")
-        rig.inject("bouncing", "rl-a.standstill", wrong_ms=150, at_s=14)
-        rig.inject("misbehaves", "driver", habit="opens-doors", at_s=15)
+        rig = load_scenario("fmea-metro-cml")
+        rig.inject(fault, target, **keys)
         return [name[:10] for name in failures(rig)]
 
     assert run() == []
-    mocker.patch.object(relay_block, "STANDSTILL_NS", 0)
+    mocker.patch.object(relay_block, "DOOR_DELAY_NS", 0)
     assert run() == ["doors open"]
 
 
 def test_a_welded_clt2_relay_is_judged_by_the_mode_that_the_driver_selected():
     rig = load_scenario("fmea-metro-cmc")
-    rig.inject("stuck", "rl-a.clt2", value=True)
+    rig.inject("stuck", "rl-a.clt2", value=True, at_s=9)
     assert failures(rig) == [
         "the train stays short of the buffers, and of the danger beyond a signal at stop"
     ]
