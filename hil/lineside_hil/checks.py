@@ -180,8 +180,10 @@ class MetricCheck(_Bounded):
             raise InputError("give min, max or both")
 
         def judge() -> Verdict:
-            value = plant.metrics()[self.metric]
-            return self.verdict(f"{self.metric} is {self.bounds}", self.within(value), f"it is {value:g}")
+            name, value = f"{self.metric} is {self.bounds}", plant.metrics()[self.metric]
+            if value is None:
+                return self.verdict(name, False, "it has no value, since the run gave no samples of it")
+            return self.verdict(name, self.within(value), f"it is {value:g}")
 
         return judge
 

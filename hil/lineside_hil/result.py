@@ -66,7 +66,8 @@ class Result:
     simulated_s: float
     wall_s: float
     checks: Sequence[Verdict]
-    metrics: Mapping[str, float]
+    metrics: Mapping[str, float | None]
+    """One that has had no samples is None."""
     tables: Sequence[Table]
     diagrams: Sequence[Diagram]
     trace: Trace

@@ -40,7 +40,8 @@ class Plant(ABC):
         """The things, other than boards, that log events."""
         return ()
 
-    def metrics(self) -> Mapping[str, float]:
+    def metrics(self) -> Mapping[str, float | None]:
+        """Figures measured on the plant. One that has had no samples is None, and a check on it fails."""
         return {}
 
     def tables(self) -> Sequence[Table]:
