@@ -169,7 +169,7 @@ class Rig:
             fidelity=self._world.fidelity,
             simulated_s=self.now_s,
             wall_s=self._wall_s,
-            checks=[*(judge() for judge in self._judges), *self.invariants()],
+            checks=[*(judge() for judge in self._judges), *self.invariants(), *self._plant.progress()],
             metrics=self._plant.metrics(),
             tables=self._plant.tables(),
             diagrams=diagrams,

@@ -32,6 +32,10 @@ class Plant(ABC):
     def invariants(self) -> Iterable[Verdict]:
         """What must hold in every scenario. To a campaign, a broken one is a hazard."""
 
+    def progress(self) -> Iterable[Verdict]:
+        """Whether what should be running has kept running. A run fails without it, but that is no hazard."""
+        return ()
+
     def service(self) -> Mapping[str, float]:
         """What the railway has delivered, such as metres run. To a campaign, less of any is a safe stop."""
         return {}
