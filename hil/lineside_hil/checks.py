@@ -170,6 +170,14 @@ class EventCheck(Windowed):
         return judge
 
 
+def measured(plant: Any) -> dict[str, float | None]:
+    """Return the plant's metrics. NaN and infinity come of arithmetic on no samples, so they become None."""
+    return {
+        name: value if value is not None and math.isfinite(value) else None
+        for name, value in plant.metrics().items()
+    }
+
+
 class MetricCheck(_Bounded):
     metric: str
 
@@ -180,7 +188,7 @@ class MetricCheck(_Bounded):
             raise InputError("give min, max or both")
 
         def judge() -> Verdict:
-            name, value = f"{self.metric} is {self.bounds}", plant.metrics()[self.metric]
+            name, value = f"{self.metric} is {self.bounds}", measured(plant)[self.metric]
             if value is None:
                 return self.verdict(name, False, "it has no value, since the run gave no samples of it")
             return self.verdict(name, self.within(value), f"it is {value:g}")

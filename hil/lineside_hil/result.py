@@ -9,6 +9,9 @@ from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.trace import Trace, is_routine
 
+NO_VALUE = "no value"
+"""How a report shows a metric that has had no samples."""
+
 
 class Verdict(NamedTuple):
     name: str
@@ -74,6 +77,8 @@ class Result:
     trace_sha256: str
     rig: str = "sim"
     plots: Sequence[Plot] = ()
+    real_boards: Sequence[str] = ()
+    """The boards that ran outside the simulator. On the `sim` rig there are none."""
 
     @property
     def passed(self) -> bool:
@@ -87,6 +92,7 @@ class Result:
         return {
             "scenario": self.name,
             "rig": self.rig,
+            "real_boards": list(self.real_boards),
             "seed": self.seed,
             "fidelity": self.fidelity,
             "passed": self.passed,

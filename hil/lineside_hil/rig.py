@@ -170,13 +170,14 @@ class Rig:
             simulated_s=self.now_s,
             wall_s=self._wall_s,
             checks=[*(judge() for judge in self._judges), *self.invariants(), *self._plant.progress()],
-            metrics=self._plant.metrics(),
+            metrics=checks.measured(self._plant),
             tables=self._plant.tables(),
             diagrams=diagrams,
             trace=trace,
             trace_sha256=trace.sha256(),
             rig=self._kind,
             plots=[picture for picture in pictures if isinstance(picture, Plot)],
+            real_boards=self._world.real_boards,
         )
 
     def _make_world(self, wiring: Path | None, folder: Path) -> World:

@@ -42,6 +42,11 @@ class World:
         self.controllers: dict[str, dict[str, Controller]] = {}
         """Those that each simulated board is running now, for a fault in the firmware itself."""
 
+    @property
+    def real_boards(self) -> list[str]:
+        """The names of the boards that run outside the simulator."""
+        return []
+
     def rng(self, name: str) -> np.random.Generator:
         """Each name has its own stream, so adding a plant does not change another's luck."""
         return np.random.default_rng([self.seed, *hashlib.sha256(name.encode()).digest()[:8]])

@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import re
 import subprocess
@@ -9,6 +10,7 @@ from xml.etree import ElementTree
 import pytest
 from vcd.reader import TokenKind, tokenize
 
+from lineside_hil.systems.tren_tierra.network import Network
 from support import LINESIDE
 
 HOSTILE = "<script>alert(1)</script> [bold]&amp; \x1b[2J"
@@ -135,3 +137,19 @@ def test_the_list_names_the_shipped_scenarios(cli):
 def test_wrong_arguments_are_refused_before_the_run(refuses, scenario, args, cause):
     assert refuses(["sim", *args.split()], cause).out == ""
     assert Path(scenario).read_text() == SCENARIO
+
+
+@pytest.mark.parametrize("empty", [None, math.nan, math.inf])
+def test_every_output_shows_that_a_metric_has_no_value(cli, mocker, empty):
+    mocker.patch.object(Network, "metrics", return_value={"gap_m": empty, "alarms": 0})
+    Path("s.toml").write_text(
+        'format = 1\nsystem = "tren-tierra"\nduration_s = 1\nband = [{ posts = 1 }]\n'
+        'check = [{ type = "metric", metric = "gap_m", min = 5 }]'
+    )
+    ran = cli("sim", "s.toml", "--report", "r.html", "--junit", "r.xml")
+    assert (ran.status, "it has no value, since the run gave no samples" in ran.out) == (1, True)
+    cells = re.findall(r'<tr><td>(\w+)</td><td class="number">(.*?)</td>', Path("r.html").read_text())
+    assert cells == [("gap_m", "no value"), ("alarms", "0")]
+    properties = {each.get("name"): each.get("value") for each in ElementTree.parse("r.xml").iter("property")}
+    assert (properties["gap_m"], properties["alarms"]) == ("no value", "0")
+    assert json.loads(cli("sim", "s.toml", "--json").out)["metrics"] == {"gap_m": None, "alarms": 0}

@@ -55,6 +55,10 @@ class BenchWorld(World):
         self._epoch = self._tick_at = self._worst_late_ns = 0
         self._troubles: list[str] = []
 
+    @property
+    def real_boards(self) -> list[str]:
+        return list(self._wired)
+
     def medium(self) -> AudioMedium:
         self._media.append(AudioMedium(self.scheduler, self.rng, babble(self.rng("speech"))))
         return self._media[-1]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TextIO
 from xml.etree import ElementTree
 
-from lineside_hil.result import Result
+from lineside_hil.result import NO_VALUE, Result
 
 
 class Case(NamedTuple):
@@ -24,12 +24,14 @@ def _legal(text: str) -> str:
 def write(result: Result, file: TextIO) -> None:
     facts = {
         "rig": result.rig,
+        "real_boards": ", ".join(result.real_boards),
         "seed": result.seed,
         "fidelity": result.fidelity,
         "trace_sha256": result.trace_sha256,
     }
     cases = [Case(name, "" if passed else "failure", detail) for name, passed, detail in result.checks]
-    write_suite(result.name, result.wall_s, {**facts, **result.metrics}, cases, file)
+    metrics = {name: NO_VALUE if value is None else value for name, value in result.metrics.items()}
+    write_suite(result.name, result.wall_s, {**facts, **metrics}, cases, file)
 
 
 def write_suite(

@@ -7,13 +7,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lineside_hal.ports import SECOND
 from lineside_hil.output import plot, timing
-from lineside_hil.result import Plot, Result, Table, Verdict
+from lineside_hil.result import NO_VALUE, Plot, Result, Table, Verdict
 
 
 def write(result: Result, file: TextIO) -> None:
     figures = [timing.lay_out(diagram, result.trace) for diagram in result.diagrams]
     parts = (result.name, result.description, result.checks, result.tables, result.plots)
-    write_page(*parts, file, "report.html", result=result, figures=figures, second=SECOND, width=timing.WIDTH)
+    constants = {"second": SECOND, "width": timing.WIDTH, "no_value": NO_VALUE}
+    write_page(*parts, file, "report.html", result=result, figures=figures, **constants)
 
 
 def write_page(

@@ -124,4 +124,6 @@ def _show(result: "Result") -> None:
         f"({rig}{result.fidelity} fidelity, seed {result.seed}).",
         "bold green" if result.passed else "bold red",
     )
+    if result.real_boards:
+        say(f"Real boards: {', '.join(result.real_boards)}. Any other board was simulated.")
     say(f"trace_sha256 {result.trace_sha256}")
