@@ -63,8 +63,8 @@ class LinuxBoard:
             for worker in self.workers:
                 worker.end()
             deadline = time.monotonic() + CLOSE_S
-            for worker in filter(Worker.is_alive, self.workers):
-                worker.join(max(0, deadline - time.monotonic()))
+            for thread in filter(threading.Thread.is_alive, (worker.thread for worker in self.workers)):
+                thread.join(max(0, deadline - time.monotonic()))
 
     def run(self, cycle: Callable[[Nanos], Nanos], end: Nanos | None = None) -> None:
         """Call `cycle` at the time that it last returned, or sooner for an input, until `stop` or `end`."""
@@ -104,7 +104,7 @@ class LinuxBoard:
 
 def _try(workers: list[Worker]) -> None:
     for worker in workers:
-        worker.start()
+        worker.thread.start()
     deadline = time.monotonic() + FIRST_READING_S
     for worker in workers:
         worker.tried.wait(deadline - time.monotonic())

@@ -87,12 +87,12 @@ class LinkDriver(Driver):
                 self.bell.ring()
 
 
-class Worker(threading.Thread):
+class Worker:
     """Opens a device, serves it, and after any failure closes it and tries again."""
 
     def __init__(self, driver: Driver, report: Report, changed: Callable[[Driver], None]) -> None:
         # A daemon, since a transfer that hangs in the kernel must not hold up the exit.
-        super().__init__(name=driver.name, daemon=True)
+        self.thread = threading.Thread(target=self._run, name=driver.name, daemon=True)
         self.driver = driver
         self.working = False
         self.error: DeviceError | None = None
@@ -101,7 +101,7 @@ class Worker(threading.Thread):
         self._changed = changed
         self._ending = threading.Event()
 
-    def run(self) -> None:
+    def _run(self) -> None:
         delay_s = 0.0
         while True:
             opened_at = time.monotonic()

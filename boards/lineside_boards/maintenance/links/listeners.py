@@ -23,20 +23,22 @@ QUIET_S = 600
 Handle = Callable[[Session, bytes, Callable[[bytes], None]], bytes | None]
 
 
-class Listener(threading.Thread):
-    """`changed` is called when the link opens, and when it fails in a new way."""
+class Listener:
+    """Serves one link. `changed` is called when the link opens, and when it fails in a new way."""
 
     def __init__(
         self, link: Link, address: int, handle: Handle, changed: Callable[["Listener"], None]
     ) -> None:
-        super().__init__(name=str(link), daemon=True)
         self.link = self._asked = link
         self.error: str | None = UNTRIED
         self.has_failed = False
         self._address, self._handle, self._changed = address, handle, changed
         self._connections: dict[socket.socket, Session] = {}
 
-    def run(self) -> None:
+    def start(self) -> None:
+        threading.Thread(target=self._run, name=str(self.link), daemon=True).start()
+
+    def _run(self) -> None:
         while True:
             try:
                 self._serve_tcp() if self.link.kind == "tcp" else self._serve_bus()
