@@ -15,7 +15,7 @@ from track_parts import AT_REST, Head, Tape
 pytestmark = pytest.mark.proves("TD-16")
 
 # Each pair is the west and east sensors' part of a wheel's full signal.
-EASTWARDS = [(0, 0), (0.8, 0.2), (0.8, 0.8), (0.2, 0.8), (0, 0)]
+EASTWARDS = [(0, 0), (0.8, 0.1), (0.8, 0.8), (0.1, 0.8), (0, 0)]
 WESTWARDS = EASTWARDS[::-1]
 REST = [(0, 0)]
 
@@ -65,18 +65,30 @@ def test_a_wheel_makes_four_steps_and_each_can_be_taken_back():
 @pytest.mark.parametrize(("order", "step"), [(1, 1), (-1, -1)])
 def test_a_sensor_comes_on_above_55_percent_and_goes_off_below_45(order, step):
     sensors = WheelSensors()
-    steps = [sensors.steps(*volts([(part, 0.2)[::order]])) for part in (0.54, 0.56, 0.46, 0.44, 0.54)]
+    steps = [sensors.steps(*volts([(part, 0.1)[::order]])) for part in (0.54, 0.56, 0.46, 0.44, 0.54)]
     assert steps == [[], [step], [], [-step], []]
 
 
 def test_sensors_begin_as_off_even_if_a_wheel_is_near():
-    assert WheelSensors().steps(*volts([(0.5, 0.5), (0.8, 0.5)])) == [1]
-    assert WheelSensors().steps(*volts([(0.5, 0.5), (0.5, 0.8)])) == [-1]
+    assert WheelSensors().steps(*volts([(0.5, 0.1), (0, 0), (0.1, 0.8)])) == [-1]
+    assert WheelSensors().steps(*volts([(0.1, 0.5), (0, 0), (0.8, 0.1)])) == [1]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("is_leaving", [False, True])
+def test_a_wheel_cannot_come_or_go_while_it_stirs_the_other_sensor(order, is_leaving):
+    def steps(other):
+        path = [(0.8, 0.1), (0.8, other), (0, other)] if is_leaving else [(0, other), (0.8, other)]
+        return WheelSensors().steps(*volts([pair[::order] for pair in path]))
+
+    assert steps(0.14) == ([order, -order] if is_leaving else [order])
+    with pytest.raises(SensorError, match=r"^one wheel sensor is too weak to follow a wheel$"):
+        steps(0.16)
 
 
 def test_a_sensor_is_smoothed_over_five_samples_across_blocks():
     for split in (1, 2, 3, 4):
-        sensors, east = WheelSensors(), np.full(BLOCK, 3.2)
+        sensors, east = WheelSensors(), np.full(BLOCK, 2.6)
         # Five samples of 60 % are enough, and four make only 48 %.
         west = np.roll(np.pad(np.full(5, 3.6), (0, 2 * BLOCK - 5)), BLOCK - split) + 2
         assert [sensors.steps(half, east) for half in (west[:BLOCK], west[BLOCK:])] == [[], [1, -1]]
@@ -88,7 +100,7 @@ def test_a_sensor_is_smoothed_over_five_samples_across_blocks():
         ((-0.06, 0), (-0.08, 0), "a wheel sensor is below its rest level"),
         ((0.91, 0.08), (0.91, 0.06), "one wheel sensor missed a wheel that the other saw"),
         ((0.89, 0), (0.91, 0), "one wheel sensor missed a wheel that the other saw"),
-        ((0.8, 0.5), (0.8, 0.8), "both wheel sensors changed at once"),
+        ((0.8, 0.1), (0.8, 0.8), "both wheel sensors changed at once"),
     ],
 )
 def test_signals_that_no_wheel_could_make_are_a_fault(sound, faulty, cause):
@@ -143,7 +155,7 @@ def test_a_wheel_that_rocks_in_and_out_within_a_block_begins_the_wait_again():
     section = Section()
     section.step()
     section.step(1500 * MS)
-    assert section.step(west=[(0, 0), (0.8, 0.2), (0, 0)]) == "occupied"
+    assert section.step(west=[(0, 0), (0.8, 0.1), (0, 0)]) == "occupied"
     assert section.takes_1500_ms_to_clear()
 
 

@@ -15,6 +15,8 @@ _ON, _OFF = 0.55, 0.45
 _DEAD = -0.07
 _ABOVE, _UNAWARE = 0.9, 0.07
 """A wheel that is above one sensor is close enough to stir the other."""
+_BEYOND = 0.15
+"""A wheel comes and goes at the outer edge of a sensor's field, where it gives the other less than this."""
 
 
 class SensorError(Exception):
@@ -53,4 +55,7 @@ class WheelSensors:
         turn, self.phase = (_PHASES[self._active] - self.phase) % STEPS_PER_AXLE, _PHASES[self._active]
         if turn == 2:
             raise SensorError("both wheel sensors changed at once")
+        # Otherwise a wheel that passes a weak sensor would seem to have turned back.
+        if any(self._active) != (was_west or was_east) and min(west, east) > _BEYOND:
+            raise SensorError("one wheel sensor is too weak to follow a wheel")
         return (0, 1, 0, -1)[turn]
