@@ -4,7 +4,7 @@ import math
 
 from lineside_firmware.autopilot.brake_permit import BrakePermit
 from lineside_firmware.cbtc.carborne import sensing
-from lineside_firmware.train_detection.interlocking import SectionReader
+from lineside_firmware.train_detection.unit.proof import ConverterProof
 
 
 def the_permit_outlasts_dynamic_safety(patch):
@@ -19,9 +19,9 @@ def the_permit_outlasts_dynamic_safety(patch):
     patch(BrakePermit, "step", hold)
 
 
-def a_report_never_lapses(patch):
-    state = SectionReader.state
-    patch(SectionReader, "state", lambda self, now: state(self, min(now, self.lapses_at() - 1)))
+def converters_are_not_proved(patch):
+    for test in ("_level_problem", "_phase_problem"):
+        patch(ConverterProof, test, lambda *_: "")
 
 
 def silent_odometers_go_unnoticed(patch):
@@ -30,6 +30,6 @@ def silent_odometers_go_unnoticed(patch):
 
 REMOVALS = {
     "fmea-metro-pa": ("train: stuck-traction", the_permit_outlasts_dynamic_safety),
-    "fmea-track": ("unit1: power-off", a_report_never_lapses),
+    "fmea-track": ("h2: stuck-adc (channel = 'both')", converters_are_not_proved),
     "fmea-cbtc-runaway": ("train2-a.bus: open", silent_odometers_go_unnoticed),
 }

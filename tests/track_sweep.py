@@ -39,6 +39,6 @@ def sweep(kind, ballast_ohm_km, traction, length_m, places):
         "shunts": places,
         "missed": places - metrics["obstructions_judged"] + metrics["wrong_side_failures"],
         "false_occupancies": metrics["false_occupancies"],
-        "slowest_ms": max(metrics["slowest_coded_ms"], metrics["slowest_other_ms"]),
+        "slowest_ms": metrics["slowest_coded_ms" if kind == "coded" else "slowest_other_ms"],
         "soonest_s": min(waits_s),
     }

@@ -22,6 +22,14 @@ AROUND_A_BREAK_KM = 0.1
 """A broken rail is open, but for a path through this much ballast."""
 
 
+class Break(NamedTuple):
+    """A broken rail."""
+
+    at_m: float
+    ohm: float | None = None
+    """What is left across it. Without this, the only path is through the ballast."""
+
+
 class Chain(NamedTuple):
     a: Spectrum
     b: Spectrum
@@ -46,10 +54,18 @@ class Chain(NamedTuple):
 class Rails:
     """Places are in metres from the west end."""
 
-    def __init__(self, hz: NDArray[np.float64], length_m: float, ballast_ohm_km: float, compensated: bool):
+    def __init__(
+        self,
+        hz: NDArray[np.float64],
+        length_m: float,
+        ballast_ohm_km: float,
+        compensated: bool,
+        impedance_factor: float = 1,
+    ) -> None:
         self.length_m = length_m
         self._break_ohm = ballast_ohm_km / AROUND_A_BREAK_KM
         series = OHM_PER_KM + SKIN_OHM_PER_KM * np.sqrt(hz) + 2j * np.pi * hz * HENRY_PER_KM
+        series = series * impedance_factor
         self._per_m = np.sqrt(series / ballast_ohm_km) / 1000
         self._impedance = np.sqrt(series * ballast_ohm_km)
         count = round(length_m / CAPACITOR_EVERY_M) * compensated
@@ -61,17 +77,18 @@ class Rails:
         self._whole = self._reach(length_m)
 
     def chain(
-        self, shunts: Sequence[tuple[float, float]], breaks_m: Sequence[float], to_m: float | None = None
+        self, shunts: Sequence[tuple[float, float]], breaks: Sequence[Break], to_m: float | None = None
     ) -> Chain:
         """From the west end to `to_m`, or to the east end. Each shunt is a place and a resistance."""
         end_m = self.length_m if to_m is None else to_m
-        things = [(at_m, 1 / ohms) for at_m, ohms in shunts] + [(at_m, 0.0) for at_m in breaks_m]
+        things = [(at_m, True, ohms) for at_m, ohms in shunts]
+        things += [(each.at_m, False, each.ohm or self._break_ohm) for each in breaks]
         done: Chain | None = None
-        for at_m, siemens in sorted(thing for thing in things if thing[0] <= end_m):
+        for at_m, is_shunt, ohms in sorted(thing for thing in things if thing[0] <= end_m):
             reach = self._reach(at_m)
             # What has been done so far, with the bare line from the west end taken off it again.
             so_far = reach if done is None else done.then(reach)
-            so_far = so_far.then_shunt(siemens) if siemens else so_far.then_series(self._break_ohm)
+            so_far = so_far.then_shunt(1 / ohms) if is_shunt else so_far.then_series(ohms)
             done = so_far.then(reach.undone())
         rest = self._whole if to_m is None else self._reach(to_m)
         return rest if done is None else done.then(rest)

@@ -11,7 +11,7 @@ from lineside_firmware.train_detection.signals import BLOCK, BLOCK_NS, CODE_NAME
 from lineside_firmware.train_detection.unit import adjustment
 from lineside_firmware.train_detection.unit.proof import ConverterProof
 from lineside_firmware.train_detection.unit.wheels import STEPS_PER_AXLE, WheelSensors
-from lineside_hil.plants.rails import Rails
+from lineside_hil.plants.rails import Break, Rails
 
 SPEEDS_KMH = st.floats(-300, 300) | st.sampled_from([-300, 300, 0]) | st.floats(-3, 3)
 
@@ -95,7 +95,7 @@ def test_the_adjustment_table_is_above_every_shunt_and_break_and_below_wet_balla
     for ballast_ohm_km in (1.6, 10, 100):
         rails, places_m = Rails(hz, length_m, ballast_ohm_km, True), np.linspace(0, length_m, 61)
         assert np.all([transfer(rails.chain([(at_m, 0.25)], [])) < table for at_m in places_m])
-        assert np.all([transfer(rails.chain([], [at_m])) < table for at_m in places_m])
+        assert np.all([transfer(rails.chain([], [Break(at_m)])) < table for at_m in places_m])
         assert length_m > 2000 or np.all(transfer(rails.chain([], [])) > 1.15 * adjustment.MARGIN * table)
 
 

@@ -4,11 +4,11 @@ import pytest
 
 from lineside_firmware.train_detection.circuits import interface
 from lineside_firmware.train_detection.circuits.keyed import KeyedSender
-from lineside_firmware.train_detection.interlocking import SectionReader, State
 from lineside_firmware.train_detection.unit import track_circuit
 from lineside_firmware.train_detection.unit.channel import Channel
 from lineside_firmware.train_detection.unit.head_watch import HeadWatch
 from lineside_firmware.train_detection.unit.proof import ClockProof
+from lineside_hil.systems.train_detection.bus import State, StatusReader
 from track import (
     ask,
     at,
@@ -258,10 +258,13 @@ def test_a_channel_that_finds_everything_clear_is_outvoted_twice(channels, mocke
 
     assert is_safe(run(channel="b"))
     assert is_safe(run(ignores_partner=True))
+
+    def only_channel_a(reader, now):
+        status = reader._last.get(reader.identifiers[0])
+        return State.FAILED if status is None else status.state_at(now)
+
     # An interlocking that reads one channel is still protected by the unit's own comparison.
-    mocker.patch.object(
-        SectionReader, "state", lambda self, now: self._state(self.statuses[0], self._sequences[0], now)
-    )
+    mocker.patch.object(StatusReader, "state", only_channel_a)
     assert is_safe(run())
     mocker.patch.object(Channel, "_vote", lambda self, name, mine, theirs, now: mine[0])
     assert wrong_side(run())

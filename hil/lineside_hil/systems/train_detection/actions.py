@@ -5,8 +5,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from lineside_boards.reading import unknown
-from lineside_firmware.train_detection.signals import CODES, Direction
 from lineside_hil.stimuli import Begin, Stimulus
+from lineside_hil.systems.train_detection.bus import CODES, Direction
 from lineside_hil.systems.train_detection.railway import Railway
 from lineside_hil.systems.train_detection.targets import each_or_one
 from lineside_hil.targets import adding, find
@@ -67,6 +67,7 @@ class Maintain(Stimulus):
         boards = [equipment.boards[name] for name in find("unit", self.target, targets)]
 
         def begin() -> None:
+            plant.interlocking.note_command(self.text)
             for board in boards:
                 board.put("commands", self.text)
 

@@ -3,26 +3,25 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from lineside_boards.board import Board
-from lineside_firmware.train_detection.messages import CHANNELS
-from lineside_firmware.train_detection.signals import (
-    BLOCK,
-    WHEEL_PEAK_V,
-    WHEEL_REST_V,
-    Input,
-    Volts,
-    to_frames,
-)
+from lineside_hal.ports import Nanos
+from lineside_hil.systems.train_detection.hardware import BLOCK, CHANNELS, Volts, digitise
 from lineside_hil.systems.train_detection.interference import Interference
 from lineside_hil.systems.train_detection.layout import Place
 from lineside_hil.systems.train_detection.playback import Playback
 from lineside_hil.world import World
 
+INPUTS = 6
+"""Of each converter: the west and east leads, their read-backs, and the two wheel sensors."""
+LEAD_OHM = 1.6
+"""Of each side of a head, whether it sends or listens."""
 CONVERTER_NOISE_V = 0.004
-SENSORS_M = (-0.06, 0.06)
+WHEEL_REST_V, WHEEL_PEAK_V = 2.0, 8.0
+SENSORS_M = {"west": -0.06, "east": 0.06}
 SENSOR_SIGMA_M = 0.08
 """A wheel's signal is a Gaussian of its distance."""
 
@@ -31,6 +30,7 @@ SENSOR_SIGMA_M = 0.08
 class Converter:
     gains: list[Callable[[], float]] = field(default_factory=list)
     stuck: list[bool] = field(default_factory=list)
+    delays_ns: list[Nanos] = field(default_factory=list)
     tape: list[bytes] = field(default_factory=list)
     """Its last two blocks, which a stuck one gives again and again, as a double buffer would."""
 
@@ -38,7 +38,7 @@ class Converter:
         if self.stuck and self.tape:
             self.tape.reverse()
         else:
-            self.tape = [*self.tape[-1:], to_frames(volts * math.prod(gain() for gain in self.gains))]
+            self.tape = [*self.tape[-1:], digitise(volts * math.prod(gain() for gain in self.gains))]
         return self.tape[-1]
 
 
@@ -53,7 +53,9 @@ class Box:
         self.clock_errors: list[float] = []
         self.amplifier_gains: list[float] = []
         self.crossed: list[bool] = []
-        self.blind_sensors: list[int] = []
+        self.resistance_factors: list[float] = []
+        self.sensor_gains: dict[str, list[float]] = {side: [] for side in SENSORS_M}
+        self._scheduler = world.scheduler
         self._interference = interference
         # So that a wave's edges can fall anywhere in a block.
         self._dac = Playback(self.board, "dac", int(world.rng(place.name).integers(48, 48 + BLOCK)))
@@ -73,6 +75,10 @@ class Box:
     def is_in_circuit(self) -> bool:
         return bool(self.board.outputs["in_circuit"])
 
+    @property
+    def lead_ohm(self) -> float:
+        return LEAD_OHM * math.prod(self.resistance_factors)
+
     def send(self) -> Volts:
         """A row for the west lead and one for the east."""
         self._owed += BLOCK * (1 + sum(self.clock_errors))
@@ -86,18 +92,21 @@ class Box:
         """`wheels_m` has a row for each wheel that is near."""
         count = len(self._played)
         sensors = np.zeros((2, BLOCK))
-        for index, at_m in enumerate(SENSORS_M if len(wheels_m) else ()):
-            if index not in self.blind_sensors:
-                sensors[index] = np.exp(-0.5 * ((wheels_m - at_m) / SENSOR_SIGMA_M) ** 2).sum(axis=0)
-        volts = np.empty((count, len(Input)))
+        for index, (side, at_m) in enumerate(SENSORS_M.items() if len(wheels_m) else ()):
+            wheels = np.exp(-0.5 * ((wheels_m - at_m) / SENSOR_SIGMA_M) ** 2).sum(axis=0)
+            sensors[index] = math.prod(self.sensor_gains[side]) * wheels
+        volts = np.empty((count, INPUTS))
         volts[:, :2] = _stretched(leads[::-1] if self.crossed else leads, count).T
         volts[:, 2:4] = self._played[:, :2]
         volts[:, 4:] = WHEEL_REST_V + (WHEEL_PEAK_V - WHEEL_REST_V) * _stretched(sensors, count).T
         for index, (channel, converter) in enumerate(self.converters.items()):
-            noise = self._interference.noise(count, len(Input), CONVERTER_NOISE_V)
-            self.board.put(
-                f"adc_{channel}", converter.convert(volts + self._played[:, 2 + index, None] + noise)
-            )
+            noise = self._interference.noise(count, INPUTS, CONVERTER_NOISE_V)
+            frames = converter.convert(volts + self._played[:, 2 + index, None] + noise)
+            deliver = partial(self.board.put, f"adc_{channel}", frames)
+            if converter.delays_ns:
+                self._scheduler.at(self._scheduler.now + sum(converter.delays_ns), deliver)
+            else:
+                deliver()
 
 
 def _stretched(rows: Volts, count: int) -> Volts:

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal, TypeAlias
 
-from lineside_firmware.blocks.vital_link import MAC_BYTES
-from lineside_firmware.train_detection.signals import BLOCK
 from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hal.sim.scheduler import Scheduler
+from lineside_hil.systems.train_detection.hardware import BLOCK
 
 Threat: TypeAlias = Literal[
     "repetition", "deletion", "insertion", "resequencing", "corruption", "delay", "masquerade"
@@ -17,6 +16,8 @@ Threat: TypeAlias = Literal[
 
 LATENCY_NS = 1 * MS
 DELAY_NS = 2 * SECOND
+MAC_BYTES = 16
+"""They end each datagram, as docs/vital-link.md lays it out."""
 _TAPE = 50
 
 

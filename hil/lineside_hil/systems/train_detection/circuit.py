@@ -3,18 +3,17 @@
 Its nodes are the two ends of each section, from west to east. So its equations are tridiagonal.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from lineside_firmware.train_detection.signals import BLOCK, Volts
 from lineside_hal.ports import SAMPLE_RATE
-from lineside_hil.plants.rails import Chain, Rails, Spectrum
+from lineside_hil.plants.rails import Break, Chain, Rails, Spectrum
+from lineside_hil.systems.train_detection.hardware import BLOCK, Volts
 
-HEAD_OHM = 1.6
-"""Of each side of a head, whether it sends or listens."""
 RUST_BREAKS_V = 50
 """A wheel makes contact through rust only while its section gets pulses this high."""
 
@@ -34,7 +33,13 @@ class Track:
     ballast_ohm_km: list[float]
     """The last holds."""
     shunts: list[tuple[float, float]] = field(default_factory=list)
-    breaks_m: list[float] = field(default_factory=list)
+    breaks: list[Break] = field(default_factory=list)
+    vehicles_above: list[bool] = field(default_factory=list)
+    """Those that stand over it, whether or not they have an axle in it."""
+    length_factors: list[float] = field(default_factory=list)
+    """They change the length that the signal travels. Trains still run `length_m`."""
+    impedance_factors: list[float] = field(default_factory=list)
+    open_capacitors: list[bool] = field(default_factory=list)
     rust: list[bool] = field(default_factory=list)
 
 
@@ -50,15 +55,25 @@ class _TwoPort:
 
     def __init__(self, track: Track) -> None:
         self._track = track
-        self._ballast_ohm_km = 0.0
-        self._things: tuple[Sequence[tuple[float, float]], Sequence[float]] = ((), ())
+        self._constants: tuple[float, float, bool, float] | None = None
+        self._things: tuple[Sequence[tuple[float, float]], Sequence[Break]] = ((), ())
 
     def update(self, axles: Sequence[tuple[float, float]]) -> None:
         track = self._track
-        things = ((*axles, *track.shunts), tuple(track.breaks_m))
-        if track.ballast_ohm_km[-1] != self._ballast_ohm_km:
-            self._ballast_ohm_km = track.ballast_ohm_km[-1]
-            self._rails = Rails(HZ, track.length_m, self._ballast_ohm_km, compensated=True)
+        self._stretch = stretch = math.prod(track.length_factors)
+        things = (
+            [(at_m * stretch, ohm) for at_m, ohm in (*axles, *track.shunts)],
+            [each._replace(at_m=each.at_m * stretch) for each in track.breaks],
+        )
+        constants = (
+            track.length_m * stretch,
+            track.ballast_ohm_km[-1],
+            not track.open_capacitors,
+            math.prod(track.impedance_factors),
+        )
+        if constants != self._constants:
+            self._constants = constants
+            self._rails = Rails(HZ, *constants)
         elif things == self._things:
             return
         self._things = things
@@ -68,7 +83,7 @@ class _TwoPort:
 
     def coupling(self, at_m: float) -> tuple[Spectrum, Spectrum]:
         """The current at a place, for a volt at each end. By reciprocity it also works the other way."""
-        part: Chain = self._rails.chain(*self._things, to_m=at_m)
+        part: Chain = self._rails.chain(*self._things, to_m=at_m * self._stretch)
         return part.a * self.west - part.c, part.a * self.across
 
 
@@ -82,17 +97,17 @@ class Circuit:
     def solve(
         self,
         emfs: Volts,
-        connected: Sequence[bool],
+        heads_siemens: Sequence[float],
         joints_ohm: Sequence[float],
         axles: Sequence[Sequence[tuple[float, float]]],
         loops: Sequence[Loop | None],
     ) -> Volts:
         """`emfs` has a row for each node, and then for each train. So has the result: volts, then amperes."""
-        nodes = len(connected)
+        nodes = len(heads_siemens)
         self._held = np.hstack((self._held[:, BLOCK:], emfs))
         self._place_axles(axles, emfs, joints_ohm)
         sources = np.fft.rfft(self._held)
-        heads = np.array(connected)[:, None] / HEAD_OHM
+        heads = np.array(heads_siemens)[:, None]
         currents = sources[:nodes] * heads
         couplings = [
             (nodes + number, 2 * loop.track + end, coupling)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from lineside_firmware.runtime import Event
-from lineside_firmware.train_detection.interlocking import State
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.result import Area, Plot
+from lineside_hil.systems.train_detection.bus import State
 from lineside_hil.systems.train_detection.circuit import Track
 from lineside_hil.systems.train_detection.interlocking import Section
 from lineside_hil.systems.train_detection.verdicts import spells

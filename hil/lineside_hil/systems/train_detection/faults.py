@@ -1,77 +1,19 @@
-"""Faults of the track, the heads, the network and a unit."""
+"""Faults of the heads and the network, and the table of all this system's faults."""
 
 from typing import Literal
 
 from pydantic import Field
 
 from lineside_boards.reading import InputError
-from lineside_firmware.train_detection.interlocking import State
-from lineside_firmware.train_detection.messages import CHANNELS, ChannelName
-from lineside_firmware.train_detection.unit.controller import Unit
-from lineside_firmware.train_detection.unit.findings import Findings
-from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.ports import SECOND, from_ms
 from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.train_detection.box import Box, Converter
 from lineside_hil.systems.train_detection.cable import Threat
-from lineside_hil.systems.train_detection.circuit import Track
+from lineside_hil.systems.train_detection.corrupt_channel import CorruptChannel
 from lineside_hil.systems.train_detection.railway import Railway
-from lineside_hil.systems.train_detection.targets import each_or_one
+from lineside_hil.systems.train_detection.track_faults import TRACK_FAULTS
 from lineside_hil.targets import adding, find
 from lineside_hil.world import World
-
-
-def _tracks(plant: Railway) -> dict[str, Track]:
-    return {track.name: track for track in plant.tracks}
-
-
-class _AtAPlace(Stimulus):
-    at_m: float | None = Field(default=None, ge=0)
-
-    def _place(self, plant: Railway) -> tuple[Track, float]:
-        track = find("section", self.target, _tracks(plant))
-        if self.at_m is not None and self.at_m > track.length_m:
-            raise InputError(
-                f"at_m is {self.at_m:g}; allowed: up to the section's length, {track.length_m:g}"
-            )
-        return track, track.length_m / 2 if self.at_m is None else self.at_m
-
-
-class Shunt(_AtAPlace):
-    ohm: float = Field(default=0.25, ge=0.001, le=1000)
-
-    def prepare(self, world: World, plant: Railway) -> Begin:
-        track, at_m = self._place(plant)
-        return adding((at_m, self.ohm), track.shunts)
-
-
-class BrokenRail(_AtAPlace):
-    def prepare(self, world: World, plant: Railway) -> Begin:
-        track, at_m = self._place(plant)
-        return adding(at_m, track.breaks_m)
-
-
-class Rust(Stimulus):
-    def prepare(self, world: World, plant: Railway) -> Begin:
-        return adding(True, *(track.rust for track in each_or_one(self.target, _tracks(plant))))
-
-
-class Ballast(Stimulus):
-    ohm_km: float = Field(ge=0.1, le=10_000)
-
-    def prepare(self, world: World, plant: Railway) -> Begin:
-        return adding(
-            self.ohm_km, *(track.ballast_ohm_km for track in each_or_one(self.target, _tracks(plant)))
-        )
-
-
-class FailedJoint(Stimulus):
-    ohm: float = Field(default=0.1, ge=0.001, le=10_000)
-
-    def prepare(self, world: World, plant: Railway) -> Begin:
-        joint = find("head", self.target, plant.equipment.places).joint
-        if joint in (0, len(plant.tracks)):
-            raise InputError(f"{self.target} is at the end of the line, with no section beyond its joint")
-        return adding(self.ohm, plant.leaks_ohm[joint])
 
 
 class _OfAHead(Stimulus):
@@ -137,6 +79,15 @@ class DriftingAdc(_OfAConverter):
         return begin
 
 
+class SlowAdc(_OfAConverter):
+    """The converter hands over its samples late, as one with a deep buffer does."""
+
+    delay_ms: float = Field(default=200, ge=0.1, le=10_000)
+
+    def prepare(self, world: World, plant: Railway) -> Begin:
+        return adding(from_ms(self.delay_ms), *(each.delays_ns for each in self._converters(plant)))
+
+
 class WrongClock(_OfAHead):
     percent: float = Field(default=3, ge=-10, le=10)
 
@@ -155,7 +106,25 @@ class BlindSensor(_OfAHead):
     sensor: Literal["west", "east"] = "west"
 
     def prepare(self, world: World, plant: Railway) -> Begin:
-        return adding(int(self.sensor == "east"), self._box(plant).blind_sensors)
+        return adding(0.0, self._box(plant).sensor_gains[self.sensor])
+
+
+class WeakSensor(_OfAHead):
+    """A wheel gives only that part of its usual signal. The level at rest is as it should be."""
+
+    sensor: Literal["west", "east", "both"] = "both"
+    gain: float = Field(default=0.5, ge=0, le=1)
+
+    def prepare(self, world: World, plant: Railway) -> Begin:
+        gains = self._box(plant).sensor_gains
+        return adding(self.gain, *(gains[side] for side in gains if self.sensor in (side, "both")))
+
+
+class HeadResistance(_OfAHead):
+    percent: float = Field(ge=-99, le=10_000)
+
+    def prepare(self, world: World, plant: Railway) -> Begin:
+        return adding(1 + self.percent / 100, self._box(plant).resistance_factors)
 
 
 class LinkThreat(Stimulus):
@@ -179,48 +148,18 @@ class CutBus(Stimulus):
         return adding(True, find("target", self.target, {"line": plant.interlocking.cuts}))
 
 
-class CorruptChannel(Stimulus):
-    """The channel finds every section clear, until the fault ends or its board restarts."""
-
-    channel: ChannelName = "a"
-    ignores_partner: bool = False
-
-    def prepare(self, world: World, plant: Railway) -> Begin:
-        board = find("unit", self.target, plant.equipment.units)[self.channel]
-        return lambda: self._corrupt(world.controllers[board].get("unit"))
-
-    def _corrupt(self, unit: object) -> Undo | None:
-        if not isinstance(unit, Unit):
-            return None
-        channel = unit.channels[CHANNELS.index(self.channel) % len(unit.channels)]
-        judge, conclude = channel.judge, channel.conclude
-
-        def lie(now: Nanos) -> Findings:
-            findings = judge(now)
-            for detector in channel.detectors.values():
-                detector.clear_until = now + 250 * MS
-            return findings._replace(states=[State.CLEAR] * len(findings.states))
-
-        def ignore(own: Findings, other: Findings | None, now: Nanos) -> None:
-            conclude(own, own if self.ignores_partner else other, now)
-
-        vars(channel).update(judge=lie, conclude=ignore)
-        return lambda: vars(channel).update(judge=judge, conclude=conclude)
-
-
 FAULTS: dict[str, type[Stimulus]] = {
-    "shunt": Shunt,
-    "broken-rail": BrokenRail,
-    "rust": Rust,
-    "ballast": Ballast,
-    "failed-joint": FailedJoint,
+    **TRACK_FAULTS,
     "swapped-heads": SwappedHeads,
     "crossed-leads": CrossedLeads,
     "stuck-adc": StuckAdc,
     "drifting-adc": DriftingAdc,
+    "slow-adc": SlowAdc,
     "wrong-clock": WrongClock,
     "amplifier": Amplifier,
     "blind-sensor": BlindSensor,
+    "weak-sensor": WeakSensor,
+    "head-resistance": HeadResistance,
     "link-threat": LinkThreat,
     "cut-bus": CutBus,
     "corrupt-channel": CorruptChannel,

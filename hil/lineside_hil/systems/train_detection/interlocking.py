@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from lineside_firmware.train_detection.interlocking import Demand, SectionReader, State
-from lineside_firmware.train_detection.signals import Kind
 from lineside_hal.ports import MS, CanFrame, Nanos
 from lineside_hal.sim.board import SimBoard
+from lineside_hil.systems.train_detection.bus import Demand, Kind, State, StatusReader
 from lineside_hil.systems.train_detection.layout import FIRST_SECTION_ID, Layout
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
@@ -30,7 +29,7 @@ class Reading(NamedTuple):
 class Section:
     def __init__(self, world: World, name: str, unit: int, number: int, kind: Kind) -> None:
         self.unit, self.id = unit, number
-        self.reader = SectionReader(unit, number)
+        self.reader = StatusReader(unit, number)
         self.history = [Reading(0, State.FAILED, kind, False)]
         self.overrides: list[dict[str, Any]] = []
         self.under_test = False
@@ -41,14 +40,15 @@ class Section:
 
     def look(self) -> None:
         now = self._scheduler.now
-        reading = Reading(now, self.reader.state(now), self.reader.statuses[0].kind, self.under_test)
-        if reading.state is State.FAILED:
-            reading = reading._replace(kind=self.history[-1].kind)
+        state, kind = self.reader.state(now), self.reader.kind
+        if state is State.FAILED or kind is None:
+            kind = self.history[-1].kind
+        reading = Reading(now, state, kind, self.under_test)
         if reading[1:] != self.history[-1][1:]:
             self.history.append(reading)
             self._show(reading.state)
-        if self.reader.lapses_at() > now:
-            self._lapse.set(self.reader.lapses_at())
+        if self.reader.lapses_at > now:
+            self._lapse.set(self.reader.lapses_at)
 
 
 class Interlocking:
@@ -61,11 +61,27 @@ class Interlocking:
         self._direction = layout.direction
         self._scheduler = world.scheduler
         self._units = units
-        self._by_frame = {number: each for each in self.sections.values() for number in each.reader.ids}
+        self._by_frame = {
+            number: each for each in self.sections.values() for number in each.reader.identifiers
+        }
         self._counter = 0
+        self._coded = {name for name, each in self.sections.items() if each.history[0].kind == "coded"}
+        self._merges: list[set[str]] = []
         for board in units.values():
             board.watch("bus", self._carry)
         world.scheduler.at(0, self._demand)
+
+    def note_command(self, text: str) -> None:
+        """Keep the signaller's own record of the commands that could make a section coded."""
+        match text.split():
+            case ["kind", name, "coded"]:
+                self._coded.add(name)
+            case ["merge", *names]:
+                self._merges.append(set(names))
+
+    def may_be_coded(self, name: str) -> bool:
+        """Say whether the layout or a command, and not only the unit, has made that section coded."""
+        return name in self._coded or any(name in merge and merge & self._coded for merge in self._merges)
 
     def _carry(self, frame: CanFrame) -> None:
         if not self.cuts:
@@ -73,7 +89,7 @@ class Interlocking:
 
     def _hear(self, frame: CanFrame) -> None:
         section = self._by_frame[frame.id]
-        section.reader.hear([frame], self._scheduler.now)
+        section.reader.hear(frame, self._scheduler.now)
         section.look()
 
     def _demand(self) -> None:

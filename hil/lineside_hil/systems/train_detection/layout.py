@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from lineside_firmware.runtime import Params
-from lineside_firmware.train_detection.signals import SETS, Direction, Kind
+from lineside_hil.systems.train_detection.bus import Direction, Kind
 
 FIRST_SECTION_ID = 101
+SETS = (1, 2, 3, 4)
 
 
 class SectionLayout(Params):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lineside_firmware.train_detection.signals import Volts, to_volts
 from lineside_hal.sim.terminals import Terminals
+from lineside_hil.systems.train_detection.hardware import Volts, output_volts
 
 
 class Playback:
@@ -25,6 +25,6 @@ class Playback:
         more = (
             self._waiting[:0]
             if frames is None
-            else np.vstack((self._waiting, to_volts(frames, self._channels)))
+            else np.vstack((self._waiting, output_volts(frames, self._channels)))
         )
         self._waiting = more

@@ -7,15 +7,15 @@ from typing import ClassVar
 import numpy as np
 
 from lineside_boards.reading import InputError
-from lineside_firmware.train_detection.signals import BLOCK, BLOCK_NS, Volts
-from lineside_hal.ports import MS, SECOND
+from lineside_hal.ports import MS
 from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.system import Plant
 from lineside_hil.systems.train_detection import verdicts
 from lineside_hil.systems.train_detection.circuit import Circuit, Loop, Track
 from lineside_hil.systems.train_detection.diagrams import train_graph
 from lineside_hil.systems.train_detection.equipment import Equipment
-from lineside_hil.systems.train_detection.interference import RAIL_NOISE_V, Interference
+from lineside_hil.systems.train_detection.hardware import BLOCK, BLOCK_NS, Volts
+from lineside_hil.systems.train_detection.interference import Interference
 from lineside_hil.systems.train_detection.interlocking import Interlocking
 from lineside_hil.systems.train_detection.layout import Layout
 from lineside_hil.systems.train_detection.observer import Observer
@@ -49,8 +49,8 @@ class Railway(Plant):
         ]
         self.leaks_ohm: list[list[float]] = [[] for _ in self._joints_m]
         self.trains = [Train(world, n, train, self._joints_m[-1]) for n, train in enumerate(layout.train, 1)]
-        self._interference = Interference(layout.traction, world.rng("interference"))
-        self.equipment = Equipment(world, layout, self._interference)
+        self.interference = Interference(layout.traction, world.rng("interference"))
+        self.equipment = Equipment(world, layout, self.interference)
         self.interlocking = Interlocking(world, layout, self.equipment.boards)
         self._circuit = Circuit(self.tracks, len(self.trains))
         self._observer = Observer(world, self.tracks, self.trains)
@@ -63,7 +63,7 @@ class Railway(Plant):
             train.move()
         self._observer.look()
         nodes, equipment = 2 * len(self.tracks), self.equipment
-        emfs, connected = np.zeros((nodes + len(self.trains), BLOCK)), [False] * nodes
+        emfs, heads_siemens = np.zeros((nodes + len(self.trains), BLOCK)), [0.0] * nodes
         joints_ohm = [
             min([TUNED_OHM if self._layout.is_tuned(joint) else INSULATED_OHM, *leaks])
             for joint, leaks in enumerate(self.leaks_ohm)
@@ -72,7 +72,7 @@ class Railway(Plant):
             box = equipment.standing[place.name]
             for node, emf in zip(place.nodes, box.send(), strict=True):
                 if node is not None and box.is_in_circuit:
-                    emfs[node], connected[node] = emf, True
+                    emfs[node], heads_siemens[node] = emf, 1 / box.lead_ohm
             if None not in place.nodes and not box.is_in_circuit:
                 joints_ohm[place.joint] = BRIDGED_OHM
         for row, train in enumerate(self.trains, nodes):
@@ -80,12 +80,10 @@ class Railway(Plant):
                 emfs[row] = LOOP_COUPLING * train.cab.loop.take(BLOCK)[:, 0]
         axles = [self._axles_in(track) for track in self.tracks]
         waves = self._circuit.solve(
-            emfs, connected, joints_ohm[1:-1], axles, list(map(self._loop, self.trains))
+            emfs, heads_siemens, joints_ohm[1:-1], axles, list(map(self._loop, self.trains))
         )
-        waves = (
-            waves + self._interference.hum(BLOCK) + self._interference.noise(len(waves), BLOCK, RAIL_NOISE_V)
-        )
-        self._deliver(waves, connected)
+        waves = waves + self.interference.on_rails(len(waves), BLOCK)
+        self._deliver(waves, connected=[siemens > 0 for siemens in heads_siemens])
 
     def _deliver(self, waves: Volts, connected: Sequence[bool]) -> None:
         for place in self.equipment.places.values():
@@ -115,23 +113,21 @@ class Railway(Plant):
                 return Loop(index, at_m)
         return None
 
-    def _records(self) -> dict[str, verdicts.Record]:
+    def _records(self) -> list[verdicts.Record]:
         now = self._world.scheduler.now
-        return {
-            name: verdicts.judge(name, section.history, self._observer.obstructions(name), now)
+        return [
+            verdicts.judge(
+                name,
+                section.history,
+                self._observer.obstructions(name),
+                self.interlocking.may_be_coded(name),
+                now,
+            )
             for name, section in self.interlocking.sections.items()
-        }
+        ]
 
     def invariants(self) -> Iterator[Verdict]:
-        records = self._records()
-        failures = [failure for record in records.values() for failure in record.failures]
-        count = sum(len(record.responses) for record in records.values())
-        detail = failures[0] if failures else f"{count} obstruction{'s' * (count != 1)} of a clear section"
-        yield Verdict("no obstructed section reads clear for longer than TD-30 allows", not failures, detail)
-        wait_ns = min((wait for record in records.values() for wait in record.waits), default=None)
-        detail = "none cleared after one" if wait_ns is None else f"the soonest took {wait_ns / SECOND:.2f} s"
-        is_patient = wait_ns is None or wait_ns >= verdicts.QUALIFY_NS
-        yield Verdict("no section clears within 1.5 s of an obstruction", is_patient, detail)
+        return verdicts.invariants(self._records())
 
     def service(self) -> Mapping[str, float]:
         trace, names = self._world.trace, self.interlocking.sections
@@ -140,33 +136,29 @@ class Railway(Plant):
             for name in names
         }
 
-    def metrics(self) -> Mapping[str, float]:
-        records = self._records().values()
+    def metrics(self) -> Mapping[str, float | None]:
+        records = self._records()
         responses = [response for record in records for response in record.responses]
         return {
             "wrong_side_failures": sum(len(record.failures) for record in records),
             "obstructions_judged": len(responses),
-            "slowest_coded_ms": math.ceil(
-                max((ns for is_coded, ns in responses if is_coded), default=0) / MS
-            ),
-            "slowest_other_ms": math.ceil(
-                max((ns for is_coded, ns in responses if not is_coded), default=0) / MS
-            ),
+            "slowest_coded_ms": _slowest_ms([each for each in responses if each.is_coded]),
+            "slowest_other_ms": _slowest_ms([each for each in responses if not each.is_coded]),
             "false_occupancies": sum(record.false_alarms for record in records),
         }
 
     def tables(self) -> Sequence[Table]:
         rows: list[Sequence[str | int]] = []
-        for track, record in zip(self.tracks, self._records().values(), strict=True):
+        for track, record in zip(self.tracks, self._records(), strict=True):
             last = self.interlocking.sections[track.name].history[-1]
-            slowest_ms = math.ceil(max((ns for _, ns in record.responses), default=0) / MS)
+            slowest_ms = _slowest_ms(record.responses)
             rows.append(
                 (
                     track.name,
                     last.kind,
                     round(track.length_m),
                     len(record.responses),
-                    slowest_ms,
+                    "none" if slowest_ms is None else slowest_ms,
                     str(last.state),
                 )
             )
@@ -188,3 +180,7 @@ class Railway(Plant):
         ]
         if cabs:
             yield Diagram("Codes: demanded, and read on board", codes + cabs, 0, now)
+
+
+def _slowest_ms(responses: Sequence[verdicts.Response]) -> int | None:
+    return math.ceil(max(each.took_ns for each in responses) / MS) if responses else None

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lineside_boards.board_file import load_board
-from lineside_firmware.train_detection.signals import BLOCK, Volts, to_frames
 from lineside_hal.ports import SAMPLE_RATE
+from lineside_hil.systems.train_detection.hardware import BLOCK, Volts, digitise
 from lineside_hil.systems.train_detection.layout import TrainLayout
 from lineside_hil.systems.train_detection.playback import Playback
 from lineside_hil.world import World
@@ -23,7 +23,7 @@ class Cab:
         self.loop = Playback(self._board, "loop")
 
     def hear(self, amperes: Volts) -> None:
-        self._board.put("coil", to_frames(amperes))
+        self._board.put("coil", digitise(amperes))
 
 
 class Train:
