@@ -42,6 +42,8 @@ class Board:
     maintenance: MaintenanceOptions = field(default_factory=MaintenanceOptions)
     declared_type: str | None = None
     telemetry: TelemetryOptions = field(default_factory=TelemetryOptions)
+    overridden: Mapping[str, Collection[str]] = field(default_factory=dict, compare=False)
+    """The parameters, by controller, that `with_settings` has laid over the file's."""
 
     @property
     def type_name(self) -> str:
@@ -101,9 +103,9 @@ class Board:
         params = validate(type(old.params), old.params.model_dump(exclude_unset=True) | dict(settings))
         controllers = {**self.controllers, name: replace(old, params=params)}
         added = declared_ports(controllers.values()).keys() - declared_ports(self.controllers.values())
-        return replace(
-            self, controllers=controllers, fitted={*self.fitted, *added, *controllers[name].needs()}
-        )
+        fitted = {*self.fitted, *added, *controllers[name].needs()}
+        overridden = {**self.overridden, name: {*self.overridden.get(name, ()), *settings}}
+        return replace(self, controllers=controllers, fitted=fitted, overridden=overridden)
 
 
 def declared_ports(controllers: Iterable[Configured]) -> dict[str, PortSpec]:

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from lineside_boards.reading import InputError, unknown
-from lineside_boards.reading.errors import quoted
+from lineside_boards.reading.errors import located, quoted
 from lineside_firmware.runtime import Params
 from lineside_hal.errors import DEVICE_EVENTS
 from lineside_hal.ports import SECOND, Nanos, from_s
@@ -24,6 +24,7 @@ BOARD_EVENTS = (
     *("maintenance", "rehearsing", "in-service"),
     *DEVICE_EVENTS,
 )
+_EMPTY_WINDOW = "its window has no length, so nothing could have happened in it"
 
 
 class Check(Params):
@@ -103,6 +104,10 @@ class SignalCheck(Windowed):
 
         changes = signal.between(start, end)
         span = f"from {start / SECOND:g} s to {end / SECOND:g} s"
+        if changes and not any(_is_valid(value) for _, value in changes):
+            return False, f"it had no valid value, {span}"
+        if not changes and start == end:
+            return False, _EMPTY_WINDOW
         if changes and self.when == "end":
             last = changes[-1][1]
             return self._matches(last), was(end, last)
@@ -123,20 +128,38 @@ class SignalCheck(Windowed):
         ):
             allowed = "contains, or equals with text" if is_text else "min, max, or equals with a number"
             raise InputError(f"the condition does not suit {self.signal}; allowed: {allowed}")
+        if self.contains is not None:
+            if signal.choices and not any(self.contains in choice for choice in signal.choices):
+                raise unknown(f"{self.signal} value", self.contains, signal.choices)
+            return f"text with {quoted(self.contains)}"
         if self.equals is None:
-            return self.bounds or f"text with {quoted(self.contains)}"
+            if signal.shape is Shape.BIT and self.within(0) == self.within(1):
+                raise InputError(f"{self.signal} is 0 or 1, and {self.bounds} cannot tell those apart")
+            return self.bounds
         if signal.choices and self.equals not in signal.choices:
             raise unknown(f"{self.signal} value", self.equals, signal.choices)
-        if (signal.shape is Shape.BIT and self.equals not in (0, 1)) or self.equals != self.equals:
+        if not (isinstance(self.equals, str) or _can_hold(signal.shape, self.equals)):
             raise InputError(f"equals is {quoted(self.equals)}, which {self.signal} can never be")
         return quoted(self.equals)
 
     def _matches(self, value: Value) -> bool:
+        if not _is_valid(value):
+            return False
         if self.contains is not None:
             return self.contains in str(value)
         if self.equals is not None:
             return bool(value == self.equals)
         return isinstance(value, int | float) and self.within(value)
+
+
+def _is_valid(value: Value) -> bool:
+    return value is not None and not (isinstance(value, float) and math.isnan(value))
+
+
+def _can_hold(shape: Shape, number: float) -> bool:
+    if shape is Shape.BIT:
+        return number in (0, 1)
+    return isinstance(number, int) or (number.is_integer() if shape is Shape.COUNT else math.isfinite(number))
 
 
 class EventCheck(Windowed):
@@ -154,6 +177,12 @@ class EventCheck(Windowed):
             raise unknown("source", self.source, sources)
         if self.source in world.boards:
             world.board(self.source, needs="events")
+        if self.min is not None and self.min <= 0 and self.max is None:
+            raise InputError(f"min is {self.min:g}, which any count meets; give max, or a min of 1 or more")
+        if self.source is None and self.max is not None:
+            with located("a count with a max and no source needs every board's log"):
+                for name in world.boards:
+                    world.board(name, needs="events")
 
         def judge() -> Verdict:
             start, end = self.window(world.scheduler.now)
@@ -163,9 +192,12 @@ class EventCheck(Windowed):
                 if name == self.event and self.source in (None, source) and self.contains in text
                 if start <= at <= end
             ]
+            name = f"{self.event} events: {self.bounds or 'at least 1'}"
+            if start == end and not times:
+                return self.verdict(name, False, _EMPTY_WINDOW)
             passed = self.within(len(times)) if self.bounds else bool(times)
             detail = f"{len(times)} logged" + (f", the first at {times[0] / SECOND:.3f} s" if times else "")
-            return self.verdict(f"{self.event} events: {self.bounds or 'at least 1'}", passed, detail)
+            return self.verdict(name, passed, detail)
 
         return judge
 

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
@@ -11,6 +11,12 @@ import pytest
 
 if TYPE_CHECKING:
     from lineside_hil.testing import Rigs
+
+NO_REAL_BOARD = 2
+"""The exit status, as from `lineside sim`."""
+_LISTING_OPTIONS = ("collectonly", "setuponly", "setupplan", "showfixtures", "show_fixtures_per_test")
+_RIGS = pytest.StashKey["Rigs"]()
+_REAL_BOARDS = pytest.StashKey[set[str]]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -58,6 +64,32 @@ def _pass_on(stream: TextIO, data: bytes) -> None:
     stream.flush()
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item: pytest.Item) -> Generator[None, object, object]:
+    """Fail a test whose rig did not connect its boards. In the fixture's teardown, it would have passed."""
+    __tracebackhide__ = True
+    outcome = yield
+    if _RIGS in item.stash and (real_boards := item.stash[_RIGS].finish()):
+        item.user_properties.append(("real_boards", ", ".join(real_boards)))
+        item.config.stash.setdefault(_REAL_BOARDS, set()).update(real_boards)
+    return outcome
+
+
+def pytest_sessionfinish(session: pytest.Session) -> None:
+    """The kernel option also serves tests that only need its machine. The bench option has no other use."""
+    config = session.config
+    is_idle = config.getoption("lineside_rig") == "bench" and _REAL_BOARDS not in config.stash
+    only_lists = any(config.getoption(name, False) for name in _LISTING_OPTIONS)
+    if is_idle and not only_lists and session.exitstatus == pytest.ExitCode.OK:
+        session.exitstatus = NO_REAL_BOARD
+
+
+def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter", config: pytest.Config) -> None:
+    if config.getoption("lineside_rig") != "sim":
+        names = ", ".join(sorted(config.stash.get(_REAL_BOARDS, ())))
+        terminalreporter.write_line(f"Real boards: {names or 'none'}.")
+
+
 @pytest.fixture
 def lineside(request: pytest.FixtureRequest) -> Iterator["Rigs"]:
     """Makes railways: `lineside.rig(system, ...)` and `lineside.scenario(name)`."""
@@ -65,6 +97,7 @@ def lineside(request: pytest.FixtureRequest) -> Iterator["Rigs"]:
 
     option = request.config.getoption
     rigs = Rigs(request.node.name, request.path.parent, option("lineside_rig"), option("lineside_wiring"))
+    request.node.stash[_RIGS] = rigs
     yield rigs
     rigs.close()
     if folder := option("lineside_reports"):

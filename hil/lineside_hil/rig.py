@@ -17,10 +17,11 @@ from lineside_boards.reading.validation import typed
 from lineside_firmware.runtime import Event, Params
 from lineside_hal.ports import SECOND, from_s
 from lineside_hil import checks, faults, stimuli
+from lineside_hil.applied import Applied
 from lineside_hil.result import Diagram, Plot, Result, Verdict
 from lineside_hil.system import find_system
 from lineside_hil.trace import Value
-from lineside_hil.world import Fidelity, World
+from lineside_hil.world import NO_TIME, Fidelity, World
 
 RIGS = ("sim", "kernel", "bench")
 
@@ -50,6 +51,11 @@ def check_choice(rig: str, wiring: Path | None) -> None:
         raise unknown("rig", rig, RIGS)
     if (rig == "bench") != (wiring is not None):
         raise InputError("the bench rig needs a wiring file, and no other rig takes one")
+
+
+def check_fidelity(rig: str, fidelity: object) -> None:
+    if rig != "sim" and fidelity == "event":
+        raise InputError(f"the {rig} rig sends real samples, so it cannot use event fidelity")
 
 
 class Rig:
@@ -109,6 +115,16 @@ class Rig:
     def duration_s(self) -> float | None:
         return self._options.duration_s
 
+    @property
+    def has_ended(self) -> bool:
+        """Whether the run has reached `duration_s`."""
+        return self.duration_s is not None and self._world.scheduler.now >= from_s(self.duration_s)
+
+    def require_fit_for_kernel(self) -> None:
+        """Refuse what the kernel rig would, without its virtual machine."""
+        with located("the kernel rig"):
+            self._world.require_wirable(self._options.kernel_boards)
+
     def inject(self, type: str, target: str, **keys: Any) -> None:
         """Add a `[[fault]]`. Without `at_s`, it begins now."""
         self._schedule("fault", {"type": type, "target": target, **keys}, "fault")
@@ -139,6 +155,8 @@ class Rig:
             if scheduler.now >= end:
                 break
         self._wall_s += time.perf_counter() - began
+        if self.has_ended:
+            self._world.require_connected()
 
     def value(self, signal: str) -> Value:
         """The signal's latest value."""
@@ -169,7 +187,7 @@ class Rig:
             fidelity=self._world.fidelity,
             simulated_s=self.now_s,
             wall_s=self._wall_s,
-            checks=[*(judge() for judge in self._judges), *self.invariants(), *self._plant.progress()],
+            checks=self._verdicts(),
             metrics=checks.measured(self._plant),
             tables=self._plant.tables(),
             diagrams=diagrams,
@@ -180,11 +198,18 @@ class Rig:
             real_boards=self._world.real_boards,
         )
 
+    def _verdicts(self) -> list[Verdict]:
+        own = [judge() for judge in self._judges]
+        verdicts = [*own, *self.invariants(), *self._plant.progress(), *self._world.evidence()]
+        return verdicts or [Verdict("something is judged", False, "there is no check and no invariant")]
+
     def _make_world(self, wiring: Path | None, folder: Path) -> World:
         options = self._options
         check_choice(self._kind, wiring)
         if self._kind == "sim":
             return World(options.seed, options.fidelity, folder)
+        if "fidelity" in options.model_fields_set:
+            check_fidelity(self._kind, options.fidelity)
         require_linux()
         if wiring is not None:
             from lineside_hil.bench.wiring_file import load_wiring
@@ -209,7 +234,12 @@ class Rig:
                 check.window(from_s(max(self.duration_s, self.now_s)))
             judge = check.prepare(self._world, self._plant)
         self._drawn += check.signals()
-        return judge
+
+        def judge_once_run() -> Verdict:
+            verdict = judge()
+            return verdict if self._world.scheduler.now else verdict._replace(passed=False, detail=NO_TIME)
+
+        return judge_once_run
 
     def _schedule(self, section: str, table: Mapping[str, Any], key: str) -> None:
         stimulus = typed(self._stimuli[section], table, key)
@@ -222,9 +252,24 @@ class Rig:
             if stimulus.until_s is not None and stimulus.until_s <= at_s:
                 raise InputError(f"until_s is {stimulus.until_s:g}; allowed: after at_s, {at_s:g}")
             begin = stimulus.prepare(self._world, self._plant)
+        begin = partial(self._apply, section, table["type"], stimulus.target, begin)
         scheduler, what = self._world.scheduler, stimulus.describe(table["type"])
         start = partial(self._start, section, what, begin, stimulus.until_s)
         scheduler.at(max(from_s(at_s), scheduler.now), start)
+
+    def _apply(self, section: str, type: str, target: str, begin: stimuli.Begin) -> stimuli.Undo | None:
+        """Begin it, and keep the world's record of it."""
+        scheduler, undo = self._world.scheduler, begin()
+        applied = Applied(section, type, target, began=scheduler.now, ended=None if undo else scheduler.now)
+        self._world.applied.append(applied)
+        if undo is None:
+            return None
+
+        def end() -> None:
+            applied.ended = scheduler.now
+            undo()
+
+        return end
 
     def _start(self, section: str, what: str, begin: stimuli.Begin, until_s: float | None) -> None:
         self._world.trace.log("rig", section, what)

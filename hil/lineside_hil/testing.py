@@ -24,10 +24,16 @@ class StrictRig(Rig):
         return verdict
 
     def run(self, until_s: float | None = None, progress: Callable[[float], None] | None = None) -> None:
-        """Also requires the plant's invariants and, at the end of a scenario, that file's checks."""
+        """Also requires the plant's invariants and progress and, from the end of a scenario, its checks."""
         __tracebackhide__ = True
         super().run(until_s, progress)
-        _require(self.result().checks if self.now_s == self.duration_s else self.invariants())
+        _require(self._verdicts() if self.has_ended else [*self.invariants(), *self._plant.progress()])
+
+    def finish(self) -> list[str]:
+        """Return the boards that were real, and refuse a rig that has not connected all that it names."""
+        __tracebackhide__ = True
+        self._world.require_connected()
+        return self._world.real_boards
 
 
 class Rigs:
@@ -38,7 +44,7 @@ class Rigs:
         self._wiring = wiring
         self._name = name
         self._folder = folder
-        self._made: list[Rig] = []
+        self._made: list[StrictRig] = []
 
     def rig(self, system: str, **keys: Any) -> StrictRig:
         rig = StrictRig(
@@ -54,6 +60,11 @@ class Rigs:
         rig = load_as(StrictRig, place, self._kind, self._wiring, seed=seed, fidelity=fidelity)
         self._made.append(rig)
         return rig
+
+    def finish(self) -> list[str]:
+        """Call it when the test has passed. Return the names of the boards that were real."""
+        __tracebackhide__ = True
+        return list(dict.fromkeys(name for rig in self._made for name in rig.finish()))
 
     def close(self) -> None:
         for rig in self._made:

@@ -1,7 +1,7 @@
 """What plants are built in: virtual time, seeded chance, boards and the trace."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 from random import Random
@@ -21,11 +21,14 @@ from lineside_hal.sim.medium import Medium
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind, PortSpec
+from lineside_hil.applied import Applied
 from lineside_hil.result import Verdict
 from lineside_hil.trace import Shape, Trace, shape_of, worded
 
 Fidelity: TypeAlias = Literal["event", "audio"]
 Assemble: TypeAlias = Callable[[Image, Callable[[], Nanos], Watchdog, Callable[[Event], None]], Loop]
+
+NO_TIME = "no time has been simulated, so there is nothing to judge"
 
 
 class World:
@@ -41,6 +44,9 @@ class World:
         """What each simulated board was made from."""
         self.controllers: dict[str, dict[str, Controller]] = {}
         """Those that each simulated board is running now, for a fault in the firmware itself."""
+        self.applied: list[Applied] = []
+        """Each fault and action that has begun."""
+        self._wirable: set[str] = set()
 
     @property
     def real_boards(self) -> list[str]:
@@ -61,11 +67,12 @@ class World:
         )
 
     def add_board(self, name: str, board: Board) -> Terminals:
-        """Its ports are traced as `<name>.<port>`, and its events come from `<name>`."""
+        """Add a board that a rig may make real. Its signals are `<name>.<port>`, and it logs as `<name>`."""
+        self._wirable.add(name)
         return self.simulate(name, board)
 
     def simulate(self, name: str, board: Board, assemble: Assemble | None = None) -> SimBoard:
-        """`assemble` stands in for the board's own `runtime`."""
+        """Add a board that no rig can make real. `assemble` stands in for the board's own `runtime`."""
 
         def log(event: Event) -> None:
             error_ns = sim.clock() - self.scheduler.now
@@ -96,6 +103,19 @@ class World:
             raise InputError(f"this fault happens inside {name}, so it needs that board to be simulated")
         return board
 
+    def require_wirable(self, names: Collection[str] | None) -> None:
+        """Refuse, unless a rig could make each of those boards real. None asks for all of them."""
+        for name in names or ():
+            self.board(name)
+        if not self.boards:
+            raise InputError("this scenario has no board, so none would be real; use the sim rig")
+        if simulated := [name for name in names or self.boards if name not in self._wirable]:
+            others = [name for name in self.boards if name in self._wirable]
+            advice = f"these can: {', '.join(others)}" if others else "this system runs only on the sim rig"
+            raise InputError(
+                f"{', '.join(simulated)} cannot be real, since the plant simulates that; {advice}"
+            )
+
     def begin(self) -> None:
         """Called once the plant is built."""
 
@@ -106,9 +126,17 @@ class World:
         crashes = [
             f"{event.source}: {event.text}" for event in self.trace.events if event.name == "exception"
         ]
-        count = self._heard_from()
+        if not (count := self._heard_from()) and not crashes:
+            return []
         detail = crashes[0] if crashes else f"none on {count} board{'s' * (count != 1)}"
         return [Verdict("no controller raises an exception", not crashes, detail)]
+
+    def evidence(self) -> list[Verdict]:
+        """Whether the run so far can prove anything. Unlike an invariant, this may come true later."""
+        return [] if self.scheduler.now else [Verdict("the run takes some time", False, NO_TIME)]
+
+    def require_connected(self) -> None:
+        """Refuse a finished run in which a board that should have been real took no part."""
 
     def close(self) -> None:
         """Let go of any processes and devices. The trace stays."""

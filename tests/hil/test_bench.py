@@ -1,7 +1,6 @@
 """The bench rig, as far as a computer with no pins can show it. tests/kernel runs the rest."""
 
-import os
-import select
+import signal
 import sys
 import threading
 from functools import partial
@@ -38,25 +37,6 @@ gates_enable = "GPIO5"
 radio_gate = "GPIO6"
 line_cut = "GPIO12"
 """
-
-
-@pytest.fixture
-def null_modem():
-    """Two ptys, each of which gives what the other is sent."""
-    (left, near), (right, far), stop = os.openpty(), os.openpty(), os.pipe()
-
-    def relay():
-        while stop[0] not in (ready := select.select([left, right, stop[0]], [], [])[0]):
-            for fd in ready:
-                os.write(left + right - fd, os.read(fd, 4096))
-
-    thread = threading.Thread(target=relay)
-    thread.start()
-    yield os.ttyname(near), os.ttyname(far)
-    os.write(stop[1], b".")
-    thread.join()
-    for fd in (left, near, right, far, *stop):
-        os.close(fd)
 
 
 @pytest.fixture
@@ -107,6 +87,7 @@ def test_a_real_process_answers_through_ptys_and_is_reset_when_it_freezes(bench,
     thaw()
     run_until(world, lambda: logged(world).count("running") == 2)
     assert logged(world) == ["start-up", "running", "watchdog", "start-up", "running"]
+    assert board.stops() == []
     process = board.child
     world.close()
     assert process.status == 0
@@ -122,13 +103,37 @@ def test_a_process_that_dies_fails_the_run(bench):
     assert world.invariants()[0][1:] == (False, "b: its process ended with status -9")
 
 
+def test_a_process_that_hangs_by_itself_fails_the_run(bench):
+    world, board = bench()
+    run_until(world, lambda: "running" in logged(world))
+    board.child.send(signal.SIGSTOP)
+    run_until(world, lambda: "watchdog" in logged(world))
+    (stopped,) = [verdict for verdict in world.invariants() if "stops" in verdict.name]
+    assert (stopped.passed, stopped.detail[:26]) == (False, "b: it hung, and was reset ")
+
+
+def test_a_board_that_does_not_come_back_after_a_power_cut_fails_the_run(bench, mocker, tmp_path):
+    mocker.patch("lineside_hil.bench.board.REBOOT_NS", SECOND // 10)
+    world, board = bench()
+    run_until(world, lambda: "running" in logged(world))
+    restore = board.cut_power()
+    (tmp_path / "echo.toml").unlink()
+    world.run_until(world.scheduler.now + 300 * MS)
+    assert board.stops() == []
+    restore()
+    run_until(world, board.stops)
+    assert "has not come back" in board.stops()[0]
+
+
 def test_a_rig_that_falls_behind_fails_the_run(bench):
     world, _ = bench(start="")
     world.run_until(MS)
     threading.Event().wait(0.1)
     world.run_until(2 * MS)
-    assert not world.invariants()[1].passed
-    assert world.invariants()[0].detail == "none on 0 boards"
+    verdicts = {verdict.name: verdict.passed for verdict in world.invariants()}
+    assert verdicts["the rig's devices work, and it keeps up with the clock"] is False
+    # No board's log was read, so nothing is known of exceptions.
+    assert "no controller raises an exception" not in verdicts
 
 
 @pytest.mark.parametrize(
@@ -160,10 +165,23 @@ def rig(tmp_path):
         ("post1.control", "post1.contrl", "did you mean 'post1.control'"),
         ("radio_gate", "radio_gat", "did you mean 'radio_gate'"),
         ('radio_gate = "GPIO6"', "", "the plant must see post1.control.radio_gate, but .* is not wired"),
+        (WIRING.partition("ports]")[2], '\npower = "GPIO4"', "only power is wired"),
+        (WIRING.partition("ports]")[2], '\nradio_pilot = "card.out0"', "only inputs are wired"),
+        (WIRING.partition("ports]")[2], "", "ports"),
+        (
+            "[boards.",
+            '[boards."post1.control"]\nrun = "ald"\n[boards.',
+            "ald has no digital out port line_cut",
+        ),
         ("card.out0", "card.in0", "card.in0 is an audio input"),
         ("card.out1", "card.out0", "already used by radio_pilot"),
         ('line_pilot = "card.out1"', 'line_alarm = "card.out0"', "its channel carries post1.radio"),
         ("GPIO12", "GPIO6", "already used by radio_gate"),
+        (
+            '"GPIO12"',
+            '"GPIO12"\n[boards."post1.supervision"]\nrun = "supervision-unit"\nports.seize = "GPIO7"',
+            "the scenario sets supervision.position to 'last', but supervision-unit does not",
+        ),
         (
             '"GPIO12"',
             '"GPIO12"\n[boards."post1.supervision".ports]\nseize = "GPIO6"',
@@ -200,6 +218,7 @@ def test_a_mistake_in_the_wiring_is_named_before_anything_starts(rig, old, new, 
             {"event": "overrun", "source": "post1.control", "max": 0},
             "its log is not read",
         ),
+        ("check", ("event",), {"event": "overrun", "max": 0}, "needs every board's log"),
     ],
 )
 def test_what_the_wires_cannot_do_or_see_is_refused(rig, call, args, keys, cause):

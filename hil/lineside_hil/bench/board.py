@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from lineside_boards.reading import InputError
+from lineside_hal.dsp.levels import Samples
 from lineside_hal.image import Level, Link, Output, Port
 from lineside_hal.linux.audio import LATENCY_NS
 from lineside_hal.ports import MS, SECOND, Nanos
@@ -13,8 +14,9 @@ from lineside_hal.sim.audio import AudioMedium
 from lineside_hal.sim.medium import Medium, Node
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hal.sim.terminals import REBOOT_NS, Terminals, Watcher
-from lineside_hal.spec import Kind, PortSpec
+from lineside_hal.spec import LEVEL_OUTPUTS, Kind, PortSpec
 from lineside_hil.bench.child import Child, Said
+from lineside_hil.bench.evidence import Evidence, ReadOutputs
 from lineside_hil.bench.sound import Sound
 from lineside_hil.bench.wiring_file import POWER, Hookup
 
@@ -26,7 +28,8 @@ Log = Callable[[str, str], None]
 class WiredBoard(Terminals):
     """Relays and heartbeats are read from pins, and sound from cards. The rest is the board's own word.
 
-    `channels` holds the card and the channel of each port that travels as sound.
+    `channels` holds the card and the channel of each port that travels as sound. `is_disturbed` tells
+    whether a fault or an action has begun.
     """
 
     def __init__(
@@ -37,19 +40,26 @@ class WiredBoard(Terminals):
         hookup: Hookup,
         channels: Mapping[str, tuple[Sound, int]],
         log: Log,
+        is_disturbed: Callable[[], bool],
     ) -> None:
         super().__init__(scheduler, specs)
         self.name = name
         self.hookup = hookup
         self.child: Child | None = None
+        self.evidence = Evidence(hookup)
+        self.outputs = self._outputs = ReadOutputs(self.outputs)
         self._channels = channels
         self._log = log
+        self._is_disturbed = is_disturbed
         self._pins: dict[str, Port] = {}
         self._nodes: dict[tuple[Sound, int, bool], Node] = {}
+        self._listening_at: dict[str, Node] = {}
         self._presented: dict[str, object] = {}
         self._last_read: dict[str, object] = {}
         self._dead: list[Child] = []
         self._power_cuts = self._freezes = 0
+        self._was_frozen = False
+        self._due_back_at: Nanos | None = None
         self._boot_timer = scheduler.timer(self.start)
         self._edges = {n: self._monostable(s) for n, s in self.specs.items() if s.kind is Kind.HEARTBEAT}
         self.is_traced = False
@@ -77,12 +87,31 @@ class WiredBoard(Terminals):
     def shows(self, name: str) -> bool:
         return name in self.specs and not self.hides(name)
 
+    def why_not_connected(self) -> str | None:
+        outputs = [name for name, spec in self.specs.items() if spec.kind in LEVEL_OUTPUTS]
+        return self.evidence.why_not_connected(filter(self.shows, outputs))
+
+    def stops(self) -> list[str]:
+        """Each way in which the board has been down, though the scenario had not asked for that."""
+        due = self._due_back_at
+        if due is None or self._freezes or self._scheduler.now - due <= REBOOT_NS:
+            return self.evidence.stops
+        return [*self.evidence.stops, f"it was started again at {due / SECOND:.1f} s, and has not come back"]
+
+    def uncarried(self) -> list[str]:
+        """Each change that had no wire. A board does not report its heartbeats, so any may have changed."""
+        heartbeats = [name for name in self._edges if name in self._outputs.read and self.hides(name)]
+        unseen = [f"the plant depends on the heartbeat {name}, but it is not wired" for name in heartbeats]
+        return [*self.evidence.uncarried, *unseen]
+
     def watch(self, name: str, watcher: Watcher) -> None:
         if self.is_traced and (reason := self.hides(name)):
             raise InputError(f"the plant must see {self.name}.{name}, but {reason}")
         super().watch(name, watcher)
 
     def connect_samples(self, name: str, medium: Medium, node: Node) -> bool:
+        if self.specs[name].kind.is_input:
+            self._listening_at[name] = node
         if name not in self._channels:
             return False
         assert isinstance(medium, AudioMedium)
@@ -91,7 +120,7 @@ class WiredBoard(Terminals):
         if joined is None and is_input:
             medium.tap(node, sound.player(channel))
         elif joined is None:
-            medium.feed(node, sound.listener(channel))
+            medium.feed(node, partial(self._heard, sound.listener(channel)))
         elif joined is not node:
             raise InputError(f"{self.name}.{name} is at {node.name}, but its channel carries {joined.name}")
         self._nodes[sound, channel, is_input] = node
@@ -103,7 +132,15 @@ class WiredBoard(Terminals):
         for name, value in {POWER: True, **self._presented}.items():
             self._write(name, value)
 
+    def note_levels(self) -> None:
+        """Read the pins before the board is started, so that one which it raises at once is seen to move."""
+        for name, pin in self._pins.items():
+            if isinstance(pin, Level) and pin.reading[0] is not None:
+                self.evidence.note_level(name, pin.reading[0])
+
     def put(self, name: str, item: object) -> None:
+        if not self._reaches(name):
+            self._not_carried(f"{name} should now get something, but it is not wired")
         pin = self._pins.get(name)
         if isinstance(pin, Link):
             pin.drive(item)
@@ -114,7 +151,10 @@ class WiredBoard(Terminals):
         self._notify(name, item)
 
     def cut_power(self) -> Callable[[], None]:
+        if self.lacks("power"):
+            self._not_carried("its power should now be off, but it has no power pin")
         self._power_cuts += 1
+        self._due_back_at = None
         self._write(POWER, False)
         self._halt()
 
@@ -128,6 +168,7 @@ class WiredBoard(Terminals):
 
     def freeze(self) -> Callable[[], None]:
         self._freezes += 1
+        self._was_frozen = True
         self._signal(signal.SIGSTOP)
 
         def thaw() -> None:
@@ -139,7 +180,9 @@ class WiredBoard(Terminals):
 
     def start(self) -> None:
         if self.hookup.command:
-            self.child = Child(self.hookup.command)
+            self.child, self._was_frozen = Child(self.hookup.command), bool(self._freezes)
+            if self._scheduler.now and self._due_back_at is None:
+                self._due_back_at = self._scheduler.now
             if self._freezes:
                 self._signal(signal.SIGSTOP)
 
@@ -154,11 +197,13 @@ class WiredBoard(Terminals):
             if isinstance(pin, Link):
                 pin.latch(now)
                 for item in pin.received:
+                    self.evidence.note_message()
                     at(now, partial(self._notify, name, item))
             elif isinstance(pin, Level):
                 (value, read_at), before = pin.reading, self._last_read.get(name)
                 if value is not None and value != before:
                     self._last_read[name] = value
+                    self.evidence.note_level(name, value)
                     if name not in self._edges:
                         at(read_at, partial(self._drive, name, value))
                     elif before is not None:
@@ -172,10 +217,15 @@ class WiredBoard(Terminals):
         if (child := self.child) is None:
             return
         for said in child.poll():
+            self.evidence.note_said(said)
             if said.is_event:
                 at(said.at, partial(self._log, said.name, said.text))
             elif said.name in self.specs and self._is_reported(said.name):
                 at(said.at + LATENCY_NS * (said.name in self._channels), partial(self._reported, said))
+            elif said.name in self.outputs and self.hides(said.name):
+                at(said.at, partial(self._reported_unwired, said))
+        if child.ready:
+            self._due_back_at = None
         if child.status is not None and child.ready:
             self._log("exception", f"its process ended with status {child.status}")
             self._halt()
@@ -184,6 +234,8 @@ class WiredBoard(Terminals):
             self._halt()
             self._boot_timer.set(self._scheduler.now + SECOND)
         elif child.starved():
+            if not self._was_frozen:
+                self.evidence.stops.append(f"it hung, and was reset at {self._scheduler.now / SECOND:.1f} s")
             self._log("watchdog", "the watchdog reset the board")
             self._halt()
             self._boot_timer.set(self._scheduler.now + REBOOT_NS)
@@ -204,10 +256,34 @@ class WiredBoard(Terminals):
         else:
             self._drive(said.name, int(text) if spec.kind is Kind.WORD_OUT else text == "1")
 
+    def _reported_unwired(self, said: Said) -> None:
+        """The plant takes such an output to be at its safe value."""
+        if said.name in self._outputs.read and not said.gives(self._outputs[said.name]):
+            self._not_carried(f"{said.name} is now {said.text}, but it is not wired")
+
+    def _heard(self, take: Callable[[int], Samples], count: int) -> Samples:
+        self.evidence.note_sound(samples := take(count))
+        return samples
+
+    def _reaches(self, name: str) -> bool:
+        """Whether the board gets that input. One wired port brings it all the sound of a place."""
+        carried = [node for (_, _, is_input), node in self._nodes.items() if is_input]
+        return not self.hides(name) or any(node is self._listening_at.get(name) for node in carried)
+
+    def _not_carried(self, text: str) -> None:
+        self._log("not-wired", text)
+        self.evidence.uncarried.append(f"at {self._scheduler.now / SECOND:.3f} s, {text}")
+
+    def _is_news(self, name: str, value: object) -> bool:
+        """Whoever builds the bench straps an unwired input to its level at rest. Sound has noise at rest."""
+        if self.specs[name].signal:
+            return value is True
+        return bool(self._scheduler.now) or (name in self._presented and self._is_disturbed())
+
     def _present(self, name: str, value: object) -> None:
         if value != self._presented.get(name):
-            if self._scheduler.now and not self.specs[name].signal and self.hides(name):
-                self._log("not-wired", f"{name} should now be {value}, but it is not wired")
+            if self._is_news(name, value) and not self._reaches(name):
+                self._not_carried(f"{name} should now be {value}, but it is not wired")
             self._presented[name] = value
             self._write(name, value)
             self._notify(name, value)

@@ -29,6 +29,13 @@ class Said(NamedTuple):
     name: str
     text: str
 
+    def gives(self, level: float) -> bool:
+        """Whether this row of CSV holds that number."""
+        try:
+            return float(self.text) == level
+        except ValueError:
+            return False
+
 
 def parse(line: str) -> Said | None:
     """An event or a row of CSV, with the board's own time. Anything else is None."""

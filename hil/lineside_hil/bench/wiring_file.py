@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from lineside_boards.board import Board
 from lineside_boards.board_file import load_board, read_devices, read_wires
 from lineside_boards.catalogue import shipped_boards
 from lineside_boards.devices import Device, LinuxOptions
@@ -36,6 +37,10 @@ class Hookup:
     """Analogue inputs that the rig sets without a pin."""
     meters: Mapping[str, Callable[[], float]] = field(default_factory=dict)
     """PWM outputs that it reads without one."""
+    board: Board | None = None
+    """The file that the command runs, if the wiring names it."""
+    is_virtual: bool = False
+    """The rig made the wires and the board's file itself, so they are known to be right."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +84,7 @@ def load_wiring(path: Path) -> Wiring:
         hookups = {}
         for name, board in file.boards.items():
             with located(f"boards.{name}"):
-                command = board.command if board.run is None else _checked(board.run, path.parent)
-                hookups[name] = Hookup(read_wires(board.ports), command, is_local=board.run is not None)
+                hookups[name] = _hookup(board, path.parent)
         return Wiring(str(path), read_devices(file.devices), hookups, file.linux, from_ms(file.slack_ms))
 
 
@@ -88,6 +92,9 @@ def run_command(board: str | Path) -> list[str]:
     return [sys.executable, "-m", "lineside_tools", "run", str(board)]
 
 
-def _checked(board: str, folder: Path) -> list[str]:
-    load_board(board, folder)
-    return run_command(board if board in shipped_boards() else (folder / board).absolute())
+def _hookup(board: _Board, folder: Path) -> Hookup:
+    if board.run is None:
+        return Hookup(read_wires(board.ports), board.command)
+    file = load_board(board.run, folder)
+    command = run_command(board.run if board.run in shipped_boards() else (folder / board.run).absolute())
+    return Hookup(read_wires(board.ports), command, is_local=True, board=file)

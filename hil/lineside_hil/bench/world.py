@@ -1,7 +1,7 @@
 """A world that keeps pace with the clock. Boards that the wiring names are real, and the rest simulated."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,7 @@ from pathlib import Path
 from lineside_boards.board import Board
 from lineside_boards.devices import Alsa, PinKind
 from lineside_boards.linux.drivers import make_drivers
-from lineside_boards.reading import InputError, unknown
+from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
 from lineside_boards.wiring import Wire, find_pins
 from lineside_hal.errors import DeviceError
@@ -22,7 +22,7 @@ from lineside_hal.sim.audio import AudioMedium
 from lineside_hal.sim.speech import babble
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import PortSpec
-from lineside_hil.bench import mirror
+from lineside_hil.bench import fit, mirror
 from lineside_hil.bench.board import WiredBoard
 from lineside_hil.bench.sound import Sound
 from lineside_hil.bench.wiring_file import Hookup, Wiring
@@ -57,7 +57,7 @@ class BenchWorld(World):
 
     @property
     def real_boards(self) -> list[str]:
-        return list(self._wired)
+        return [name for name, board in self._wired.items() if not board.why_not_connected()]
 
     def medium(self) -> AudioMedium:
         self._media.append(AudioMedium(self.scheduler, self.rng, babble(self.rng("speech"))))
@@ -65,11 +65,12 @@ class BenchWorld(World):
 
     def add_board(self, name: str, board: Board) -> Terminals:
         if (hookup := self._hookup(name, board)) is None:
-            return self.simulate(name, board)
+            return super().add_board(name, board)
+        self._wirable.add(name)
         specs, devices, channels = board.specs(), self._wiring.devices, {}
         with located(f"{self._wiring.name}: boards.{name}"):
             mirrored = mirror.mirror(specs, hookup.wires)
-            if problems := list(mirror.problems(mirrored, hookup.wires, devices)):
+            if problems := [*mirror.problems(mirrored, hookup.wires, devices), *fit.problems(board, hookup)]:
                 raise InputError("\n".join(problems))
         pins = find_pins(hookup.wires, devices)
         for port, wire in hookup.wires.items():
@@ -82,9 +83,8 @@ class BenchWorld(World):
             else:
                 self._specs[f"{name}.{port}"] = replace(mirrored[port], name=f"{name}.{port}")
                 self._wires[f"{name}.{port}"] = wire
-        wired = WiredBoard(
-            name, self.scheduler, specs.values(), hookup, channels, partial(self.trace.log, name)
-        )
+        log = partial(self.trace.log, name)
+        wired = WiredBoard(name, self.scheduler, specs.values(), hookup, channels, log, self._is_disturbed)
         self._wired[name] = wired
         self._register(name, wired)
         wired.is_traced = True
@@ -98,8 +98,7 @@ class BenchWorld(World):
 
     def begin(self) -> None:
         with located(self._wiring.name):
-            for name in self._wiring.hookups.keys() - self.boards.keys():
-                raise unknown("board", name, self.boards)
+            self.require_wirable(self._asked_for())
             specs = {f"{name}.{port}": s for name in self._wired for port, s in self._mirrored(name).items()}
             wires = {f"{n}.{port}": w for n, b in self._wired.items() for port, w in b.hookup.wires.items()}
             if shared := list(mirror.problems(specs, wires, self._wiring.devices)):
@@ -130,14 +129,46 @@ class BenchWorld(World):
         kept_up = Verdict(
             "the rig's devices work, and it keeps up with the clock", not self._troubles, detail
         )
-        return [*super().invariants(), kept_up]
+        boards = self._wired.items()
+        stops = [f"{name}: {stop}" for name, board in boards for stop in board.stops()]
+        uncarried = [f"{name}: {change}" for name, board in boards for change in board.uncarried()]
+        return [
+            *super().invariants(),
+            kept_up,
+            _verdict("no real board stops unless the scenario stops it", stops, "none did"),
+            _verdict(
+                "the wires carry every change between the plant and a real board", uncarried, "they did"
+            ),
+        ]
+
+    def evidence(self) -> list[Verdict]:
+        connected = _verdict("every named board is connected", self._unconnected(), ", ".join(self._wired))
+        return [*super().evidence(), connected]
+
+    def require_connected(self) -> None:
+        if unconnected := self._unconnected():
+            with located(self._wiring.name):
+                raise InputError("\n".join(unconnected))
 
     def close(self) -> None:
         self._closed = True
         self._held.close()
 
+    def _asked_for(self) -> Collection[str] | None:
+        """The boards that must be real. None is all of them."""
+        return self._wiring.hookups
+
+    def _unconnected(self) -> list[str]:
+        if self._linux is None:
+            return [f"{name} was never started, since the rig has not run" for name in self._wired]
+        reasons = {name: board.why_not_connected() for name, board in self._wired.items()}
+        return [f"{name} is not connected: {reason}" for name, reason in reasons.items() if reason]
+
     def _hookup(self, name: str, board: Board) -> Hookup | None:
         return self._wiring.hookups.get(name)
+
+    def _is_disturbed(self) -> bool:
+        return any(event.source == "rig" and event.name in ("fault", "action") for event in self.trace.events)
 
     def _mirrored(self, name: str) -> dict[str, PortSpec]:
         return mirror.mirror(self._wired[name].specs, self._wired[name].hookup.wires)
@@ -169,6 +200,7 @@ class BenchWorld(World):
         held.enter_context(realtime.collecting_on_request())
         for board in reversed(self._wired.values()):
             held.callback(board.close)
+            board.note_levels()
             with located(board.name):
                 self._await(board)
         self._epoch = time.monotonic_ns()
@@ -228,3 +260,7 @@ class BenchWorld(World):
     def _trouble(self, name: str, text: str) -> None:
         self.trace.log("rig", name, text)
         self._troubles.append(text)
+
+
+def _verdict(name: str, failures: list[str], otherwise: str) -> Verdict:
+    return Verdict(name, not failures, failures[0] if failures else otherwise)

@@ -26,6 +26,9 @@ class KernelWorld(BenchWorld):
         self._chips: dict[str | None, Lines] = {}
         self._lines = self._chips.__getitem__
 
+    def _asked_for(self) -> Collection[str] | None:
+        return self._only
+
     def _hookup(self, name: str, board: Board) -> Hookup | None:
         if self._only is not None and name not in self._only:
             return None
@@ -36,5 +39,10 @@ class KernelWorld(BenchWorld):
         file = self._files / f"{name}.toml"
         file.write_text(dump_board(refit.board), encoding="utf-8")
         return Hookup(
-            refit.rig_wires, run_command(file), is_local=True, sensors=refit.sensors, meters=refit.meters
+            refit.rig_wires,
+            run_command(file),
+            is_local=True,
+            sensors=refit.sensors,
+            meters=refit.meters,
+            is_virtual=True,
         )

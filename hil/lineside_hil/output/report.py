@@ -13,8 +13,16 @@ from lineside_hil.result import NO_VALUE, Plot, Result, Table, Verdict
 def write(result: Result, file: TextIO) -> None:
     figures = [timing.lay_out(diagram, result.trace) for diagram in result.diagrams]
     parts = (result.name, result.description, result.checks, result.tables, result.plots)
-    constants = {"second": SECOND, "width": timing.WIDTH, "no_value": NO_VALUE}
-    write_page(*parts, file, "report.html", result=result, figures=figures, **constants)
+    write_page(
+        *parts,
+        file,
+        "report.html",
+        result=result,
+        figures=figures,
+        second=SECOND,
+        width=timing.WIDTH,
+        no_value=NO_VALUE,
+    )
 
 
 def write_page(

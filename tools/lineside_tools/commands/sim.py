@@ -63,20 +63,21 @@ def sim(
 
 
 def _run(scenario: str, seed: int | None, fidelity: str | None, kind: str, wiring: Path | None) -> "Result":
-    from lineside_boards.reading import InputError
+    from lineside_boards.reading.errors import located
     from lineside_hil.kernel import machine, remote
-    from lineside_hil.rig import check_choice
+    from lineside_hil.rig import check_choice, check_fidelity
     from lineside_hil.scenario import load_scenario
     from lineside_tools import terminal
 
     check_choice(kind, wiring)
-    if kind != "sim" and fidelity == "event":
-        raise InputError(f"the {kind} rig sends real samples, so it cannot use --fidelity event")
+    check_fidelity(kind, fidelity)
     # A mistake in the file is found here, without waiting for the machine to boot.
     boots = kind == "kernel" and not machine.inside()
     rig = load_scenario(scenario, seed=seed, fidelity=fidelity, rig="sim" if boots else kind, wiring=wiring)
     with rig, terminal.progress(rig.name, rig.duration_s) as done:
         if boots:
+            with located(scenario):
+                rig.require_fit_for_kernel()
             return remote.run_scenario(scenario, seed, done, terminal.note)
         rig.run(progress=done)
     return rig.result()
