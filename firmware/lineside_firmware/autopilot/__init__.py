@@ -7,6 +7,9 @@ CONTROLLERS = {
     "tone-decoder": "tone_decoder:ToneDecoder",
     "pickup-selector": "pickups:PickupSelector",
     "cable-energy": "cable_energy:CableEnergy",
+    "carpet-standstill": "standstill.by_carpet:CarpetStandstill",
+    "wheel-standstill": "standstill.by_wheel:WheelStandstill",
+    "timed-standstill": "standstill.by_time:TimedStandstill",
     "departure-logic": "departure:DepartureLogic",
     "dynamic-safety": "dynamic_safety.chain:DynamicSafety",
     "chain-selector": "dynamic_safety.selector:ChainSelector",
@@ -38,4 +41,5 @@ TROUBLES = {
     "cml-trip": Trouble(0x200007),
     "proof-failed": Trouble(0x200008),
     "ald-fault": Trouble(0x200009),
+    "wheels-doubted": Trouble(0x20000A),
 }

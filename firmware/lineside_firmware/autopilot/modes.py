@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
-from lineside_firmware.autopilot.signals import Line
+from lineside_firmware.autopilot.signals import Line, may_be
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import Bits, DigitalIn, Nanos, Safe, StateOut, WordIn
 
@@ -30,6 +30,8 @@ class ModePorts:
     authority: DigitalIn
     """The control centre's leave to degrade."""
     standstill: DigitalIn
+    brake_wanted: DigitalIn | None
+    """It drops CLT2's line, which holds every emergency brake off."""
     mode: Annotated[StateOut[Mode], Safe(Mode.OFF)]
     pa: Line
     cmc: Line
@@ -62,7 +64,8 @@ class DrivingModes(Controller):
         ports.cmc.set(self._mode is Mode.CMC)
         ports.cml.set(self._mode is Mode.CML)
         ports.cmr.set(self._mode is Mode.CMR)
-        ports.clt2.set(self._mode is Mode.CLT2)
+        brake_wanted = ports.brake_wanted is not None and may_be(ports.brake_wanted)
+        ports.clt2.set(self._mode is Mode.CLT2 and not brake_wanted)
 
     def _take(self, mode: Mode) -> None:
         if self.ports.authority.value or MODES.index(mode) <= MODES.index(self._last_taken):

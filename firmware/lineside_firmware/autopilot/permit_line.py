@@ -23,6 +23,7 @@ class PermitLinePorts:
 class PermitLine(Controller):
     ports: PermitLinePorts
     params: Params
+    _was_granted = True
 
     def start(self, now: Nanos) -> None:
         self._released = False
@@ -33,11 +34,13 @@ class PermitLine(Controller):
         ports = self.ports
         granted = ports.permit.value and ports.selected.value and not may_be(ports.other_feeding)
         applied = may_be(ports.brake_applied)
-        if not granted:
+        # The proof of standstill may come in the same cycle as the permit that was waiting for it.
+        if not (granted and self._was_granted):
             self._locked_out = not ports.standstill.value
         elif self._released and applied:
             self._locked_out = True
             self.log("line-interrupted", "the brakes applied while the permit was being sent")
+        self._was_granted = granted
         feeding = granted and not self._locked_out
         self._released = feeding and not applied
         # The PWM stops the line at once. The heartbeat stops it if this loop cannot.

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 GRAVITY_MPS2 = 9.81
 ADHESION = {"dry": 0.30, "wet": 0.14}
+_SLIGHT = 0.02
+"""A smaller share of full traction or of the full brake than this is coasting."""
 
 
 @dataclass(frozen=True)
@@ -66,15 +68,31 @@ class Train:
         self.speed_mps = self.acceleration_mps2 = 0.0
         self._terrain = terrain
         self.grip_mps2 = adhesion * GRAVITY_MPS2
+        self.locked = False
+        """Its wheels do not turn. They then give no traction, and drag with all their grip."""
+        self.most_braking_mps2 = math.inf
+        """What its brakes and its running resistance can give together, on the level."""
+        self.extra_descent_percent = 0.0
+        """How much more steeply the track falls than its terrain says."""
         self._step_s = step_s
         self._follows = 1 - math.exp(-step_s / stock.lag_s)
         self._ordered = deque([0.0] * round(stock.dead_time_s / step_s))
         self._traction, self._service, self._emergency = 0.0, 0.0, 1.0
 
+    @property
+    def is_braking(self) -> bool:
+        return max(self._service, self._emergency) > max(self._traction, _SLIGHT)
+
+    @property
+    def is_pulling(self) -> bool:
+        return self._traction > max(self._service, self._emergency, _SLIGHT)
+
     def coasting_mps2(self) -> float:
-        stock = self.stock
-        drag_mps2 = stock.drag_n_s2_m2 * self.speed_mps**2 / self.mass_kg
-        return self._terrain.gravity_mps2(self.position_m, stock.length_m) - stock.rolling_mps2 - drag_mps2
+        gravity_mps2 = self._terrain.gravity_mps2(self.position_m, self.stock.length_m)
+        return gravity_mps2 + GRAVITY_MPS2 * self.extra_descent_percent / 100 - self._resistance_mps2()
+
+    def _resistance_mps2(self) -> float:
+        return self.stock.rolling_mps2 + self.stock.drag_n_s2_m2 * self.speed_mps**2 / self.mass_kg
 
     def backwards_mps2(self) -> float:
         """How it would accelerate if it were rolling back. It is negative where that would come to a stop."""
@@ -93,11 +111,10 @@ class Train:
         self._emergency += self._follows * (emergency - self._emergency)
         pull_n = self._traction * stock.pull_n(self.speed_mps)
         brake_n = max(self._service * stock.service_brake_n, self._emergency * stock.emergency_brake_n)
-        acceleration_mps2 = (
-            min(pull_n / self.mass_kg, self.grip_mps2 * stock.motored_share)
-            - min(brake_n / self.mass_kg, self.grip_mps2)
-            + self.coasting_mps2()
-        )
+        pull_mps2 = min(pull_n / self.mass_kg, self.grip_mps2 * stock.motored_share)
+        most_mps2 = min(self.grip_mps2, max(0.0, self.most_braking_mps2 - self._resistance_mps2()))
+        wheels_mps2 = -most_mps2 if self.locked else pull_mps2 - min(brake_n / self.mass_kg, most_mps2)
+        acceleration_mps2 = wheels_mps2 + self.coasting_mps2()
         before_mps, self.speed_mps = (
             self.speed_mps,
             max(0.0, self.speed_mps + acceleration_mps2 * self._step_s),

@@ -13,12 +13,8 @@ from lineside_firmware.autopilot.signals import may_be
 from lineside_hil.rig import Rig
 from lineside_hil.scenario import load_scenario, shipped_scenarios
 from lineside_hil.systems.autopilot.planning import overlap
+from pilot import after_step, the_standstill_line_is_believed
 from support import permissions_never_lapse
-
-
-def after_step(mocker, controller, meddle):
-    step = controller.step
-    mocker.patch.object(controller, "step", lambda self, now: (step(self, now), meddle(self)))
 
 
 def any_segment_gives_a_point_a(mocker):
@@ -141,6 +137,7 @@ def test_no_door_opens_as_the_train_starts_or_as_its_standstill_bounces(fault, t
 
     assert run() == []
     mocker.patch.object(relay_block, "DOOR_DELAY_NS", 0)
+    the_standstill_line_is_believed(mocker)
     assert run() == ["doors open"]
 
 

@@ -28,6 +28,8 @@ class CmlSafetyPorts:
     transmitter: PulseIn
     wheel: WheelIn
     standstill: DigitalIn
+    speed_unknown: DigitalIn | None
+    doors_open: DigitalIn | None
     brake_applied: DigitalIn
     depart: DigitalIn
     pa: DigitalIn
@@ -67,16 +69,21 @@ class CmlSafety(Controller):
         cause = (
             fault or self._overspeed(speed_kmh, limit_kmh, now) or (None if limit_kmh else "it has no energy")
         )
+        unknown = ports.speed_unknown is not None and may_be(ports.speed_unknown)
+        doors_open = ports.doors_open is not None and may_be(ports.doors_open)
+        if unknown and not (cause or piloted):
+            cause = "the wheels no longer give the train's speed"
 
         if cause and self._valid and not (piloted or stands):
             self.log("cml-trip", f"the CML-CMR chain tripped: {cause}")
         if cause:
             self._valid = False
-        elif stands and (piloted or ports.depart.value):
+        elif stands and (piloted or (ports.depart.value and not doors_open)):
             self._valid = True
-        elif stands and may_be(ports.brake_applied):
+        elif stands and (doors_open or may_be(ports.brake_applied)):
             self._valid = False
-        self._prove(piloted, stands, speed_kmh, fault)
+        # Wheels that have locked and then turn again are no start from rest, and so no test of the chain.
+        self._prove(piloted and not (stands and unknown), stands, speed_kmh, fault)
         available = self._proof is not Proof.FAILED
         ports.permit.set(self._valid and available and not piloted)
         ports.available.set(available)

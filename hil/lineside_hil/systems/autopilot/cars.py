@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from lineside_hal.ports import from_s
 from lineside_hal.sim.terminals import Terminals
-from lineside_hil.systems.autopilot.planning.overlap import VALVE_S
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
 PILOT_CAR = 5
 LINE_VPP = 25
+VALVE_S = 0.25
+"""From a change of a brake-release valve's current to the brake beginning to follow it."""
 
 
 class Feeder(NamedTuple):
@@ -28,12 +29,15 @@ class Feeder(NamedTuple):
 
 
 class Car:
-    def __init__(self, world: World, ald: Terminals, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, world: World, ald: Terminals, delays_s: Sequence[float], changed: Callable[[], None]
+    ) -> None:
         self.ald = ald
         self.line_present = False
         self.braking = True
         self.stuck: list[bool] = []
         """What a failed amplifier does, whatever it is told."""
+        self._delays_s = delays_s
         self._scheduler = world.scheduler
         self._changed = changed
         self._valve = world.scheduler.timer(self._move)
@@ -54,7 +58,8 @@ class Car:
         if bool(amplifier or self.isolated or bypassed) != self.braking:
             self._valve.cancel()
         elif self._valve.due is None:
-            self._valve.set(self._scheduler.now + from_s(VALVE_S))
+            late_s = 0 if self.braking else max(self._delays_s, default=0)
+            self._valve.set(self._scheduler.now + from_s(VALVE_S + late_s))
 
     def _move(self) -> None:
         self.braking = not self.braking
@@ -65,10 +70,13 @@ class Cars:
     def __init__(
         self, world: World, alds: Sequence[Terminals], feeders: Sequence[Feeder], changed: Callable[[], None]
     ) -> None:
-        self.cars = [Car(world, ald, changed) for ald in alds]
+        self.delays_s: list[float] = []
+        """Sluggish valves apply the brake this much later."""
+        self.cars = [Car(world, ald, self.delays_s, changed) for ald in alds]
         self.cuts: list[int] = []
         """The line is broken behind each of these cars."""
-        self.braking_share = 1.0
+        self.braking = len(alds)
+        """How many cars have their emergency brake on."""
         self.ever_fed_twice = False
         self._feeders = feeders
         self._record_line = world.trace.probe("train.line", Shape.BIT, False)
@@ -83,7 +91,6 @@ class Cars:
         for number, car in enumerate(self.cars, 1):
             cut_off = any(min(number, PILOT_CAR) <= cut < max(number, PILOT_CAR) for cut in self.cuts)
             car.settle(khz, 0.0 if cut_off else float(vpp), isolated > car.isolated, bypassed)
-        braking = sum(car.braking for car in self.cars)
-        self.braking_share = braking / len(self.cars)
+        self.braking = sum(car.braking for car in self.cars)
         self._record_line(bool(feeding))
-        self._record_braking(braking)
+        self._record_braking(self.braking)

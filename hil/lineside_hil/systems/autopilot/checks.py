@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from lineside_boards.reading import InputError, unknown
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND
 from lineside_hil.checks import Check, Judge
@@ -41,6 +41,8 @@ class Stops(Check):
                 for stop in stops
             ]
             name = f"the train makes the expected stops, each within {self.within_m:g} m"
+            if not plant.journal.top_speed_mps:
+                return self.verdict(name, False, "it never moved, so there is nothing to judge")
             detail = ", ".join(f"{place} ({doors})" for place, doors in made) or "it made none"
             return self.verdict(name, made == [(call.place, call.doors) for call in self.expect], detail)
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from lineside_firmware.autopilot.modes import Mode
 from lineside_hal.ports import SECOND
+from lineside_hil.systems.autopilot.specification import Mode
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 

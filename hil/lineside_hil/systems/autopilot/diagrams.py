@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.result import Diagram, Plot
 from lineside_hil.systems.autopilot.journal import Journal

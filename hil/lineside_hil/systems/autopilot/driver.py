@@ -4,11 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from lineside_firmware.autopilot.chronometry.deceleration import HALF_STEPS
-from lineside_firmware.autopilot.cml.limit import APPROACH_KMH, CARRIER_KMH, CMR_KMH, VM_KMH
-from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.autopilot.relay_block import FULL_TRACTION
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hil.plants.train import Train
 from lineside_hil.systems.autopilot.carpet import Carpet
@@ -16,9 +12,20 @@ from lineside_hil.systems.autopilot.desk import DOORS_CLOSE_NS, SIDES
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import Line, Station
 from lineside_hil.systems.autopilot.planning.plan import DOORS_M
+from lineside_hil.systems.autopilot.specification import (
+    APPROACH_KMH,
+    CARRIER_KMH,
+    CMR_KMH,
+    FULL_TRACTION,
+    HALF_STEPS,
+    VM_KMH,
+    Mode,
+)
 
 REACTION_NS = 1 * SECOND
 PRESS_NS = 8 * SECOND
+PATIENCE_NS = 3 * SECOND
+"""How much longer than the dwell the driver waits for doors that have not opened."""
 FORESIGHT_S = 1.2
 BRAKING_MPS2 = 0.6
 CARPET_SHARE = 0.88
@@ -77,7 +84,7 @@ class Driver:
     def _serve(self, station: Station, now: Nanos) -> tuple[str, ...]:
         if self._closes_at is None:
             self._closes_at = now + from_s(station.dwell_s) - REACTION_NS - DOORS_CLOSE_NS
-        if now >= self._closes_at:
+        if now >= self._closes_at + (0 if self._equipment.doors.open else PATIENCE_NS):
             del self._ahead[0]
             return ()
         return tuple(side for side in SIDES if (side in station.sides) != ("wrong-doors" in self.habits))

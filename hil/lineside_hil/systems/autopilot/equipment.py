@@ -2,34 +2,34 @@
 
 from collections.abc import Mapping
 
+from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.board_file import load_board
 from lineside_boards.devices import Pwm
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
-from lineside_firmware.autopilot.chronometry.deceleration import HALF_STEPS
-from lineside_firmware.autopilot.dynamic_safety.chain import DynamicSafety
-from lineside_firmware.autopilot.modes import MODES
-from lineside_firmware.autopilot.relay_block import FULL_TRACTION
-from lineside_firmware.autopilot.status import CARS, AldStatus, RlStatus
 from lineside_hal.sim.scheduler import Phase
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind
 from lineside_hil.systems.autopilot.cars import Cars, Feeder
 from lineside_hil.systems.autopilot.desk import SIDES, Desk, Doors
 from lineside_hil.systems.autopilot.layout import Boards
+from lineside_hil.systems.autopilot.specification import CARS, FULL_TRACTION, HALF_STEPS, SELECTOR
 from lineside_hil.world import World
 
 SUPPLIES_V = {"train_line_v": 72.0, "supply_24_v": 24.0, "supply_5_v": 5.0, "safety_15_v": 15.0}
 
 _MODE_LINES = ("pa", "cmc", "cml", "cmr", "clt2")
 _FROM_SAFETY = ("am", "adp", "rear_approach", "right_enabled", "left_enabled")
+_OPTIONAL_PORTS = {"cml": ("braking", "doors_open", "stands"), "rl": ("cml_stands",)}
+"""A user's board may lack these."""
 
 
 class Equipment:
     def __init__(self, world: World, names: Boards, desk: Desk) -> None:
         self.desk = desk
         self.standstill = True
+        """The standstill line, which comes from the wheels."""
         self.holds: list[str] = []
         """The DBO lamp is lit while there are any."""
         self.runaways: list[str] = []
@@ -44,21 +44,24 @@ class Equipment:
 
         boards = {role: _load(world, role, name) for role, name in names}
         self.safety = self._add(world, "safety", boards["safety"], *_FROM_SAFETY, "ec", "line", "line_enable")
+        chain = catalogue.controller("dynamic-safety")
         self.sd_chains = [
-            name for name, each in boards["safety"].controllers.items() if each.controller is DynamicSafety
+            name for name, each in boards["safety"].controllers.items() if each.controller is chain
         ]
         self.chronometry = self._add(world, "chronometry", boards["chronometry"], "orders_enable")
         self.cml = self._add(world, "cml", boards["cml"], "line", "line_enable")
+        if "stands" in self.cml.outputs:
+            self.cml.watch("stands", lambda _: self.changed())
         relays = (*_MODE_LINES, "rat", "traction_limit", "open_right", "open_left", "relays_enable")
         self._rls = [
-            self._add(world, f"rl-{cab}", _numbered(boards["rl"], RlStatus, unit), *relays)
+            self._add(world, f"rl-{cab}", _numbered(boards["rl"], "rl-status", unit), *relays)
             for unit, cab in enumerate("ab", 1)
         ]
         alds = [
             self._add(
                 world,
                 f"ald{car}",
-                _numbered(boards["ald"], AldStatus, car),
+                _numbered(boards["ald"], "ald-status", car),
                 "valve",
                 "isolated",
                 "outputs_enable",
@@ -118,10 +121,12 @@ class Equipment:
             "pilot_armed": safety["ec"],
             "chronometry_ok": self.chronometry.outputs["orders_enable"],
             "standstill": self.standstill,
+            "cml_stands": self.cml.outputs.get("stands", False),
             "braking": self._braking,
-            "brake_applied": cars.braking_share > 0,
+            "brake_applied": cars.braking > 0,
             "ald_isolated": any(car.isolated for car in cars.cars),
             "doors_closed": not self.doors.open,
+            "doors_open": bool(self.doors.open),
             "dbo": bool(self.holds),
             "depart": desk.depart,
             "dr_key": desk.dr_key,
@@ -138,7 +143,7 @@ class Equipment:
         for rl, car, manned in zip(self._rls, (cars.cars[0], cars.cars[-1]), (True, False), strict=True):
             rl.set("line_present", car.line_present)
             rl.set("cab_key", manned)
-            rl.set("selector", MODES.index(desk.selector) * manned)
+            rl.set("selector", SELECTOR[desk.selector] * manned)
             for side in SIDES:
                 rl.set(f"ask_{side}", manned and side in desk.asks)
 
@@ -148,13 +153,14 @@ def _load(world: World, role: str, name: str) -> Board:
     with located(f"boards.{role}"):
         board, usual = load_board(name, world.folder), load_board(getattr(Boards(), role))
         kinds, wanted = {name: spec.kind for name, spec in board.specs().items()}, usual.specs()
-        if missing := [port for port in usual.wires if kinds.get(port) is not wanted[port].kind]:
+        needed = [port for port in usual.wires if port not in _OPTIONAL_PORTS.get(role, ())]
+        if missing := [port for port in needed if kinds.get(port) is not wanted[port].kind]:
             raise InputError(f"the board {board.name} lacks the ports {', '.join(missing)}")
     return board
 
 
-def _numbered(board: Board, status: type[AldStatus | RlStatus], unit: int) -> Board:
-    return board.with_settings(board.find(status), {"unit": unit})
+def _numbered(board: Board, status: str, unit: int) -> Board:
+    return board.with_settings(board.find(catalogue.controller(status)), {"unit": unit})
 
 
 def _line_khz(board: Board) -> float:

@@ -3,14 +3,12 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.plants.train import Train
-from lineside_hil.systems.autopilot.carpet import Carpet, SignalPost
+from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import Line
-from lineside_hil.systems.autopilot.planning.plan import DOORS_M
 from lineside_hil.systems.autopilot.receivers import STEP_NS
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
@@ -39,15 +37,27 @@ class Application(NamedTuple):
     speed_mps: float
 
 
+class Worst:
+    """The highest of some samples, and never below zero. With no samples it has no value."""
+
+    def __init__(self) -> None:
+        self._value: float | None = None
+
+    def add(self, sample: float) -> None:
+        self._value = max(self._value or 0.0, sample)
+
+    def rounded(self, digits: int) -> float | None:
+        return None if self._value is None else round(self._value, digits)
+
+
 class Journal:
     def __init__(self, world: World, equipment: Equipment, train: Train, carpet: Carpet, line: Line) -> None:
         self.stops: list[Stop] = []
         self.applications: list[Application] = []
         self.run: list[tuple[float, float, float]] = []
         """Every tenth of a second on the move: the position, the speed, and the carpet's at the pickup."""
-        self.top_speed_mps = self.worst_excess_kmh = self.worst_jerk_mps3 = self.worst_jolt_mps2 = 0.0
-        self.breaches: dict[str, str] = {}
-        """The first breach of each invariant."""
+        self.top_speed_mps = 0.0
+        self.excess_kmh, self.jerk_mps3, self.jolt_mps2 = Worst(), Worst(), Worst()
         self._trace = world.trace
         self._equipment = equipment
         self._train = train
@@ -55,7 +65,6 @@ class Journal:
         self._line = line
         self._was_moving = self._in_emergency = self._in_service = False
         self._acceleration_mps2 = self._pickup_behind_m = 0.0
-        self._warned: set[SignalPost] = set()
         self._record_position = world.trace.probe("train.position_m", Shape.REAL, round(train.position_m, 2))
         self._record_speed = world.trace.probe("train.speed_kmh", Shape.REAL, 0.0)
         self._record_emergency = world.trace.probe("train.emergency_brake", Shape.BIT, False)
@@ -63,45 +72,31 @@ class Journal:
     def observe(self, now: Nanos) -> None:
         """After each step of the train."""
         train, equipment = self._train, self._equipment
-        moving, braking = train.speed_mps > 0, equipment.cars.braking_share > 0
+        moving, braking = train.speed_mps > 0, equipment.cars.braking > 0
         if braking and moving and not self._in_emergency:
             self._apply(now)
         # The wheels' stopping is a step in a rigid train's acceleration, so that is measured apart.
         in_service = moving and equipment.lines["pa"] and not self._in_emergency
         if in_service:
             jerk_mps3 = abs(train.acceleration_mps2 - self._acceleration_mps2) * SECOND / STEP_NS
-            self.worst_jerk_mps3 = max(self.worst_jerk_mps3, jerk_mps3)
+            self.jerk_mps3.add(jerk_mps3)
         elif self._in_service and not moving:
-            self.worst_jolt_mps2 = max(self.worst_jolt_mps2, -self._acceleration_mps2)
+            self.jolt_mps2.add(-self._acceleration_mps2)
         if self._was_moving and not moving:
             self._stop(now)
         self._acceleration_mps2 = train.acceleration_mps2 if moving else 0
         self._was_moving, self._in_service = moving, in_service
         self.top_speed_mps = max(self.top_speed_mps, train.speed_mps)
-        if equipment.doors.open:
-            self._judge_doors(now)
+        if self.stops:
+            self.stops[-1].doors.update(equipment.doors.open)
 
-    def sample(self, now: Nanos, pickup_behind_m: float) -> None:
+    def sample(self, pickup_behind_m: float) -> None:
         train, self._pickup_behind_m = self._train, pickup_behind_m
         if not train.speed_mps:
             return
         at_m, speed_kmh = train.position_m, train.speed_mps / KMH
         self._note_place()
-        self.worst_excess_kmh = max(self.worst_excess_kmh, speed_kmh - self._line.limit_kmh(at_m))
-        # A mode's line alone excuses nothing, since its relay may have welded.
-        selected = self._equipment.desk.selector
-        protected = not (selected in (Mode.CMR, Mode.CLT2) and self._equipment.lines[selected])
-        for post in self._carpet.signals:
-            signal = post.approach.signal
-            # A signal that goes to stop in a train's face owes it nothing.
-            if not post.at_stop or not protected:
-                self._warned.discard(post)
-            elif at_m < post.approach.release_m:
-                self._warned.add(post)
-            elif post in self._warned and at_m > signal.at_m + signal.overlap_m:
-                self._breach("danger", now, f"it ran through the overlap of {signal.name}")
-        if at_m > self._line.length_m:
-            self._breach("danger", now, "it hit the buffers")
+        self.excess_kmh.add(speed_kmh - self._line.limit_kmh(at_m))
 
     def _note_place(self) -> None:
         train = self._train
@@ -136,19 +131,3 @@ class Journal:
             else f"stops at {place}, {stop.error_m:+.2f} m from the mark"
         )
         self._trace.log(SOURCE, "stop", text)
-
-    def _judge_doors(self, now: Nanos) -> None:
-        at_m, sides = self._train.position_m, self._equipment.doors.open
-        if self.stops:
-            self.stops[-1].doors.update(sides)
-        platform = [
-            side for s in self._line.station if abs(s.at_m - at_m) <= DOORS_M + CREEP_M for side in s.sides
-        ]
-        piloted = self._equipment.desk.selector in (Mode.PA, Mode.CMC)
-        if self._train.speed_mps > 0.1:
-            self._breach("doors", now, "it moved with its doors open")
-        elif piloted and (wrong := [side for side in sides if side not in platform]):
-            self._breach("doors", now, f"its {wrong[0]} doors opened with no platform there")
-
-    def _breach(self, invariant: str, now: Nanos, what: str) -> None:
-        self.breaches.setdefault(invariant, f"{what}, at {now / SECOND:.1f} s")

@@ -9,7 +9,7 @@ from lineside_boards.reading import unknown, validate
 from lineside_boards.reading.errors import quoted
 from lineside_firmware.runtime import Params
 from lineside_hil.systems.autopilot.planning.line import Line, load_line
-from lineside_hil.systems.autopilot.planning.overlap import CAPACITY
+from lineside_hil.systems.autopilot.specification import CAPACITY
 from lineside_hil.world import World
 
 ModeName = Literal["off", "pa", "cmc", "cml", "cmr", "clt2"]
@@ -32,7 +32,7 @@ class Layout(Params):
     weather: Literal["dry", "wet"] = "dry"
     running: Literal["normal", "reduced", "series", "rain"] | None = None
     """Rain if it is wet, and otherwise normal."""
-    wheel_wear_percent: float = Field(default=1, ge=0, le=4)
+    wheel_wear_percent: float = Field(default=1, ge=0, le=20)
     vary: list[str] = Field(default_factory=list)
     receiver: Literal["analogue", "software"] = "analogue"
     boards: Boards = Field(default_factory=Boards)

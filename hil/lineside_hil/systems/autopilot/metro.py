@@ -1,13 +1,14 @@
 """The whole plant: it moves the train, and answers for the run."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
-from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND
+from lineside_hil.metrics import summary
 from lineside_hil.plants.train import ADHESION, Train
 from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.system import Plant
@@ -16,17 +17,19 @@ from lineside_hil.systems.autopilot.carpet import Carpet, SignalPost
 from lineside_hil.systems.autopilot.desk import SIDES, Desk
 from lineside_hil.systems.autopilot.driver import Driver
 from lineside_hil.systems.autopilot.equipment import Equipment
+from lineside_hil.systems.autopilot.hazards import Hazards
 from lineside_hil.systems.autopilot.journal import SOURCE, Journal
 from lineside_hil.systems.autopilot.layout import Layout
 from lineside_hil.systems.autopilot.planning.line import STOCK
 from lineside_hil.systems.autopilot.planning.plan import plan_carpet
+from lineside_hil.systems.autopilot.progress import Progress
 from lineside_hil.systems.autopilot.receivers import STEP_NS, Move
 from lineside_hil.systems.autopilot.sensors import Sensors
+from lineside_hil.systems.autopilot.specification import CARS, Mode
+from lineside_hil.systems.autopilot.wheels import Wheels
 from lineside_hil.targets import find
 from lineside_hil.world import World
 
-STANDSTILL_MPS = 0.03
-"""Where the train's own zero-speed relay picks up."""
 _STEPS_PER_GLANCE = 5
 
 
@@ -34,7 +37,7 @@ class Metro(Plant):
     EVENTS: ClassVar[Sequence[str]] = (
         *("stop", "emergency-brake", "departure", "energy-lost", "overspeed", "sd-fault", "rear-approach"),
         *("supply-fault", "supply-restored", "line-interrupted", "chronometry-fault"),
-        *("cml-trip", "proof-failed", "ald-fault", "mode", "mode-refused"),
+        *("cml-trip", "proof-failed", "ald-fault", "mode", "mode-refused", "wheels-doubted"),
     )
 
     def __init__(self, world: World, layout: Layout) -> None:
@@ -51,13 +54,17 @@ class Metro(Plant):
         self.train = Train(
             STOCK, line.terrain(), layout.passengers, ADHESION[layout.weather], start_m, STEP_NS / SECOND
         )
+        self.wheels = Wheels(self.train, layout.wheel_wear_percent)
+        self.brake_rates_mps2: list[float] = []
+        """Each weak brake holds the train's deceleration down to this."""
+        self.extra_descents_percent: list[float] = []
         running = layout.running or ("rain" if layout.weather == "wet" else "normal")
         self.equipment = Equipment(world, layout.boards, Desk(Mode(layout.mode), running=running))
-        self.sensors = Sensors(
-            world, self.equipment, self.carpet, layout.wheel_wear_percent, layout.receiver == "software"
-        )
+        self.sensors = Sensors(world, self.equipment, self.carpet, self.wheels, layout.receiver == "software")
         self.driver = Driver(self.equipment, self.train, self.carpet, line, lambda: self.sensors.behind_m)
         self.journal = Journal(world, self.equipment, self.train, self.carpet, line)
+        self._hazards = Hazards(self.equipment, self.train, self.carpet, line)
+        self._progress = Progress(world, self.equipment, self.train, self.carpet, line)
         self._applications = 0
         world.scheduler.at(0, self._step)
 
@@ -73,28 +80,29 @@ class Metro(Plant):
             if len(self.journal.applications) > self._applications:
                 self._applications, self.driver.waits = len(self.journal.applications), True
             self.driver.step(now)
-            self.journal.sample(now, self.sensors.behind_m)
-        if (standstill := train.speed_mps < STANDSTILL_MPS) != equipment.standstill:
-            equipment.standstill = standstill
-            equipment.changed()
-        train.step(equipment.effort(), equipment.cars.braking_share)
+            self.journal.sample(self.sensors.behind_m)
+            self._hazards.sample(now)
+            self._progress.sample(now, after_emergency_stop=self.driver.waits)
+        train.most_braking_mps2 = min(self.brake_rates_mps2, default=math.inf)
+        train.extra_descent_percent = sum(self.extra_descents_percent)
+        self.wheels.grip()
+        train.step(equipment.effort(), equipment.cars.braking / CARS)
         self.sensors.follow(Move(now, from_m, train.position_m))
         self.carpet.follow(from_m, train.position_m)
         self.journal.observe(now)
+        self._hazards.observe(now)
 
     def event_sources(self) -> Iterable[str]:
         return [SOURCE]
 
     def invariants(self) -> Iterator[Verdict]:
-        breaches, twice = self.journal.breaches, self.equipment.cars.ever_fed_twice
-        reached = f"it went as far as {self.train.position_m:.1f} m"
-        name = "the train stays short of the buffers, and of the danger beyond a signal at stop"
-        yield Verdict(name, "danger" not in breaches, breaches.get("danger", reached))
-        name = "doors open only at a standstill, and in PA or CMC only on to a platform"
-        opened = f"stops with doors open: {sum(bool(stop.doors) for stop in self.journal.stops)}"
-        yield Verdict(name, "doors" not in breaches, breaches.get("doors", opened))
-        name = "two blocks never feed the 23 kHz at once"
-        yield Verdict(name, not twice, "both fed it" if twice else "one at most fed it")
+        return self._hazards.verdicts(
+            door_stops=sum(bool(stop.doors) for stop in self.journal.stops),
+            emergency_brakes=len(self.journal.applications),
+        )
+
+    def progress(self) -> Iterable[Verdict]:
+        return [self._progress.verdict()]
 
     def service(self) -> Mapping[str, float]:
         trace = self._world.trace
@@ -103,17 +111,17 @@ class Metro(Plant):
             "calls at stations": sum(bool(stop.doors) for stop in self.journal.stops),
         }
 
-    def metrics(self) -> Mapping[str, float]:
+    def metrics(self) -> Mapping[str, float | None]:
         journal = self.journal
         service = [stop for stop in journal.stops if not stop.emergency]
         return {
             "stops": len(service),
-            "worst_stop_error_m": round(max((abs(stop.error_m) for stop in service), default=0), 3),
+            "worst_stop_error_m": summary(max, (abs(stop.error_m) for stop in service), 3),
             "emergency_brakes": len(journal.applications),
-            "worst_jerk_mps3": round(journal.worst_jerk_mps3, 3),
-            "worst_stop_jolt_mps2": round(journal.worst_jolt_mps2, 3),
+            "worst_jerk_mps3": journal.jerk_mps3.rounded(3),
+            "worst_stop_jolt_mps2": journal.jolt_mps2.rounded(3),
             "top_speed_kmh": round(journal.top_speed_mps / KMH, 1),
-            "worst_overspeed_kmh": round(journal.worst_excess_kmh, 1),
+            "worst_overspeed_kmh": journal.excess_kmh.rounded(1),
             "position_m": round(self.train.position_m, 2),
         }
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple
 
 from lineside_boards.reading import InputError
-from lineside_firmware.autopilot.signals import TONE_DB, TONE_HZ
 from lineside_hal.dsp.coils import RATES_HZ, CoilReceiver
 from lineside_hal.dsp.levels import BLOCK_NS, Samples
 from lineside_hal.dsp.listener import Listener
@@ -18,6 +17,7 @@ from lineside_hal.sim.terminals import Terminals
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
+from lineside_hil.systems.autopilot.specification import TONE_DB, TONE_HZ
 from lineside_hil.world import World
 
 STEP_NS = BLOCK_NS

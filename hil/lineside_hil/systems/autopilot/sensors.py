@@ -1,8 +1,7 @@
-"""What the train senses as it moves: the pickups, the phonic wheel and the speed transmitter."""
+"""What the train senses as it moves: the pickups, the phonic wheel, the transmitter and the standstill."""
 
 import math
 
-from lineside_firmware.autopilot.wheel import TEETH
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M
@@ -13,17 +12,21 @@ from lineside_hil.systems.autopilot.receivers import (
     SoftwareFrontEnd,
     Tones,
 )
+from lineside_hil.systems.autopilot.specification import TEETH
+from lineside_hil.systems.autopilot.wheels import Wheels
 from lineside_hil.world import World
 
 WHEEL_M = 0.98
 TRANSMITTER_M = 2.0
+STANDSTILL_MPS = 0.03
+"""The zero-speed relay picks up while neither speed sensor shows more than this."""
 # The carpet lies on the right of cab A, which is the left of cab B.
 PICKUPS = {"front-pickup": ("pickup_a_right", 0), "rear-pickup": ("pickup_b_left", REAR_PICKUP_M)}
 
 
 class Sensors:
     def __init__(
-        self, world: World, equipment: Equipment, carpet: Carpet, wear_percent: float, software: bool
+        self, world: World, equipment: Equipment, carpet: Carpet, wheels: Wheels, software: bool
     ) -> None:
         self.dead: list[str] = []
         """Failed pickups and speed sensors."""
@@ -31,7 +34,7 @@ class Sensors:
         """How far the pickup in use is behind the front ones."""
         self._equipment = equipment
         self._carpet = carpet
-        self._worn = 1 - wear_percent / 100
+        self._wheels = wheels
         medium = world.medium()
         self._front_end = (
             SoftwareFrontEnd(world, equipment, carpet)
@@ -58,9 +61,18 @@ class Sensors:
             equipment.cml.set("rear_squelch", levels[0])
             equipment.cml.set("depot_wire", levels[1])
 
-        if to_m > from_m and "wheel" not in dead:
-            teeth = move.every(self._worn * math.pi * WHEEL_M / TEETH)
+        self._sense_wheels(self._wheels.roll(move))
+
+    def _sense_wheels(self, turn: Move) -> None:
+        """Everything that the boards know of the speed comes from here, and none of it from the train."""
+        equipment = self._equipment
+        has_wheel, has_transmitter = "wheel" not in self.dead, "transmitter" not in self.dead
+        if has_wheel and (teeth := turn.every(math.pi * WHEEL_M / TEETH)):
             equipment.chronometry.pulses("wheel", teeth)
             equipment.cml.pulses("wheel", teeth)
-        if to_m > from_m and "transmitter" not in dead:
-            equipment.cml.pulses("transmitter", move.every(self._worn * TRANSMITTER_M))
+        if has_transmitter:
+            equipment.cml.pulses("transmitter", turn.every(TRANSMITTER_M))
+        standstill = self._wheels.rim_mps < STANDSTILL_MPS or not (has_wheel or has_transmitter)
+        if standstill != equipment.standstill:
+            equipment.standstill = standstill
+            equipment.changed()

@@ -1,24 +1,25 @@
 """What can go wrong with a train, its carpet or its driver, and what people can do about it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Literal, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 from pydantic import Field
 
-from lineside_boards.reading import InputError, unknown
-from lineside_firmware.autopilot.dynamic_safety.chain import DynamicSafety
-from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.autopilot.status import CARS
-from lineside_firmware.blocks import KMH
-from lineside_hal.ports import MS, Nanos, from_s
+from lineside_boards.reading import unknown
+from lineside_firmware.blocks.units import KMH
+from lineside_hal.ports import MS, from_s
 from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.systems.autopilot.channel_fault import ChannelStuck
 from lineside_hil.systems.autopilot.layout import ModeName
 from lineside_hil.systems.autopilot.metro import Metro
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M
+from lineside_hil.systems.autopilot.specification import CARS, Mode
 from lineside_hil.targets import adding, together
 from lineside_hil.world import World
 
 Item = TypeVar("Item")
+ASSUMED_BRAKE_MPS2 = 1.373
+"""The least that an installation must provide on the level, by docs/safety.md."""
 _WATCH_NS = 100 * MS
 
 
@@ -39,6 +40,53 @@ class _Listed(Stimulus):
 class StuckTraction(_Listed):
     def prepare(self, world: World, plant: Metro) -> Begin:
         return self.listing(plant, plant.equipment.runaways, self.target)
+
+
+class LockedWheels(_Listed):
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.wheels.locks, self.target)
+
+
+class SteadySlide(_Listed):
+    percent: float = Field(default=15, gt=0, le=100)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.wheels.slides, self.percent / 100)
+
+
+class Spin(_Listed):
+    percent: float = Field(default=15, gt=0, le=500)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.wheels.spins, self.percent / 100)
+
+
+class OversizeWheels(_Listed):
+    percent: float = Field(default=0, ge=0, le=100)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.wheels.oversizes, self.percent / 100)
+
+
+class WeakBrake(_Listed):
+    percent: float = Field(default=0, ge=0, le=100)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.brake_rates_mps2, ASSUMED_BRAKE_MPS2 * (1 - self.percent / 100))
+
+
+class SlowBrake(_Listed):
+    delay_ms: float = Field(default=500, gt=0, le=60_000)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.equipment.cars.delays_s, self.delay_ms / 1000)
+
+
+class SteeperDescent(_Listed):
+    percent: float = Field(default=1, gt=0, le=20)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return self.listing(plant, plant.extra_descents_percent, self.percent)
 
 
 class CutLine(_Listed):
@@ -93,41 +141,6 @@ class Misbehaves(_Listed):
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         return self.listing(plant, plant.driver.habits, str(self.habit))
-
-
-class _StuckChannel:
-    def __init__(self, working: Any, outputs: tuple[bool, bool]) -> None:
-        self.working = working
-        self.due: Nanos = 0
-        self._outputs = outputs
-
-    def update(self, *inputs: object) -> tuple[bool, bool]:
-        self.working.update(*inputs)
-        return self._outputs
-
-
-class ChannelStuck(Stimulus):
-    """Inside the firmware, so the board must be simulated. It lasts until the controllers next restart."""
-
-    channel: Literal["first", "second"] = "first"
-    says: Literal["safe", "unsafe"] = "safe"
-
-    def prepare(self, world: World, plant: Metro) -> Begin:
-        chains = {f"safety.{name}": name for name in plant.equipment.sd_chains}
-        if self.target not in chains:
-            raise unknown("target", self.target, chains)
-        world.simulated("safety")
-        level = (self.says == "safe") == (self.channel == "first")
-
-        def begin() -> Undo | None:
-            chain = world.controllers["safety"].get(chains[self.target])
-            if not isinstance(chain, DynamicSafety):
-                raise InputError(f"{self.target} is not running yet, so its channel cannot stick")
-            stuck = _StuckChannel(getattr(chain, self.channel), (level, level))
-            setattr(chain, self.channel, stuck)
-            return lambda: setattr(chain, self.channel, stuck.working)
-
-        return begin
 
 
 class StopSignal(Stimulus):
@@ -198,6 +211,13 @@ class SpeedOrder(_Instant):
 
 FAULTS: dict[str, type[Stimulus]] = {
     "stuck-traction": StuckTraction,
+    "locked-wheels": LockedWheels,
+    "steady-slide": SteadySlide,
+    "spin": Spin,
+    "oversize-wheels": OversizeWheels,
+    "weak-brake": WeakBrake,
+    "slow-brake": SlowBrake,
+    "steeper-descent": SteeperDescent,
     "cut-line": CutLine,
     "dead-sensor": DeadSensor,
     "carrier-lost": CarrierLost,

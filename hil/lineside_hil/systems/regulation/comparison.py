@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
+from lineside_boards import catalogue
 from lineside_boards.board_file import load_board
 from lineside_boards.reading import unknown
-from lineside_firmware.autopilot.regulation import Regulation
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.stimuli import Begin, Stimulus, Undo
@@ -15,6 +15,8 @@ from lineside_hil.world import World
 
 EVEN_S = 15
 """Headways have recovered once every one is this near the timetable's."""
+LONGEST_STAND_S = 300
+"""Beyond a platform's dwell."""
 
 
 class Comparison(Plant):
@@ -26,9 +28,10 @@ class Comparison(Plant):
         """When a fault last let a train go."""
         self._world = world
         board = load_board(layout.board, world.folder)
-        stations = {name: timing.model_dump() for name, timing in layout.timings.items()}
+        stations = {name: timing._asdict() for name, timing in layout.timings.items()}
         regulator = world.add_board(
-            "regulator", board.with_settings(board.find(Regulation), {"stations": stations})
+            "regulator",
+            board.with_settings(board.find(catalogue.controller("regulation")), {"stations": stations}),
         )
         self.services = {
             "regulated": Service(world, layout, regulator),
@@ -38,21 +41,29 @@ class Comparison(Plant):
     def invariants(self) -> Iterable[Verdict]:
         return ()
 
-    def metrics(self) -> Mapping[str, float]:
+    def progress(self) -> Iterator[Verdict]:
+        name = f"no train stands {LONGEST_STAND_S} s past its dwell without a fault or an order"
+        if (stand := self.services["regulated"].longest_stand) is None:
+            yield Verdict(name, True, "none has reached a platform yet")
+        else:
+            detail = f"the longest was train{stand.train + 1}'s, {stand.over_s:.0f} s at {stand.platform}"
+            yield Verdict(name, stand.over_s <= LONGEST_STAND_S, detail)
+
+    def metrics(self) -> Mapping[str, float | None]:
         with_s, without_s = (self._recovery_s(service) for service in self.services.values())
         return {
             "recovery_s": with_s,
             "unregulated_recovery_s": without_s,
-            "recovery_saved_s": round(without_s - with_s, 1),
+            "recovery_saved_s": None if with_s is None or without_s is None else round(without_s - with_s, 1),
         }
 
     def tables(self) -> Sequence[Table]:
         rows = [
             (
                 name,
-                f"{self._recovery_s(service):.0f} s",
+                _seconds(self._recovery_s(service)),
                 sum(error_s > EVEN_S for _, error_s in self._errors(service)),
-                f"{max((each.headway_s for each in service.departures), default=0):.0f} s",
+                _seconds(max((each.headway_s for each in service.departures), default=None)),
             )
             for name, service in self.services.items()
         ]
@@ -79,10 +90,19 @@ class Comparison(Plant):
         headway_s = self.layout.headway_s
         return [(each.at, abs(each.headway_s - headway_s)) for each in service.departures]
 
-    def _recovery_s(self, service: Service) -> float:
-        """To the last uneven departure. If they never end, that is about the end of the run."""
+    def _recovery_s(self, service: Service) -> float | None:
+        """To the last uneven departure. If they never end, that is about the end of the run.
+
+        It has no value while a train is held, or until a headway has been measured since its release.
+        """
+        if service.held or not any(each.at >= self.released_at for each in service.departures):
+            return None
         last = max((at for at, error_s in self._errors(service) if error_s > EVEN_S), default=0)
         return round(max(0, last - self.released_at) / SECOND, 1)
+
+
+def _seconds(time_s: float | None) -> str:
+    return "no value" if time_s is None else f"{time_s:.0f} s"
 
 
 class HoldTrain(Stimulus):

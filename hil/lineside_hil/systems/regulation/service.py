@@ -6,11 +6,10 @@ from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from lineside_firmware.autopilot.chronometry.running import FASTEST_HZ, SLOWEST_HZ, Running, RunningParams
-from lineside_firmware.autopilot.regulation import Timing
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hal.sim.terminals import Terminals
+from lineside_hil.plants.upsets import Upsets
 from lineside_hil.world import World
 
 REOCCUPY_S = 30
@@ -18,10 +17,14 @@ REOCCUPY_S = 30
 DWELL_CUT_S = 5
 DWELL_SCATTER_S = 1.5
 _POLL_NS = SECOND // 2
-# The timetable runs at the middle of the beat's range, and a hurried train at the top.
-_HURRIED = RunningParams().reference_ms(Running.NORMAL, FASTEST_HZ) / RunningParams().reference_ms(
-    Running.NORMAL, (FASTEST_HZ + SLOWEST_HZ) / 2
-)
+_HURRIED = 300 / 330
+"""The timetable allows 330 ms for each segment of the carpet, and a hurried train takes 300."""
+
+
+class Timing(NamedTuple):
+    dwell_s: float
+    run_s: float
+    """To the next platform."""
 
 
 class Layout(Params):
@@ -64,6 +67,14 @@ class Departure(NamedTuple):
     headway_s: float
 
 
+class Stand(NamedTuple):
+    """A train's time at a platform beyond its timetabled dwell."""
+
+    over_s: float
+    train: int
+    platform: str
+
+
 class _Platform:
     def __init__(self, name: str, timing: Timing, is_terminal: bool) -> None:
         self.name = name
@@ -82,6 +93,10 @@ class Service:
         self.departures: list[Departure] = []
         self.held: list[int] = []
         """These trains cannot leave a platform."""
+        self._upsets = Upsets(world.trace)
+        self._excused_until: Nanos = 0
+        """No stand counts before this, since a fault explains it."""
+        self.longest_stand: Stand | None = None
         self._layout = layout
         self._headway_s = layout.headway_s
         self._scheduler = world.scheduler
@@ -136,6 +151,7 @@ class Service:
                 ready_at,
                 (self._due[train] if board is None else arrived_at) + from_s(platform.timing.dwell_s),
             )
+        self._note_stand(train, platform, arrived_at)
         if now < ready_at or train in self.held or dbo:
             again_at = min(ready_at, now + _POLL_NS) if now < ready_at else now + _POLL_NS
             self._scheduler.at(again_at, partial(self._wait, train, index, arrived_at, loaded_at))
@@ -148,6 +164,15 @@ class Service:
         self._due[train] += from_s(platform.timing.dwell_s + platform.timing.run_s)
         run_s = platform.timing.run_s * (_HURRIED if hurried else 1)
         self._send(train, (index + 1) % len(self._platforms), now + from_s(run_s))
+
+    def _note_stand(self, train: int, platform: _Platform, arrived_at: Nanos) -> None:
+        now = self._scheduler.now
+        self._upsets.read()
+        if self._upsets.any_in_force:
+            self._excused_until = now
+        over_s = max(0, (now - max(arrived_at, self._excused_until)) / SECOND - platform.timing.dwell_s)
+        if self.longest_stand is None or over_s > self.longest_stand.over_s:
+            self.longest_stand = Stand(over_s, train, platform.name)
 
     def _show(self, platform: _Platform, taken: bool) -> None:
         platform.taken = taken

@@ -5,12 +5,12 @@ import numpy as np
 from lineside_firmware.autopilot.cml.safety import CmlSafetyParams
 from lineside_firmware.autopilot.dynamic_safety import by_time
 from lineside_firmware.autopilot.signals import SEGMENT_NS
-from lineside_firmware.autopilot.status import CARS
 from lineside_hal.dsp.levels import Samples
 from lineside_hal.ports import SECOND
 from lineside_hil.plants.train import ADHESION, GRAVITY_MPS2
 from lineside_hil.systems.autopilot.planning.line import STOCK
 from lineside_hil.systems.autopilot.planning.profile import Profile
+from lineside_hil.systems.autopilot.specification import CARS
 
 CAPACITY = 1500
 VALVE_S = 0.25

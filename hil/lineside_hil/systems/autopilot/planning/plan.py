@@ -16,9 +16,7 @@ import numpy as np
 
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
-from lineside_firmware.autopilot.chronometry.programme import SEGMENT_S, SLOWEST_MPS
-from lineside_firmware.autopilot.cml.limit import CARRIER_KMH, VM_KMH
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_hal.dsp.levels import Samples
 from lineside_hil.systems.autopilot.planning import overlap
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M, Line, Signal, load_line
@@ -28,6 +26,7 @@ from lineside_hil.systems.autopilot.planning.profile import (
     SHORT_OF_SIGNAL_M,
     Profile,
 )
+from lineside_hil.systems.autopilot.specification import CARRIER_KMH, SEGMENT_S, SLOWEST_MPS, VM_KMH
 
 REARM_M = (-15, 6)
 DOORS_M = 2.5

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lineside_firmware.autopilot.chronometry.programme import SEGMENT_S, SLOWEST_MPS
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_hal.dsp.levels import Samples
 from lineside_hil.systems.autopilot.planning.line import STOCK, Line
+from lineside_hil.systems.autopilot.specification import SEGMENT_S, SLOWEST_MPS
 
 MARGIN_KMH = 3
 """The carpet keeps this far below a limit."""

@@ -1,0 +1,45 @@
+"""The one fault that lies inside a controller: a stuck channel of dynamic safety."""
+
+from typing import Any, Literal
+
+from lineside_boards.reading import InputError, unknown
+from lineside_firmware.autopilot.dynamic_safety.chain import DynamicSafety
+from lineside_hal.ports import Nanos
+from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.systems.autopilot.metro import Metro
+from lineside_hil.world import World
+
+
+class _StuckChannel:
+    def __init__(self, working: Any, outputs: tuple[bool, bool]) -> None:
+        self.working = working
+        self.due: Nanos = 0
+        self._outputs = outputs
+
+    def update(self, *inputs: object) -> tuple[bool, bool]:
+        self.working.update(*inputs)
+        return self._outputs
+
+
+class ChannelStuck(Stimulus):
+    """Inside the firmware, so the board must be simulated. It lasts until the controllers next restart."""
+
+    channel: Literal["first", "second"] = "first"
+    says: Literal["safe", "unsafe"] = "safe"
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        chains = {f"safety.{name}": name for name in plant.equipment.sd_chains}
+        if self.target not in chains:
+            raise unknown("target", self.target, chains)
+        world.simulated("safety")
+        level = (self.says == "safe") == (self.channel == "first")
+
+        def begin() -> Undo | None:
+            chain = world.controllers["safety"].get(chains[self.target])
+            if not isinstance(chain, DynamicSafety):
+                raise InputError(f"{self.target} is not running yet, so its channel cannot stick")
+            stuck = _StuckChannel(getattr(chain, self.channel), (level, level))
+            setattr(chain, self.channel, stuck)
+            return lambda: setattr(chain, self.channel, stuck.working)
+
+        return begin
