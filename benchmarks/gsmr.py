@@ -39,7 +39,7 @@ def line_runs() -> list[bool]:
     for title, found in figures.items():
         found.sort(key=lambda text: float(text.split()[0]))
         print(f"  {title}: {found[0]} to {found[-1]}")
-    print(f"  handovers: {sum(result.metrics['handovers'] for result in results):g}")
+    print(f"  handovers: {sum(result.metrics['handovers'] or 0 for result in results):g}")
     seen = []
     for number in range(1, 12):
         (rig := load_scenario("gsmr-line")).inject("weak-site", f"BTS{number:02}", loss_db=20)
@@ -55,6 +55,7 @@ def line_runs() -> list[bool]:
 def battery_runs() -> list[bool]:
     (rig := load_scenario("gsmr-site")).run()
     error = rig.result().metrics["worst_autonomy_error"]
+    assert error is not None
     rig = Rig("gsmr", sites=["BTS01"])
     for supply in ("feeder", "catenary"):
         rig.inject("supply-failure", "BTS01", supply=supply, at_s=10)

@@ -5,14 +5,13 @@ from functools import partial
 from pydantic import Field
 
 from lineside_boards.reading import InputError
-from lineside_firmware.gsmr import numbering
-from lineside_firmware.gsmr.numbering import Service
 from lineside_hal.ports import from_s
 from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.gsmr.cab import Cab
 from lineside_hil.systems.gsmr.network.parties import Party
 from lineside_hil.systems.gsmr.planning.line import Km
 from lineside_hil.systems.gsmr.railway import Railway
+from lineside_hil.systems.gsmr.standards import ALL_DRIVERS, Service, call_priority, group_priority
 from lineside_hil.targets import find
 from lineside_hil.world import World
 
@@ -79,12 +78,12 @@ class Call(Stimulus):
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         party, exchange = _person(plant, self.target), plant.network.exchange
-        priority = numbering.call_priority(self.number).value if self.priority is None else self.priority
+        priority = call_priority(self.number).value if self.priority is None else self.priority
         return lambda: partial(exchange.end, exchange.dial(party, self.number, priority))
 
 
 class GroupCall(Stimulus):
-    group: int = Field(default=numbering.ALL_DRIVERS, ge=200, le=599)
+    group: int = Field(default=ALL_DRIVERS, ge=200, le=599)
     broadcast: bool = False
     km: Km | None = None
     """Where a controller's call is. A handset's is where it stands."""
@@ -96,7 +95,7 @@ class GroupCall(Stimulus):
                 "km says where a controller's call is; give it for a controller, and not for a handset"
             )
         service = Service.BROADCAST if self.broadcast else Service.GROUP
-        call = service, self.group, numbering.group_priority(self.group).value
+        call = service, self.group, group_priority(self.group).value
 
         def begin() -> Undo | None:
             if not (cell := party.mobile.cell if party.mobile else plant.network.cell_near(self.km or 0)):

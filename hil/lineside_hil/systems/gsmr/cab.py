@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 from lineside_boards.board import Board
-from lineside_firmware.gsmr.cab.status import Stage
 from lineside_hal.sim.terminals import Watcher
 from lineside_hil.systems.gsmr.layout import TrainLayout
 from lineside_hil.systems.gsmr.modem.modem import Modem
@@ -12,6 +11,7 @@ from lineside_hil.systems.gsmr.network.exchange import NORMAL
 from lineside_hil.systems.gsmr.network.network import Network
 from lineside_hil.systems.gsmr.network.parties import Leg, News
 from lineside_hil.systems.gsmr.quality import Timing
+from lineside_hil.systems.gsmr.standards import Stage
 
 _TIMED = ("call", "group", "broadcast", "emergency", "text", "data")
 

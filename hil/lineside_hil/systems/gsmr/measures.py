@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import fmean
 
 from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.metrics import summary
 from lineside_hil.plants.stopwatch import Stopwatch
 from lineside_hil.result import Verdict
 from lineside_hil.systems.gsmr.context import Context
@@ -13,56 +14,64 @@ from lineside_hil.systems.gsmr.site.equipped import EquippedSite
 from lineside_hil.systems.gsmr.site.sites import Site
 
 LEAST_SAMPLES = 20
-
-# Each has how long it may go on, and what times it.
-_HAZARDS: dict[str, tuple[Nanos, Callable[[EquippedSite], Stopwatch]]] = {
-    "the two supplies are never joined": (0, lambda site: site.supplies.joined),
-    "air conditioning is not left on a failed catenary": (5 * SECOND, lambda site: site.supplies.starved),
-    "two transceivers are never on one frequency": (0, lambda site: site.transceivers.doubled),
-}
+MAX_STARVED_NS = 5 * SECOND
+_DIGITS = 4
 
 
 def invariants(sites: Sequence[EquippedSite], now: Nanos) -> Iterator[Verdict]:
-    for name, (allowed_ns, watch) in _HAZARDS.items() if sites else ():
+    def never(name: str, watch: Callable[[EquippedSite], Stopwatch], allowed_ns: Nanos = 0) -> Verdict:
         longest_ns, place = max((watch(site).longest(now), site.name) for site in sites)
-        detail = (
-            f"for {longest_ns / SECOND:.2f} s at worst, at {place}" if longest_ns else "it never happened"
-        )
-        yield Verdict(name, longest_ns <= allowed_ns, detail)
+        detail = f"for {longest_ns / SECOND:.2f} s at worst, at {place}"
+        return Verdict(name, longest_ns <= allowed_ns, detail if longest_ns else "it never happened")
+
+    if not sites:
+        return
+    yield never("the two supplies are never joined", lambda site: site.supplies.joined)
+    name = "air conditioning is not left on a failed catenary"
+    if any(site.supplies.has_lost_catenary for site in sites):
+        yield never(name, lambda site: site.supplies.starved, MAX_STARVED_NS)
+    else:
+        yield Verdict(name, True, "nothing to judge: no catenary failed")
+    yield never("two transceivers are never on one frequency", lambda site: site.transceivers.doubled)
 
 
-def of_network(context: Context, mobiles: Sequence[Mobile]) -> dict[str, float]:
+def of_network(context: Context, mobiles: Sequence[Mobile]) -> dict[str, float | None]:
     counts, quality = context.counts, context.quality
     samples = [sample for mobile in mobiles for sample in mobile.samples]
+    cells_in_calls = [mobile.most_cells for mobile in mobiles if mobile.most_cells]
     return {
         "calls": counts["connected"],
         "dropped_calls": counts["dropped"],
         "failed_calls": counts["call-failed"],
         "pre_emptions": counts["pre-empted"],
         "handovers": counts["handover"],
-        "slowest_handover_s": max(quality.samples("handover_s"), default=0),
-        "most_cells_in_a_call": max((mobile.most_cells for mobile in mobiles), default=0),
-        "covered_share": fmean([sample.is_covered for sample in samples] or [0]),
-        "worst_deficit_db": _worst_deficit_db(samples),
-        "slowest_emergency_join_s": max(quality.samples("emergency_join_s"), default=0),
-        "background_blocking": counts["blocked"] / max(1, counts["offered"]),
+        "slowest_handover_s": summary(max, quality.samples("handover_s"), _DIGITS),
+        "most_cells_in_a_call": max(cells_in_calls, default=None),
+        "covered_share": summary(fmean, (sample.is_covered for sample in samples), _DIGITS),
+        "worst_deficit_db": summary(max, _mean_deficits_db(samples), _DIGITS),
+        "slowest_emergency_join_s": summary(max, quality.samples("emergency_join_s"), _DIGITS),
+        "background_blocking": (
+            round(counts["blocked"] / counts["offered"], _DIGITS) if counts["offered"] else None
+        ),
     }
 
 
-def of_sites(sites: Iterable[Site], equipped: Sequence[EquippedSite], now: Nanos) -> dict[str, float]:
+def of_sites(sites: Iterable[Site], equipped: Sequence[EquippedSite], now: Nanos) -> dict[str, float | None]:
+    """A link or a carrier that was watched throughout and never broke has a longest break of 0."""
     errors = [abs(told - own) / max(own, 1) for site in equipped for _, told, own in site.autonomies]
-    carrier_breaks_ns = [site.transceivers.missing.longest(now) for site in equipped]
+    e1_breaks_s = (site.unlinked.longest(now) / SECOND for site in sites)
+    carrier_breaks_s = (site.transceivers.missing.longest(now) / SECOND for site in equipped)
     return {
-        "longest_e1_break_s": max(site.unlinked.longest(now) for site in sites) / SECOND,
-        "longest_carrier_break_s": max(carrier_breaks_ns, default=0) / SECOND,
+        "longest_e1_break_s": summary(max, e1_breaks_s, _DIGITS),
+        "longest_carrier_break_s": summary(max, carrier_breaks_s, _DIGITS),
         "autonomy_reports": len(errors),
-        "worst_autonomy_error": max(errors, default=0),
+        "worst_autonomy_error": summary(max, errors, _DIGITS),
     }
 
 
-def _worst_deficit_db(samples: Iterable[Sample]) -> float:
-    """Of any cell's mean. Shadows do not average out of a short stretch, so that is left out."""
+def _mean_deficits_db(samples: Iterable[Sample]) -> list[float]:
+    """Return each cell's. Shadows do not average out of a short stretch, so that is left out."""
     deficits_db = defaultdict(list)
     for sample in samples:
         deficits_db[sample.meant].append(sample.deficit_db)
-    return max((fmean(each) for each in deficits_db.values() if len(each) >= LEAST_SAMPLES), default=0)
+    return [fmean(each) for each in deficits_db.values() if len(each) >= LEAST_SAMPLES]

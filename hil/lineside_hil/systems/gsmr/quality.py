@@ -25,6 +25,8 @@ class Figure(NamedTuple):
     test: str
     limit: float
     unit: str
+    overdue_s: float | None = None
+    """How long one sample may take, if that is not `limit`."""
 
     def worded(self, value: float) -> str:
         if math.isinf(value):
@@ -32,8 +34,11 @@ class Figure(NamedTuple):
         return f"{100 * value:.4g} %" if self.unit == "%" else f"{value:.3g} s"
 
 
+TEXT_WITHIN_S = 30
+
+
 def _in_time(delays_s: Sequence[float]) -> float:
-    return fmean(delay_s <= 30 for delay_s in delays_s)
+    return fmean(delay_s <= TEXT_WITHIN_S for delay_s in delays_s)
 
 
 FIGURES = {
@@ -43,12 +48,12 @@ FIGURES = {
     "handover_success": Figure("handovers that succeed", fmean, "over", 0.995, "%"),
     "loss_shown_s": Figure("slowest sign of a lost call", max, "at most", 1, "s"),
     "data_delay_s": Figure("longest data delay", max, "at most", 0.7, "s"),
-    "texts_in_time": Figure("texts within 30 s", _in_time, "at least", 0.95, "%"),
+    "texts_in_time": Figure("texts within 30 s", _in_time, "at least", 0.95, "%", TEXT_WITHIN_S),
 }
 
 
 class Timing:
-    """Something that has begun. Until it ends, it counts for as long as it has lasted."""
+    """Something that has begun. Until it ends, `seconds` is how long it has lasted."""
 
     def __init__(self, quality: "Quality", began: Nanos) -> None:
         self._quality, self._began = quality, began
@@ -87,7 +92,19 @@ class Quality:
             self._samples[name].remove(timing)
 
     def samples(self, name: str) -> list[float]:
-        return [each.seconds if isinstance(each, Timing) else each for each in self._samples[name]]
+        """Return what has been measured. Something that has not ended can miss a limit, but not meet one."""
+        ended: list[float] = []
+        going_on: list[float] = []
+        for each in self._samples[name]:
+            if isinstance(each, Timing):
+                (ended if each.is_over else going_on).append(each.seconds)
+            else:
+                ended.append(each)
+        if figure := FIGURES.get(name):
+            overdue_s = figure.overdue_s or figure.limit
+        else:
+            overdue_s = max(ended, default=math.inf)
+        return ended + [seconds for seconds in going_on if seconds > overdue_s]
 
     def measured(self, name: str) -> float | None:
         return FIGURES[name].of(samples) if (samples := self.samples(name)) else None
@@ -105,7 +122,7 @@ class Quality:
         return (
             figure.title,
             figure.worded(value),
-            len(self._samples[name]),
+            len(self.samples(name)),
             limit,
             "met" if self.is_met(name) else "MISSED",
         )

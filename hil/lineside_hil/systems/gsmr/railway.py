@@ -4,14 +4,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import ClassVar
 
+from lineside_boards import catalogue
 from lineside_boards.board_file import load_board
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
-from lineside_firmware.gsmr.cab.radio import CabRadio
-from lineside_firmware.gsmr.cab.status import Stage
-from lineside_firmware.gsmr.site.battery import SiteBattery
-from lineside_firmware.gsmr.site.ring import E1Ring
-from lineside_firmware.gsmr.site.supply import SupplyTransfer
 from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.system import Plant
 from lineside_hil.systems.gsmr import diagrams, measures
@@ -25,6 +21,7 @@ from lineside_hil.systems.gsmr.planning.line_file import load_line
 from lineside_hil.systems.gsmr.planning.plan import Plan
 from lineside_hil.systems.gsmr.site.equipped import EquippedSite
 from lineside_hil.systems.gsmr.site.sites import Site
+from lineside_hil.systems.gsmr.standards import Stage
 from lineside_hil.targets import find
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
@@ -53,7 +50,7 @@ class Railway(Plant):
         self.people: dict[str, Person] = {}
         for number, train in enumerate(layout.train, 1):
             with located(f"train[{number}]"):
-                (board := load_board(train.board, world.folder)).find(CabRadio)
+                (board := load_board(train.board, world.folder)).find(catalogue.controller("cab-radio"))
                 self.cabs[train.name] = Cab(network, train, board)
         for number, handset in enumerate(layout.handset, 1):
             with located(f"handset[{number}]"):
@@ -84,10 +81,9 @@ class Railway(Plant):
             **{f"seconds of supply at {n}": seconds(f"{n}.loads_on", lambda x: x != "none") for n in sites},
         }
 
-    def metrics(self) -> Mapping[str, float]:
+    def metrics(self) -> Mapping[str, float | None]:
         metrics = measures.of_network(self._context, self._mobiles)
-        metrics |= measures.of_sites(self.sites.values(), self.equipped, self._context.now)
-        return {name: round(value, 4) for name, value in metrics.items()}
+        return metrics | measures.of_sites(self.sites.values(), self.equipped, self._context.now)
 
     def tables(self) -> list[Table]:
         directory, tables = self.network.directory, [self.quality.table()] if self.cabs else []
@@ -129,8 +125,8 @@ class Railway(Plant):
                 continue
             with located("site_board"):
                 board = load_board(layout.site_board, self._world.folder)
-                for controller in (SupplyTransfer, SiteBattery, E1Ring):
-                    board.find(controller)
+                for controller in ("supply-transfer", "site-battery", "e1-ring"):
+                    board.find(catalogue.controller(controller))
                 sites[name] = EquippedSite(self.network, self.plan, entry, board)
         for ring in self.plan.rings:
             for site in (members := [sites[stop.site] for stop in ring.stops]):

@@ -2,14 +2,9 @@
 
 from collections.abc import Callable
 
+from lineside_boards import catalogue
 from lineside_boards.board import Board
-from lineside_boards.catalogue import shipped_boards
 from lineside_boards.reading.errors import located
-from lineside_firmware.runtime import Controller
-from lineside_firmware.tren_tierra.mobile.radio import Mobile
-from lineside_firmware.tren_tierra.path_gates import PathGates
-from lineside_firmware.tren_tierra.power import PowerUnit
-from lineside_firmware.tren_tierra.supervision.unit import SupervisionUnit
 from lineside_hal.sim.medium import Medium, Node, Source
 from lineside_hal.sim.scheduler import Phase
 from lineside_hal.sim.terminals import Terminals
@@ -34,6 +29,8 @@ class Band:
         self.posts: dict[int, Post] = {}
         self.disturbances = {"centre": Stopwatch()}
         """How long each place went on with supervision while a train's signal was there."""
+        self.has_had_traffic = False
+        """Whether a train's signal has reached any post."""
         self.supplies: list[Supply] = []
         self.voices: Voices | None = None
         self._world = world
@@ -48,7 +45,7 @@ class Band:
         self.trains: list[Train] = []
         for each_train in layout.train:
             with located(f"train {each_train.name}"):
-                mobile = _holding(load(each_train.board), Mobile) if each_train.number else None
+                mobile = _holding(load(each_train.board), "mobile") if each_train.number else None
             self.trains.append(Train(world, medium, each_train, layout, mobile))
         self.monitor = PairMonitor(world, centre, name, self._changed)
 
@@ -66,7 +63,7 @@ class Band:
             onward = sum(parent_of(other) == number for other in plan.values())
             with located(f"band {name}, post {number}"):
                 boards = _boards(each, ("last", "through", "branch")[onward], load)
-                power_unit = each.power and _holding(load(each.power.board), PowerUnit)
+                power_unit = each.power and _holding(load(each.power.board), "power-unit")
             post = Post(world, medium, f"{prefix}post{number}", number, self.total, boards, self._changed)
             self.posts[number], self.disturbances[post.name] = post, Stopwatch()
             for train in self.trains:
@@ -135,6 +132,7 @@ class Band:
             audible = [
                 (side, *signal) for side in offered for signal in offered[side] if signal[0] >= AUDIBLE
             ]
+            self.has_had_traffic |= bool(audible)
             self.disturbances[post.name].update(post.seized and bool(audible), now)
             arriving[number] = [
                 (gain * post.gates[side].gain * post.receive_pair.gain, train, via)
@@ -150,8 +148,8 @@ class Band:
             self.voices.update()
 
 
-def _holding(board: Board, controller: type[Controller]) -> Board:
-    board.find(controller)
+def _holding(board: Board, controller: str) -> Board:
+    board.find(catalogue.controller(controller))
     return board
 
 
@@ -161,11 +159,12 @@ def _boards(post: PostLayout, position: str, load: Callable[[str], Board]) -> tu
     control = None if post.board else load(post.control_board or usual)
     name = post.board or post.supervision_board
     supervision = load(name)
-    (control or supervision).find(PathGates)
-    unit = supervision.find(SupervisionUnit)
+    _holding(control or supervision, "path-gates")
+    unit = supervision.find(catalogue.controller("supervision-unit"))
     # A user's board file that states its position is tested as it is, right or wrong.
     stated = (
-        name not in shipped_boards() and "position" in supervision.controllers[unit].params.model_fields_set
+        name not in catalogue.shipped_boards()
+        and "position" in supervision.controllers[unit].params.model_fields_set
     )
     with located("settings"):
         return control, supervision.with_settings(

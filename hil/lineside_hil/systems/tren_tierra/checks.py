@@ -7,7 +7,6 @@ from pydantic import Field
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Params
 from lineside_firmware.tren_tierra.alarms import ALARMS, Alarm
-from lineside_firmware.tren_tierra.centre.scan import LOOPS_PER_SCAN
 from lineside_hal.ports import MS
 from lineside_hil.checks import Check, Judge
 from lineside_hil.result import Verdict
@@ -47,7 +46,10 @@ class AlarmTable(Check):
             differences = (("missing", expected.difference(shown)), ("unexpected", set(shown) - expected))
             wrong = "; ".join(f"{what}: {_listed(alarms)}" for what, alarms in differences if alarms)
             detail = wrong or _listed(shown) or "no alarms"
-            if len(band.monitor.cycles) < LOOPS_PER_SCAN + band.total:
+            if unasked := set(range(1, band.total + 1)) - band.monitor.interrogated:
+                if not (expected or shown):
+                    detail = f"nothing to judge: the centre has not yet asked post {min(unasked)}"
+                    return self.verdict(name, False, detail)
                 detail += " (the first scan is not complete)"
             return self.verdict(name, not wrong, detail)
 

@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from lineside_firmware.tren_tierra import messages
-from lineside_firmware.tren_tierra.messages import Status
 from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hil.result import Diagram, Plot
 from lineside_hil.systems.tren_tierra.band import Band
 from lineside_hil.systems.tren_tierra.monitor import LOOP_TONE
+from lineside_hil.systems.tren_tierra.standard import is_reply
 from lineside_hil.trace import Signal
 from lineside_hil.world import World
 
@@ -75,8 +74,8 @@ def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram | Plot]:
             for port in ("fct", "modem_in", "loop_tone", "rf_loop")
         ]
         yield close_up("A loop cycle", loops[0], 300, 1100, [pair, *first], "supervision.inject")
-    heard = ((at, messages.from_frame(bytes.fromhex(str(frame)))) for at, frame in signals[replies].changes)
-    if at := next((at for at, message in heard if isinstance(message, Status)), None):
+    heard = (at for at, frame in signals[replies].changes if is_reply(bytes.fromhex(str(frame))))
+    if at := next(heard, None):
         ports = ("supervision.seize", "supervision.relays_enable")
         yield close_up("The first reply", at, 400, 300, [pair, replies], *ports)
     for train in band.trains[:1]:

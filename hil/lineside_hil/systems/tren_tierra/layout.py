@@ -1,5 +1,6 @@
 """How a scenario describes a Tren-Tierra network."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Any, Self
@@ -8,10 +9,18 @@ from pydantic import AfterValidator, Field, model_validator
 
 from lineside_boards.declared import check_name
 from lineside_firmware.runtime import Params
-from lineside_firmware.tren_tierra.messages import MAX_POSTS
-from lineside_firmware.tren_tierra.mobile.settings import TrainNumber
+from lineside_hil.systems.tren_tierra.standard import MAX_POSTS
 
 _Name = Annotated[str, AfterValidator(check_name)]
+
+
+def _six_digits(number: str) -> str:
+    if not re.fullmatch("[0-9]{6}", number):
+        raise ValueError(f"found {number!r}; allowed: six digits, with leading zeros")
+    return number
+
+
+_TrainNumber = Annotated[str, AfterValidator(_six_digits)]
 
 
 def _refuse_repeats(what: str, values: Iterable[object]) -> None:
@@ -54,7 +63,7 @@ class TrainLayout(Params):
     speed_kmh: float = Field(default=0, ge=-400, le=400)
     depart_s: float = Field(default=0, ge=0, le=86_400)
     towards: int | None = Field(default=None, ge=1, le=MAX_POSTS)
-    number: TrainNumber | None = None
+    number: _TrainNumber | None = None
     """With one, the train has a mobile. Without, it is only a transmitter."""
     board: str = "mobile"
 

@@ -3,17 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from lineside_firmware.tren_tierra import messages
-from lineside_firmware.tren_tierra.messages import Op, Short
-from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_hal.ports import Nanos
 from lineside_hal.sim.terminals import Terminals
+from lineside_hil.systems.tren_tierra.standard import TELEGRAM_FSK, Operation, read_supervision
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
 SILENCE, FCT, TELEGRAM, LOOP_TONE, LIS = SOUNDS = ("silence", "FCT", "telegram", "loop tone", "LIS")
-
-_CYCLES = (Op.LOOP, Op.INTERROGATE, Op.DETAIL)
 
 
 class Cycle(NamedTuple):
@@ -25,6 +21,8 @@ class Cycle(NamedTuple):
 class PairMonitor:
     def __init__(self, world: World, centre: Terminals, band: str, changed: Callable[[], None]) -> None:
         self.cycles: list[Cycle] = []
+        self.interrogated: set[int] = set()
+        """The posts that the centre has asked for their alarms."""
         self.sound = SILENCE
         self._is_supervision = False
         self._scheduler = world.scheduler
@@ -56,11 +54,12 @@ class PairMonitor:
         if frame is None:
             self._frame_end.cancel()
         else:
-            self._frame_end.set((self._frame_end.due or now) + MODEM.frame_ns)
-            message = messages.from_frame(frame)
-            op = message.op if isinstance(message, Short) else None
-            self._is_supervision = op in (*_CYCLES, Op.TEST_ACK)
-            if op in _CYCLES:
+            self._frame_end.set((self._frame_end.due or now) + TELEGRAM_FSK.frame_ns)
+            telegram = read_supervision(frame)
+            self._is_supervision = telegram is not None
+            if telegram is not None and telegram.operation is not Operation.TEST_ACKNOWLEDGEMENT:
+                if telegram.operation is Operation.INTERROGATE:
+                    self.interrogated.add(telegram.post)
                 under_fct = self._centre.outputs[f"{self._band}_fct"]
                 gap_ns = 0 if under_fct else now - self._fct_to
                 self.cycles.append(Cycle(now, self._fct_to - self._fct_from, gap_ns))

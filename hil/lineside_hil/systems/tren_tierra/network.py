@@ -1,17 +1,17 @@
 """A central post and its bands, and what they show at the end of a run."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from typing import ClassVar
 
+from lineside_boards import catalogue
 from lineside_boards.board_file import load_board
-from lineside_boards.catalogue import shipped_boards
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import located
 from lineside_firmware.tren_tierra.alarms import ALARMS, Alarm
-from lineside_firmware.tren_tierra.centre.post import CentralPost
-from lineside_firmware.tren_tierra.centre.table import AlarmList
 from lineside_hal.ports import MS, SECOND
+from lineside_hil.metrics import summary
 from lineside_hil.plants.stopwatch import Stopwatch
 from lineside_hil.result import Diagram, Plot, Table, Verdict
 from lineside_hil.system import Plant
@@ -47,10 +47,10 @@ class Network(Plant):
         load = cache(partial(load_board, folder=world.folder))
         with located("centre_board"):
             board = load(layout.centre_board)
-            unit = board.find(CentralPost)
+            unit = board.find(catalogue.controller("central-post"))
             in_file = board.controllers[unit].params.model_dump()["bands"]
             # The shipped board fits any bands. A user's limits must not give way to defaults unseen.
-            for band in layout.band if layout.centre_board not in shipped_boards() else ():
+            for band in layout.band if layout.centre_board not in catalogue.shipped_boards() else ():
                 if band.name not in in_file:
                     raise InputError(f"{layout.centre_board}: {unknown('band', band.name, in_file)}")
             bands = {b.name: in_file.get(b.name, {}) | {"total": b.expected_total} for b in layout.band}
@@ -86,8 +86,8 @@ class Network(Plant):
     def alarms(self, band: str) -> Sequence[tuple[int, Alarm]] | None:
         """What the operator sees. None while the centre is not running."""
         table = self.centre.outputs[f"{band}_table"]
-        entries = AlarmList.entries(str(table))
-        return None if table is None else [(post, ALARMS[key]) for post, key in entries]
+        entries = re.findall(r"([0-9]+):(\S+)", str(table))
+        return None if table is None else [(int(post), ALARMS[key]) for post, key in entries]
 
     def event_sources(self) -> Iterator[str]:
         return iter(self.trains)
@@ -108,6 +108,8 @@ class Network(Plant):
             detail = (
                 f"{longest / MS:.0f} ms at the longest, at {place}" if longest else "they never overlapped"
             )
+            if not self._has_had_traffic():
+                detail = "nothing to judge: no train's signal reached a post"
             name = f"supervision gives way to a train within {MAX_DISTURBANCE_NS // MS} ms"
             yield Verdict(name, longest <= MAX_DISTURBANCE_NS, detail)
         if self.supplies:
@@ -129,18 +131,18 @@ class Network(Plant):
             **{f"seconds of power at {name}": seconds(f"{name}.load_on") for name in posts},
         }
 
-    def metrics(self) -> Mapping[str, float]:
+    def metrics(self) -> Mapping[str, float | None]:
         now, trains = self._world.scheduler.now, [train for _, train in self.trains.values()]
+        breaks_ms = (train.silence.longest(now) / MS for train in trains if train.heard_via)
+        disturbance_ms = round(self._worst_disturbance()[0] / MS, 1)
         return {
             "posts": len(self.posts),
             "supervision_cycles": sum(len(band.monitor.cycles) for band in self.bands.values()),
             "scans": sum(event.name == "scan" for event in self._world.trace.events),
-            "alarms": sum(len(self.alarms(band) or ()) for band in self.bands),
+            "alarms": self._alarm_count(),
             "handovers": sum(len(train.heard_via[1:]) for train in trains),
-            "longest_break_ms": round(
-                max((train.silence.longest(now) for train in trains), default=0) / MS, 1
-            ),
-            "longest_disturbance_ms": round(self._worst_disturbance()[0] / MS, 1),
+            "longest_break_ms": summary(max, breaks_ms, 1),
+            "longest_disturbance_ms": disturbance_ms if self._has_had_traffic() else None,
         }
 
     def tables(self) -> Sequence[Table]:
@@ -160,6 +162,16 @@ class Network(Plant):
         )
         detail = f"{longest / SECOND:.1f} s at the longest, at {place}" if longest else "it never did"
         return Verdict(f"no load {harm} for over {MAX_HARM_NS // SECOND} s", longest <= MAX_HARM_NS, detail)
+
+    def _alarm_count(self) -> int | None:
+        """Return None if the centre is not running, or has asked no post: its table then shows nothing."""
+        tables = [self.alarms(band) for band in self.bands]
+        if None in tables or not any(band.monitor.interrogated for band in self.bands.values()):
+            return None
+        return sum(len(table or ()) for table in tables)
+
+    def _has_had_traffic(self) -> bool:
+        return any(band.has_had_traffic for band in self.bands.values())
 
     def _worst_disturbance(self) -> tuple[int, str]:
         now = self._world.scheduler.now

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from lineside_boards.reading import InputError
-from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_hil.inputs import frame_from_hex
 from lineside_hil.stimuli import Begin, Stimulus, Undo
 from lineside_hil.systems.tren_tierra.network import Network
+from lineside_hil.systems.tren_tierra.standard import TELEGRAM_FSK
 from lineside_hil.world import World
 
 
@@ -175,7 +175,7 @@ class SendFrame(Stimulus):
 
     def prepare(self, world: World, plant: Network) -> Begin:
         band = plant.band(self.target)
-        return partial(band.test_sets[self.pair].send, MODEM, frame_from_hex(self.frame, MODEM))
+        return partial(band.test_sets[self.pair].send, TELEGRAM_FSK, frame_from_hex(self.frame, TELEGRAM_FSK))
 
 
 FAULTS: dict[str, type[Stimulus]] = {

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from lineside_boards.board import Board
-from lineside_firmware.tren_tierra.signals import AL, PIL
 from lineside_hal.ports import MS, SECOND
 from lineside_hal.sim.medium import Medium
 from lineside_hil.plants.radio import RadioPath
 from lineside_hil.plants.stopwatch import Stopwatch
 from lineside_hil.systems.tren_tierra.cab import SHUNTING_CHANNEL, Cab
 from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, TrainLayout, parent_of
+from lineside_hil.systems.tren_tierra.standard import EMERGENCY_HZ, PILOT_HZ
 from lineside_hil.systems.tren_tierra.voices import SPEECH_DB
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
@@ -65,7 +65,7 @@ class Train:
     @property
     def in_emergency(self) -> bool:
         return self.calling and bool(
-            self.cab.board.outputs["alarm_out"] if self.cab else AL.hz in self._calls
+            self.cab.board.outputs["alarm_out"] if self.cab else EMERGENCY_HZ in self._calls
         )
 
     @property
@@ -76,7 +76,7 @@ class Train:
         self._record_calling(self.calling)
 
     def call(self, emergency: bool) -> Callable[[], None]:
-        hz = AL.hz if emergency else PIL.hz
+        hz = EMERGENCY_HZ if emergency else PILOT_HZ
         self._calls.append(hz)
         self._source.key(hz, True)
         self._speak.set(self._world.scheduler.now + SPEAKS_AFTER_NS)

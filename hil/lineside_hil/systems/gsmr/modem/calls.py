@@ -4,14 +4,13 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from lineside_firmware.gsmr.cab.status import Stage
-from lineside_firmware.gsmr.numbering import EMERGENCIES, Priority, Service
 from lineside_hal.ports import from_s
 from lineside_hil.systems.gsmr.modem.port import ModemError, Port
 from lineside_hil.systems.gsmr.network.exchange import MAX_SLOTS
 from lineside_hil.systems.gsmr.network.groups import GroupCall
 from lineside_hil.systems.gsmr.network.network import Network
 from lineside_hil.systems.gsmr.network.parties import Leg, Party
+from lineside_hil.systems.gsmr.standards import EMERGENCIES, Priority, Service, Stage
 
 NOT_ALLOWED, NO_NETWORK, BAD_PARAMETERS = 3, 30, 50
 

@@ -4,16 +4,14 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from lineside_firmware.gsmr.cab.replies import fields as split_fields
-from lineside_firmware.gsmr.cab.status import Stage
-from lineside_firmware.gsmr.numbering import ALL_DRIVERS, EMERGENCIES, SHUNTING_GROUPS, Service
 from lineside_hal.ports import from_s
 from lineside_hil.systems.gsmr.modem.calls import BAD_PARAMETERS, NO_NETWORK, CallCommands
-from lineside_hil.systems.gsmr.modem.port import ModemError, Port
+from lineside_hil.systems.gsmr.modem.port import ModemError, Port, parameters
 from lineside_hil.systems.gsmr.network.cells import RADIO_FAILURE
 from lineside_hil.systems.gsmr.network.groups import GroupCall
 from lineside_hil.systems.gsmr.network.network import Network
 from lineside_hil.systems.gsmr.network.parties import Leg, News, Party
+from lineside_hil.systems.gsmr.standards import ALL_DRIVERS, EMERGENCIES, SHUNTING_GROUPS, Service, Stage
 
 BOOT_S = 3
 SERVICE_S = (1.0, 1.8)
@@ -98,7 +96,7 @@ class Modem:
 
     def _run_extended(self, port: Port, command: str) -> None:
         name, sign, rest = re.split(r"(=|\?|$)", command, maxsplit=1)
-        name, found = name.upper(), split_fields(f":{rest}")
+        name, found = name.upper(), parameters(rest)
         try:
             if name + sign in self._actions:
                 self._actions[name + sign](port, found)

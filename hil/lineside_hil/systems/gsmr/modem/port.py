@@ -14,10 +14,23 @@ THINK_NS = 5 * MS
 CHATTER = ('+CIEV: "signal",3', "+CTZV: 4", "^BOOT:1,0,0")
 
 _COMMAND = re.compile(r'D.*|\+(?:[^;"]|"[^"]*")*;?|S\d+=\d+|&?[A-Z]\d*', re.IGNORECASE | re.DOTALL)
+_PARAMETER = re.compile(r' *(?:"(?P<string>[^"]*)"|(?P<plain>[^",]*)) *(?P<comma>,|\Z)')
 
 
 class ModemError(Exception):
     """Its argument is a number of +CME ERROR, or from 300 of +CMS ERROR. With none, it is a plain ERROR."""
+
+
+def parameters(text: str) -> list[str]:
+    """Split what follows a command's `=` at its commas. A string in quotes may hold any of its own."""
+    found: list[str] = []
+    at, has_more = 0, bool(text)
+    while has_more:
+        if not (parameter := _PARAMETER.match(text, at)):
+            raise ModemError
+        found.append(parameter["plain"].rstrip() if parameter["string"] is None else parameter["string"])
+        at, has_more = parameter.end(), bool(parameter["comma"])
+    return found
 
 
 class Host(Protocol):

@@ -6,13 +6,12 @@ Each step's time is a plausible range of our own choosing.
 from collections.abc import Callable
 from functools import partial
 
-from lineside_firmware.gsmr.cab.status import Stage
-from lineside_firmware.gsmr.numbering import BLOCK_CENTRE, MAX_CONFERENCE, Priority
 from lineside_hal.ports import from_s
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.network.cells import NO_CHANNEL
 from lineside_hil.systems.gsmr.network.parties import Directory, Leg, News, Party
 from lineside_hil.systems.gsmr.quality import Timing
+from lineside_hil.systems.gsmr.standards import BLOCK_CENTRE, MAX_CONFERENCE, Priority, Stage
 
 ACCESS_S, SIGNALLING_S, PAGING_S = (0.2, 0.35), (1.2, 1.9), (0.9, 1.5)
 TEXT_S, DATA_S = (1.5, 3.0), 0.3

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from lineside_firmware.gsmr.numbering import EMERGENCIES, Priority, Service
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.layout import Stretch
 from lineside_hil.systems.gsmr.network.cells import Cell, Channel
 from lineside_hil.systems.gsmr.network.parties import Directory, News, Party
 from lineside_hil.systems.gsmr.quality import Timing
+from lineside_hil.systems.gsmr.standards import EMERGENCIES, Priority, Service
 
 FAST_SET_UP_S, SET_UP_S, NOTIFY_S = (0.8, 1.2), (1.6, 2.4), (0.1, 0.3)
 SILENCE_NS = 60 * SECOND

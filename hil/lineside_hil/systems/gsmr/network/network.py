@@ -4,7 +4,6 @@ from functools import partial
 
 from lineside_boards.declared import check_name
 from lineside_boards.reading import InputError
-from lineside_firmware.gsmr.numbering import ALL_DRIVERS, TRAIN_EMERGENCY, Priority, Service
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.layout import ControllerLayout, HandsetLayout, Layout, Role
 from lineside_hil.systems.gsmr.network.cells import Cell, build_cells
@@ -14,6 +13,7 @@ from lineside_hil.systems.gsmr.network.mobile import Mobile
 from lineside_hil.systems.gsmr.network.parties import Directory, Party
 from lineside_hil.systems.gsmr.planning.kilometres import worded
 from lineside_hil.systems.gsmr.planning.plan import Plan
+from lineside_hil.systems.gsmr.standards import ALL_DRIVERS, TRAIN_EMERGENCY, Priority, Service
 
 MEAN_CALL_S = 90
 _FIRST_NUMBERS: dict[Role, int] = {"driver": 81001, "staff": 82001, "controller": 83001}

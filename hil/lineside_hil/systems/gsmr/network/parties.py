@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
-from lineside_firmware.gsmr import numbering
-from lineside_firmware.gsmr.cab.status import Stage
 from lineside_hal.ports import Nanos
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.layout import ControllerLayout, Role
 from lineside_hil.systems.gsmr.network.mobile import Mobile
 from lineside_hil.systems.gsmr.quality import Timing
+from lineside_hil.systems.gsmr.standards import FollowMe, Stage
 
 if TYPE_CHECKING:
     from lineside_hil.systems.gsmr.network.groups import GroupCall
@@ -112,23 +111,23 @@ class Directory:
 
     def follow_me(self, party: Party, request: str) -> str | None:
         """Return the outcome, or None for a service that the network does not have."""
-        if not (found := re.fullmatch(rf"(\*\*|##|\*#){numbering.FOLLOW_ME}\*([0-9]*)\*\*\*[^#]*#", request)):
+        if not (found := re.fullmatch(rf"(\*\*|##|\*#){FollowMe.CODE}\*([0-9]*)\*\*\*[^#]*#", request)):
             return None
         operation, number = found[1], found[2].removeprefix(INTERNATIONAL_CODE)
         if not re.fullmatch(f"{INTERNATIONAL_CODE}[2346][0-9]{{7,10}}", found[2]):
-            return numbering.UNKNOWN_NUMBER
+            return FollowMe.UNKNOWN_NUMBER
         holder = self.functional.get(number)
         if operation == "*#":
-            return f"03 {holder.number}" if holder else numbering.NOT_REGISTERED
+            return f"03 {holder.number}" if holder else FollowMe.NOT_REGISTERED
         if operation == "##":
             if holder is not party:
-                return numbering.NOT_REGISTERED
+                return FollowMe.NOT_REGISTERED
             del self.functional[number]
             self._context.log("deregistered", f"{party.name} is no longer {number}")
-            return numbering.ERASED
+            return FollowMe.ERASED
         if holder not in (None, party):
-            return numbering.TAKEN
+            return FollowMe.TAKEN
         if holder is None:
             self._context.log("registered", f"{party.name} is {number}")
         self.functional[number] = party
-        return numbering.REGISTERED
+        return FollowMe.REGISTERED

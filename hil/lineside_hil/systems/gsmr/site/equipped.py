@@ -6,11 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from lineside_boards import catalogue
 from lineside_boards.board import Board
-from lineside_firmware.blocks import HOUR
-from lineside_firmware.gsmr.site.repeaters import RepeaterAlarms
-from lineside_firmware.gsmr.site.reporter import SiteReporter
-from lineside_firmware.gsmr.site.transceivers import SpareTransceiver
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.systems.gsmr.network.network import Network
 from lineside_hil.systems.gsmr.planning.feeders import REPEATER_W
@@ -29,6 +26,7 @@ RECTIFIERS = ("rectifier1", "rectifier2")
 SENSOR_GAIN = 1.01
 """The current sensors are not perfect."""
 TICK_NS = 5 * SECOND
+HOUR_NS = 3600 * SECOND
 
 
 class EquippedSite(Site):
@@ -77,7 +75,7 @@ class EquippedSite(Site):
 
     def _run_battery(self, repeaters: int) -> None:
         battery, board, now = self.battery, self.board, self._context.now
-        battery.run((now - self._at) / HOUR)
+        battery.run((now - self._at) / HOUR_NS)
         self._at = now
         self._load_w = self.is_powered * (
             BASE_W + TRANSCEIVER_W * len(self.carriers) + REPEATER_W * repeaters / INVERTER_EFFICIENCY
@@ -121,15 +119,14 @@ class EquippedSite(Site):
     def _fit(self, board: Board) -> Board:
         """A board file is for any site. It gets this one's name, channels and repeaters from the plan."""
         channels = {f"trx{number}": channel for number, channel in enumerate(self.carriers, 1)}
-        board = board.with_settings(board.find(SpareTransceiver), {"transceivers": channels})
-        board = board.with_settings(board.find(SiteReporter), {"site": self.name})
+        spare, reporter, alarms = map(
+            catalogue.controller, ("spare-transceiver", "site-reporter", "repeater-alarms")
+        )
+        board = board.with_settings(board.find(spare), {"transceivers": channels})
+        board = board.with_settings(board.find(reporter), {"site": self.name})
         if self.repeaters:
-            return board.with_settings(
-                board.find(RepeaterAlarms), {"repeaters": list(self._contacts.values())}
-            )
-        others = {
-            name: each for name, each in board.controllers.items() if each.controller is not RepeaterAlarms
-        }
+            return board.with_settings(board.find(alarms), {"repeaters": list(self._contacts.values())})
+        others = {name: each for name, each in board.controllers.items() if each.controller is not alarms}
         return replace(board, controllers=others)
 
 

@@ -56,6 +56,7 @@ class Supplies:
         self.each = {name: Supply(context, board, name, changed) for name in ("feeder", "catenary")}
         self.joined, self.starved = Stopwatch(), Stopwatch()
         """How long both were closed, and how long air conditioning was on a failed catenary."""
+        self.has_lost_catenary = False
         self._record = context.world.trace.probe(
             f"{site}.loads_on", Shape.TEXT, "none", ("none", *self.each, "both")
         )
@@ -69,6 +70,7 @@ class Supplies:
         now, closed = self._context.now, [name for name, supply in self.each.items() if supply.is_closed]
         for supply in self.each.values():
             supply.refresh()
+        self.has_lost_catenary |= not self.each["catenary"].is_good
         self.joined.update(len(closed) > 1, now)
         self.starved.update(
             self._board.outputs["air_conditioning"] and not self.each["catenary"].is_good, now

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from lineside_firmware.gsmr.carriers import FIRST_CHANNEL
 from lineside_hal.ports import MS
 from lineside_hal.sim.terminals import Terminals
 from lineside_hil.plants.stopwatch import Stopwatch
@@ -11,6 +10,8 @@ from lineside_hil.systems.gsmr.context import Context
 
 START_NS, STOP_NS = 300 * MS, 50 * MS
 SPARE = "spare"
+FIRST_CHANNEL = 955
+"""The spare sends on it when its `spare_channel` lines give 1 (GR-20)."""
 
 
 class Transceivers:
