@@ -40,6 +40,10 @@ class Check(Params):
         """What a report should draw for this check."""
         return []
 
+    def needs_time(self) -> bool:
+        """Whether it speaks of what happened, and so fails until some time has been simulated."""
+        return True
+
     def verdict(self, default_name: str, passed: bool, detail: str) -> Verdict:
         return Verdict(self.name or default_name, passed, detail)
 
@@ -89,6 +93,10 @@ class SignalCheck(Windowed):
 
     def signals(self) -> list[str]:
         return [self.signal]
+
+    def needs_time(self) -> bool:
+        """A signal has a present value even at the start."""
+        return self.when != "end"
 
     def prepare(self, world: World, plant: Any) -> Judge:
         signal = world.trace.signal(self.signal)

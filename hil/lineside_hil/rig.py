@@ -237,7 +237,9 @@ class Rig:
 
         def judge_once_run() -> Verdict:
             verdict = judge()
-            return verdict if self._world.scheduler.now else verdict._replace(passed=False, detail=NO_TIME)
+            if check.needs_time() and not self._world.scheduler.now:
+                return verdict._replace(passed=False, detail=NO_TIME)
+            return verdict
 
         return judge_once_run
 

@@ -89,6 +89,8 @@ def test_a_run_of_no_time_passes_nothing(duration_s):
     rig.run(duration_s or 0)
     assert [name for name, passed, _ in rig.result().checks if not passed] == ["the run takes some time"]
     assert not rig.check("alarm-table", expect=[]).passed
+    assert not rig.check("signal", signal="t.calling", when="never", equals=True).passed
+    assert rig.check("signal", signal="t.calling", equals=False).passed
     assert "no time has been simulated" in rig.check("metric", metric="alarms", max=0).detail
 
 

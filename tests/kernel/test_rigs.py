@@ -48,7 +48,7 @@ def test_the_fixture_runs_real_processes_and_the_plant_judges_a_frozen_one(lines
     (_, _), (_, via), (lost_s, _) = rig.history("local.heard_via")
     assert (via, lost_s) == (1, pytest.approx(3.1, abs=0.03))
     rig.check("event", event="watchdog", source="post1", from_s=5.5)
-    assert rig.result().rig == "kernel"
+    assert (rig.result().rig, rig.result().real_boards) == ("kernel", ["centre", "post1"])
 
 
 WIRING = """format = 1
@@ -96,11 +96,28 @@ def test_a_bench_joins_the_shipped_control_unit_to_a_simulated_band(pi, tmp_path
         rig.run(1.7)
         assert not ends[4].read()
     assert [verdict for verdict in rig.invariants() if not verdict.passed] == []
+    assert rig.result().real_boards == ["post1.control"]
     (_, _), (heard_s, via), _ = rig.history("local.heard_via")
     assert (heard_s < 0.4, via) == (True, 1)
     assert [path for _, path in rig.history("post1.control.path")] == ["line", "radio", "line"]
     # The kill left the watchdog armed.
     Path("/dev/watchdog").write_text("V")
+
+
+def test_a_bench_refuses_a_board_whose_jumpers_are_missing(pi, tmp_path):
+    pi.made.gpio_chip("rig", 28)
+    (tmp_path / "wiring.toml").write_text(WIRING.format(card=pi.card))
+    with Rig("tren-tierra", rig="bench", wiring=tmp_path / "wiring.toml", band=[BAND], duration_s=0.6) as rig:
+        rig.act("call", "local", at_s=0.1)
+        with pytest.raises(InputError, match=r"post1\.control is not connected: nothing came from it"):
+            rig.run()
+    assert "radio" in [path for _, path in rig.history("post1.control.path")]
+
+
+@pytest.mark.parametrize("keys", [{}, {"kernel_boards": ["zc-z1-a"]}])
+def test_the_kernel_rig_refuses_boards_that_the_plant_simulates(keys):
+    with pytest.raises(InputError, match="cannot be real"):
+        Rig("cbtc", rig="kernel", **keys)
 
 
 def test_a_bench_gives_an_analogue_input_as_a_pwm_and_says_when_one_is_not_wired(pi, tmp_path):
