@@ -196,6 +196,15 @@ def test_a_change_that_no_wire_carries_fails_the_run_even_at_time_0(wires, do, d
     assert uncarried(world) is None if detail is None else detail in uncarried(world)
 
 
+def test_a_fault_behind_an_optional_contact_that_is_not_wired_fails_the_run(wires):
+    world, board = wires("supervision-unit", 'seize = "GPIO5"')
+    assert (board.shows("door_closed"), board.shows("rf_loop")) == (True, False)
+    board.watch("door_closed", lambda _: None)
+    world.scheduler.run_until(1)
+    board.set("door_closed", False)
+    assert "door_closed should now be False" in uncarried(world)
+
+
 def test_a_tone_needs_a_channel_from_its_own_place(wires):
     world, board = wires("control-unit", 'radio_pilot = "card.out0"\nradio_gate = "GPIO5"')
     medium = world.medium()

@@ -85,7 +85,8 @@ class WiredBoard(Terminals):
         return None if wired else f"{self.name}.{name} is not wired"
 
     def shows(self, name: str) -> bool:
-        return name in self.specs and not self.hides(name)
+        """The plant sets even an unwired input, so that a change which cannot reach the board is noticed."""
+        return name in self.specs and (self.specs[name].kind.is_input or not self.hides(name))
 
     def why_not_connected(self) -> str | None:
         outputs = [name for name, spec in self.specs.items() if spec.kind in LEVEL_OUTPUTS]
@@ -105,8 +106,8 @@ class WiredBoard(Terminals):
         return [*self.evidence.uncarried, *unseen]
 
     def watch(self, name: str, watcher: Watcher) -> None:
-        if self.is_traced and (reason := self.hides(name)):
-            raise InputError(f"the plant must see {self.name}.{name}, but {reason}")
+        if self.is_traced and not self.shows(name):
+            raise InputError(f"the plant must see {self.name}.{name}, but {self.hides(name)}")
         super().watch(name, watcher)
 
     def connect_samples(self, name: str, medium: Medium, node: Node) -> bool:
