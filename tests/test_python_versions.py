@@ -4,12 +4,16 @@ import ast
 import importlib
 import inspect
 import pkgutil
+import shutil
+import subprocess
 import sys
 import textwrap
 import threading
 from pathlib import Path
 
 import pytest
+
+from support import ROOT
 
 PACKAGES = ("lineside_hal", "lineside_firmware", "lineside_boards", "lineside_hil", "lineside_tools")
 
@@ -98,3 +102,27 @@ def test_nothing_imports_a_module_that_python_has_removed(modules):
                 imported.add(node.module.partition(".")[0])
     assert "threading" in imported
     assert imported & REMOVED_MODULES == set()
+
+
+@pytest.mark.parametrize(
+    ("programs", "named", "status", "words"),
+    [
+        ({"python3.13": "exit 0"}, "", 0, "bin/python3.13"),
+        ({"python3.13": "exit 0", "mine": "exit 0"}, "mine", 0, "bin/mine"),
+        ({"python3.13": "exit 0", "older": "exit 1"}, "older", 2, "does not run as Python 3.13"),
+        ({"micromamba": "exit 0"}, "", 2, "micromamba did not install"),
+        ({}, "", 2, "neither python3.13 nor micromamba"),
+    ],
+)
+def test_ci_finds_python_3_13_or_says_how_to_give_it_one(tmp_path, programs, named, status, words):
+    for folder in ("bin", ".ci"):
+        (tmp_path / folder).mkdir()
+    for tool in ("bash", "dirname"):
+        (tmp_path / "bin" / tool).symlink_to(shutil.which(tool))
+    for name, body in programs.items():
+        (tmp_path / "bin" / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+    script = shutil.copy(ROOT / ".ci/python-3.13", tmp_path / ".ci")
+    environment = {"PATH": str(tmp_path / "bin"), "PYTHON_3_13": named}
+    ran = subprocess.run([script], env=environment, capture_output=True, text=True)
+    assert (ran.returncode, words in (ran.stderr if status else ran.stdout)) == (status, True), ran

@@ -11,14 +11,12 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
-    container: python:${{ matrix.python }}-bookworm  # The kernel rig uses Debian's packages.
-    timeout-minutes: 15
-    strategy:
-      matrix:
-        python: ["3.11", "3.13"]
+    # The kernel rig uses Debian 12's packages. Python 3.11 is one of them, and the image adds 3.13.
+    container: python:3.13-bookworm
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0  # pip clones this checkout for the install check.
       - run: git config --global --add safe.directory '*'
-      - run: PYTHON=python${{ matrix.python }} .ci/run
+      - run: .ci/run
