@@ -21,7 +21,7 @@ from live_track import Addresses, Interlocking, slcan, unit_file
 from played_heads import CODE, PlayedHeads
 from results import report
 from support import LINESIDE
-from track_sweep import CONDITIONS, sweep
+from track_sweep import CONDITIONS, STRAY_HZ, at_every_limit, sweep
 
 SECTIONS = 32
 ROUNDS, ROUND_S = 5, 6
@@ -76,6 +76,23 @@ def sweep_td_30() -> bool:
     return met
 
 
+def sweep_limits() -> bool:
+    """The shunt comes at 20 times, 40 ms apart, which span the slowest code's cycle."""
+    print("With the limits on level and delay all reached together:")
+    met = True
+    for kind in STRAY_HZ:
+        cases = [
+            (kind, length_m, step / 19, step * 0.04) for length_m in (50, 700, 2000) for step in range(20)
+        ]
+        with ProcessPoolExecutor() as pool:
+            results = list(pool.map(at_every_limit, *zip(*cases, strict=True)))
+        slowest = [each["slowest_ms"] for each in results if each["was_clear"]]
+        limit = 1000 if kind == "coded" else 300
+        is_safe = max(slowest) <= limit and not any(each["failures"] for each in results)
+        met &= report(f"  {kind}: {len(slowest)} occupied after", slowest, "ms", f"at most {limit}", is_safe)
+    return met
+
+
 def _sweep(case: tuple[str, float, str, int], places: int) -> dict[str, float]:
     return dict(sweep(*case, places))
 
@@ -83,4 +100,4 @@ def _sweep(case: tuple[str, float, str, int], places: int) -> dict[str, float]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         is_light = weigh_unit(Path(scratch))
-    sys.exit(not (sweep_td_30() and is_light))
+    sys.exit(not all([sweep_td_30(), sweep_limits(), is_light]))
