@@ -8,9 +8,11 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from random import Random
 from typing import Any
 
 from lineside_hil.scenario import load_scenario
+from pilot import Failure, hazards
 from results import report
 from simulator import LINESIDE, times_real_time
 
@@ -72,6 +74,14 @@ def stops() -> list[bool]:
     return results
 
 
+def failing_wheels() -> bool:
+    """Locked wheels and dead speed sensors, with a mode, an onset and a duration from each seed."""
+    seeds = range(1, 601)
+    failed = [seed for seed in seeds if hazards(Failure.drawn(Random(seed)).run())]
+    print(f"{len(seeds)} runs with locked wheels or dead sensors. Seeds with a hazard: {failed or 'none'}")
+    return not failed
+
+
 def regulation() -> bool:
     runs = [each["metrics"] for each in on_seeds("headway-hold", 20)]
     for metric in ("recovery_s", "unregulated_recovery_s"):
@@ -81,4 +91,4 @@ def regulation() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(0 if all([*speeds(), regulation(), *stops()]) else 1)
+    sys.exit(0 if all([*speeds(), regulation(), *stops(), failing_wheels()]) else 1)

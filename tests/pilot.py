@@ -1,11 +1,16 @@
-"""The pilot's train with failing wheels, and how to take its protections out. The benchmark uses these too."""
+"""The pilot's train with failing wheels, and how to take its protections out. The benchmark uses these."""
 
+import math
 from typing import NamedTuple
 
+from lineside_boards.reading import validate
 from lineside_firmware.autopilot.standstill.by_carpet import CarpetStandstill
 from lineside_firmware.autopilot.standstill.by_time import TimedStandstill
 from lineside_firmware.autopilot.standstill.by_wheel import WheelStandstill
 from lineside_hil.rig import Rig
+from lineside_hil.systems.autopilot.hazards import DANGER
+from lineside_hil.systems.autopilot.planning.line import Line
+from lineside_hil.systems.autopilot.planning.plan import plan_carpet
 
 MODES = ("pa", "cmc", "cml", "cmr", "clt2")
 FASTEST_KMH = {"pa": 80, "cmc": 70, "cml": 45, "cmr": 30, "clt2": 80}
@@ -78,6 +83,8 @@ class Failure(NamedTuple):
     weather: str = "dry"
     passengers: int = 750
     weakest_brake: bool = False
+    loses_carrier: bool = False
+    """For a moment, which applies the emergency brake."""
     next_mode: str | None = None
     selects_after_s: float = 2
     doors_after_s: float | None = None
@@ -95,6 +102,7 @@ class Failure(NamedTuple):
             weather=random.choice(["dry", "wet"]),
             passengers=random.choice([0, 1500]),
             weakest_brake=random.random() < 0.5,
+            loses_carrier=random.random() < 0.5,
             next_mode=random.choice([None, None, "cml", "clt2"]),
             selects_after_s=random.uniform(0, 8),
             doors_after_s=random.choice([None, 0, random.uniform(0, 8)]),
@@ -107,6 +115,8 @@ class Failure(NamedTuple):
         blind(rig, self.how, self.for_s)
         if self.weakest_brake:
             rig.inject("weak-brake", "train", percent=0)
+        if self.loses_carrier:
+            rig.inject("carrier-lost", "carpet", until_s=onset_s + 0.5)
         rig.inject("misbehaves", "driver", habit="impatient")
         rig.act(
             "select-mode", "driver", mode=self.next_mode or self.mode, at_s=onset_s + self.selects_after_s
@@ -115,3 +125,35 @@ class Failure(NamedTuple):
             rig.inject("misbehaves", "driver", habit="opens-doors", at_s=onset_s + self.doors_after_s)
         rig.run(onset_s + 20 + self.onset_kmh / 3)
         return rig
+
+
+def tightest_line(percent=-4):
+    """A line on one gradient, whose signal has the shortest overlap that the planner accepts."""
+    line = {
+        "length_m": 1500,
+        "station": [{"name": "A", "at_m": 150, "dwell_s": 5}, {"name": "B", "at_m": 1300}],
+        "signal": [{"name": "S1", "at_m": 650, "overlap_m": 200}],
+        "gradient": [{"from_m": 0, "to_m": 1500, "percent": percent}],
+    }
+    (approach,) = plan_carpet(validate(Line, line)).approaches
+    return line | {"signal": [line["signal"][0] | {"overlap_m": math.ceil(approach.needed_overlap_m)}]}
+
+
+def runaway(mode, from_m, *faults, percent=-4, **keys):
+    """An empty train runs towards a signal at stop, and pulls away at full traction from that place.
+
+    Each fault is its type, its target and its keys, and begins with the runaway. The run ends at a stop.
+    """
+    keys = {"passengers": 0, "wheel_wear_percent": 0} | keys
+    rig = Rig("autopilot", line=tightest_line(percent), mode=mode, **keys)
+    rig.act("stop-signal", "S1")
+    rig.inject("misbehaves", "driver", habit="ignores-signals")
+    rig.run(5)
+    while rig.value("train.position_m") < from_m and not rig.events("stop"):
+        rig.run(rig.now_s + 0.1)
+    rig.inject("stuck-traction", "train")
+    for kind, target, fault_keys in faults:
+        rig.inject(kind, target, **fault_keys)
+    while not (rig.events("stop") or DANGER in hazards(rig)):
+        rig.run(rig.now_s + 1)
+    return rig

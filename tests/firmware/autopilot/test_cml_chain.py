@@ -209,3 +209,33 @@ def test_a_failed_proof_is_logged_once_and_withholds_the_permit_until_one_passes
     assert not bench.stands(4000, pa=0, limit_kmh=25, depart=1)["permit"]
     assert bench.at(4500, pa=1).sets_off(5000, 10, 18) == "passed"
     assert bench.stands(8000, pa=0, depart=1)["permit"]
+
+
+@pytest.mark.proves("PA-63")
+@pytest.mark.parametrize("unknown", [1, None])
+def test_an_unknown_speed_trips_the_chain_and_keeps_it_from_arming(chain, unknown):
+    bench = chain(**ARMED).runs(100, 20).at(200, speed_unknown=unknown).stands(300, depart=1)
+    assert bench.at(400, speed_unknown=0).history("permit") == [(0, True), (200, False), (400, True)]
+    assert bench.logged("cml-trip") == [TRIPPED + "the wheels no longer give the train's speed"]
+
+
+@pytest.mark.proves("PA-63")
+def test_a_sensors_own_fault_is_named_before_an_unknown_speed(chain):
+    bench = chain(**ARMED).runs(100, 20).runs(200, 20, fault="a sensor is silent", speed_unknown=1)
+    assert bench.logged("cml-trip") == [TRIPPED + "a sensor is silent"]
+
+
+@pytest.mark.proves("PA-63")
+def test_the_proof_begins_only_at_a_proved_standstill_and_then_goes_on_whatever_the_doubt(chain):
+    bench = chain(pa=1, speed_unknown=1)
+    assert bench.sets_off(0, 40) == "untried"
+    bench.stands(2000, speed_unknown=0).runs(3000, 2, speed_unknown=1).runs(3500, 10)
+    assert bench.runs(5000, 18)["proof"] == "passed"
+
+
+@pytest.mark.proves("PA-65")
+@pytest.mark.parametrize("doors_open", [1, None])
+def test_open_doors_withhold_the_permit_at_a_standstill_and_do_not_brake_a_moving_train(chain, doors_open):
+    bench = chain(**ARMED).at(100, doors_open=doors_open).at(200, doors_open=0)
+    bench.runs(300, 10, doors_open=doors_open).at(1000)
+    assert bench.history("permit") == [(0, True), (100, False), (200, True)]

@@ -40,7 +40,7 @@ class TimedStandstill(Controller):
         at_rest, braked = ports.standstill.value, ports.brake_applied.value
         ceiling.update(now, emergency_brake=braked, may_pull=True)
         vouched_for = ports.cml_stands.value or ports.right_enabled.value or ports.left_enabled.value
-        stands = at_rest and braked and (vouched_for or not ceiling.speed_mps)
+        stands = at_rest and (vouched_for or (braked and not ceiling.speed_mps))
         if stands:
             ceiling.speed_mps = 0.0
 

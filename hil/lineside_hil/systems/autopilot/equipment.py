@@ -121,7 +121,8 @@ class Equipment:
             "pilot_armed": safety["ec"],
             "chronometry_ok": self.chronometry.outputs["orders_enable"],
             "standstill": self.standstill,
-            "cml_stands": self.cml.outputs.get("stands", False),
+            # Where the CML-CMR block gives no proof, an installer has only the line to put in its place.
+            "cml_stands": self.cml.outputs.get("stands", self.standstill),
             "braking": self._braking,
             "brake_applied": cars.braking > 0,
             "ald_isolated": any(car.isolated for car in cars.cars),
