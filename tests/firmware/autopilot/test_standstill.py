@@ -164,6 +164,13 @@ def test_a_doubted_wheel_can_raise_the_ceiling_and_is_believed_again_only_after_
 
 
 @pytest.mark.proves("PA-62")
+def test_under_the_emergency_brake_even_a_wheel_that_slows_gently_does_not_shorten_the_wait():
+    bench = Wheel(braking=1).turns(6, 6, 0.5).turns(6, 0, 3, brake_applied=1)
+    assert 3 + bench.waits_s() == pytest.approx(0.4 + (6.5 + 0.16) / 0.6, abs=0.2)
+    assert bench.logged("wheels-doubted") == []
+
+
+@pytest.mark.proves("PA-62")
 def test_a_wheel_that_may_have_lost_teeth_is_doubted():
     bench = Wheel().turns(3, 3, 0.5)
     bench.board.image.ports["wheel"].lose()

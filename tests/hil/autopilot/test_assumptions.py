@@ -146,6 +146,21 @@ def test_a_slide_is_too_small_to_matter_or_else_trips_cml(percent, is_doubted):
     assert len(rig.events("wheels-doubted")) == len(rig.events("emergency-brake")) == is_doubted
 
 
+@pytest.mark.proves("PA-62")
+@pytest.mark.parametrize(
+    ("over_s", "emergency", "found"), [(1.5, False, []), (6, True, []), (6, False, [DOORS])]
+)
+def test_only_a_gradual_slide_under_the_service_brake_passes_for_a_stop(over_s, emergency, found):
+    rig = straight("cml", -4, weather="wet")
+    rig.inject("misbehaves", "driver", habit="opens-doors", at_s=12)
+    rig.run(25)
+    if emergency:
+        rig.inject("carrier-lost", "carpet")
+    rig.inject("steady-slide", "train", percent=100, over_s=over_s)
+    rig.run(45)
+    assert (hazards(rig), excuse(rig)) == (found, "PA-C9")
+
+
 @pytest.mark.parametrize(("delay_ms", "brakes"), [(40, 0), (1000, 1)])
 def test_late_crossings_are_borne_or_else_brake_the_train(delay_ms, brakes):
     rig = run_up_to(straight("pa"), 20)

@@ -7,7 +7,7 @@ import pytest
 
 from lineside_hil.rig import Rig
 from lineside_hil.systems.autopilot.hazards import DOORS, RELEASE, SPEED
-from pilot import Failure, blind, hazards, run_up_to, straight, the_standstill_line_is_believed
+from pilot import Failure, blind, hazards, run_up_to, runaway, straight, the_standstill_line_is_believed
 
 WITHOUT_PROOF = Path(__file__).with_name("without_proof")
 WORST = {"percent": -4, "weather": "wet", "passengers": 1500, "weakest_brake": True}
@@ -36,6 +36,12 @@ def test_only_the_proof_of_standstill_prevents_the_hazard(failure, hazard, mocke
     assert hazards(failure.run()) == []
     the_standstill_line_is_believed(mocker)
     assert hazard in hazards(failure.run())
+
+
+@pytest.mark.parametrize(("mode", "from_m"), [("pa", 480), ("cml", 480), ("cml", 635)])
+def test_wheels_that_lock_on_a_wet_descent_stop_the_train_in_the_shortest_overlap(mode, from_m):
+    rig = runaway(mode, from_m, ("locked-wheels", "train", {}), weather="wet", running="normal")
+    assert (hazards(rig), len(rig.events("stop"))) == ([], 1)
 
 
 @pytest.mark.proves("PA-61")

@@ -67,7 +67,7 @@ class WheelStandstill(Controller):
         ports.speed_unknown.set(self._unknown)
 
     def _read_wheel(self, now: Nanos) -> None:
-        """Each tooth sets the ceiling. Once the wheel is doubted, a tooth can only raise it."""
+        """Each tooth sets the ceiling. If the wheel may be sliding, a tooth can only raise it."""
         wheel, port, ceiling = self._wheel, self.ports.wheel, self._ceiling
         wheel.update(port.times, now)
         self._floor_mps -= HARDEST_MPS2 * (now - self._stepped_at) / SECOND
@@ -78,4 +78,6 @@ class WheelStandstill(Controller):
         self._doubted = self._doubted or not port.valid
         if port.times:
             read_mps = wheel.speed_mps + TOLERANCE_MPS
-            ceiling.speed_mps = max(ceiling.speed_mps, read_mps) if self._doubted else read_mps
+            # The emergency brake can slide a wheel too gradually for it to be doubted.
+            may_slide = self._doubted or self.ports.brake_applied.value
+            ceiling.speed_mps = max(ceiling.speed_mps, read_mps) if may_slide else read_mps

@@ -14,6 +14,7 @@ from lineside_hil.systems.autopilot.layout import ModeName
 from lineside_hil.systems.autopilot.metro import Metro
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M
 from lineside_hil.systems.autopilot.specification import CARS, Mode
+from lineside_hil.systems.autopilot.wheels import Slide
 from lineside_hil.targets import adding, together
 from lineside_hil.world import World
 
@@ -49,9 +50,11 @@ class LockedWheels(_Listed):
 
 class SteadySlide(_Listed):
     percent: float = Field(default=15, gt=0, le=100)
+    over_s: float | None = Field(default=None, gt=0, le=600)
+    """How long it takes to build up, each time that the train brakes."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
-        return self.listing(plant, plant.wheels.slides, self.percent / 100)
+        return self.listing(plant, plant.wheels.slides, Slide(self.percent / 100, self.over_s or 0))
 
 
 class Spin(_Listed):

@@ -1,5 +1,7 @@
 """The train's wheels, which can turn faster or slower than it moves, and the grip that they then have."""
 
+from typing import NamedTuple
+
 from lineside_hal.ports import SECOND
 from lineside_hil.plants.train import Train
 from lineside_hil.systems.autopilot.receivers import STEP_NS, Move
@@ -12,15 +14,22 @@ RIM_MPS2 = 40
 """How fast a wheel that loses or finds its grip changes speed. It locks from 80 km/h in about 0.5 s."""
 
 
+class Slide(NamedTuple):
+    """While the train brakes, its wheels turn slower than it moves."""
+
+    share: float
+    builds_up_s: float
+    """It is 0 if nothing holds the wheels back from it."""
+
+
 class Wheels:
     """Each list holds an entry for every such fault that is in force, and the worst of them counts."""
 
     def __init__(self, train: Train, wear_percent: float) -> None:
         self.locks: list[str] = []
-        self.slides: list[float] = []
-        """While the train brakes, they turn slower than it moves by this share."""
+        self.slides: list[Slide] = []
         self.spins: list[float] = []
-        """While it pulls, they turn faster by this share."""
+        """While the train pulls, they turn faster than it moves by this share."""
         self.oversizes: list[float] = []
         """They are larger than a new wheel by this share."""
         self.rim_mps = 0.0
@@ -37,7 +46,10 @@ class Wheels:
         if self.locks:
             wanted = 0.0
         elif self.slides and train.is_braking:
-            wanted = 1 - max(self.slides)
+            slide = max(self.slides)
+            wanted = 1 - slide.share
+            if slide.builds_up_s:
+                wanted = max(wanted, self._turning - slide.share * STEP_NS / SECOND / slide.builds_up_s)
         elif self.spins and train.is_pulling:
             wanted = 1 + max(self.spins)
         most = RIM_MPS2 * STEP_NS / SECOND / max(train.speed_mps, 0.01)
