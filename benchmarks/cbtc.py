@@ -35,7 +35,7 @@ def service() -> list[bool]:
     speed = 3600 / seconds_for(rig, 3600)
     rig.run(5000)
     plant: Any = rig._plant
-    each = [plant.journal.headways_s(platform) for platform in range(36)]
+    each = [plant.journal.headways_s(platform.name) for platform in plant.line.platform]
     best = [min(statistics.fmean(h[n : n + SUSTAINED]) for n in range(len(h) - SUSTAINED + 1)) for h in each]
     metrics, found = rig.result().metrics, hazards(rig)
     print(metrics, found)

@@ -105,7 +105,7 @@ def _show_cbtc_line(file: str, name: str, line: "Line", as_json: bool) -> None:
     from lineside_tools.terminal import aligned, note, say
 
     graph = line.graph
-    for clash in clashes(graph, Budget()):
+    for clash in clashes(graph.line, Budget()):
         note(f"warning: {file}: {clash}")
     routes = {
         route.name: {graph.points[point].name: LIE_NAMES[lie] for point, lie in route.lies.items()}

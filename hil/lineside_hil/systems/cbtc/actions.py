@@ -6,9 +6,9 @@ from pydantic import Field
 
 from lineside_firmware.cbtc.messages import Mode
 from lineside_hil.stimuli import Begin, Stimulus, Undo
-from lineside_hil.systems.cbtc.faults import equipped
 from lineside_hil.systems.cbtc.layout import ModeName
 from lineside_hil.systems.cbtc.metro import Metro
+from lineside_hil.systems.cbtc.train_faults import equipped
 from lineside_hil.targets import find, together
 from lineside_hil.world import World
 
@@ -43,10 +43,10 @@ class PointKey(Stimulus):
     lie: Literal["normal", "reverse"]
 
     def prepare(self, world: World, plant: Metro) -> Begin:
-        number = find("point", self.target, {point.name: n for n, point in enumerate(plant.graph.points)})
+        point = find("point", self.target, plant.track.plan.points)
 
         def turn(unit: int) -> Undo:
-            return plant.track.owner_of(number).units[unit].force(f"{self.target}_key_{self.lie}", True)
+            return plant.track.owner_of(point).units[unit].force(f"{self.target}_key_{self.lie}", True)
 
         return together(lambda: turn(0), lambda: turn(1))
 

@@ -7,7 +7,7 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
-from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line.parts import Parts
 from lineside_firmware.cbtc.radio import cycle
 from lineside_firmware.cbtc.radio.frames import BIT_RATE, FRAME_BYTES
 from lineside_hal.ports import SECOND, Nanos
@@ -54,16 +54,16 @@ class End:
 
 
 class Air:
-    def __init__(self, world: World, graph: Graph, pairs: Mapping[str, Pair], luck: Random) -> None:
+    def __init__(self, world: World, line: Parts, pairs: Mapping[str, Pair], luck: Random) -> None:
         self._scheduler, self._luck, self._budget = world.scheduler, luck, Budget()
         self._range_m = self._budget.range_m
         self.cells: dict[str, Cell] = {}
         self._listening: dict[bytes, list[End]] = {}
         self.frames = self.frames_lost = 0
-        for number, entry in enumerate(graph.cells):
-            pair = pairs[f"wcc-{graph.zones[graph.radio_of(number)].name}"]
+        for entry in line.cell:
+            pair = next(each for each in pairs.values() if f"{entry.name}_radio" in each.units[0].specs)
             cell = self.cells[entry.name] = Cell(
-                entry.name, pair, self._budget.antennas_m(entry, graph.stock.length_m)
+                entry.name, pair, self._budget.antennas_m(entry, line.stock.length_m)
             )
             pair.watch(f"{entry.name}_radio", partial(self._from_ground, cell))
 

@@ -4,15 +4,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 from ipaddress import IPv4Network
+from pathlib import Path
 
 from lineside_boards.board import Board, declared_ports
 from lineside_boards.board_file import load_board
 from lineside_boards.devices import Device, Mcp23017, Udp
 from lineside_boards.reading import InputError
+from lineside_boards.reading.errors import located
 from lineside_boards.wiring import Wire, needs_pin
 from lineside_firmware.cbtc.line import Line
 from lineside_firmware.cbtc.supervision.timetable import Timetable
 from lineside_hal.spec import Kind, PortSpec
+from lineside_hil.systems.cbtc.layout import Layout
+from lineside_hil.systems.cbtc.line_file import load_line
 
 Settings = dict[str, dict[str, object]]
 
@@ -64,6 +68,19 @@ def make_boards(
                 own, *(_far_end(own, port)[1] for port in board.specs() if "radio" in port.split("_"))
             )
     return {name: _wired(board, addresses) for name, board in made.items()}
+
+
+def boards_for(line: Line, layout: Layout, folder: Path) -> dict[str, Board]:
+    """Return a scenario's boards. A train may start with another line than the ground's."""
+    trains = {number: entry for number, entry in enumerate(layout.train, 1) if entry.equipped}
+    boards = make_boards(line, layout.timetable, trains, Addresses())
+    for number, entry in trains.items():
+        if entry.line is not None:
+            with located(f"train[{number}].line"):
+                settings = {"line": load_line(entry.line, folder)}
+            for unit in (f"train{number}-a", f"train{number}-b"):
+                boards[unit] = boards[unit].with_settings("carborne", settings)
+    return boards
 
 
 def _plan(line: Line, timetable: Timetable, trains: Iterable[int]) -> Iterator[tuple[str, str, Settings]]:

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
-from lineside_firmware.blocks import KMH
-from lineside_firmware.cbtc.carborne.envelope import Envelope
-from lineside_firmware.cbtc.carborne.position import Fix
-from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.blocks.units import KMH
+from lineside_firmware.cbtc.line.parts import Parts
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND
 from lineside_hil.result import LIFT, Area, Plot
+from lineside_hil.systems.cbtc.braking import Braking
 from lineside_hil.systems.cbtc.journal import Diary, Sample
 
 _MOST_POINTS = 30_000
@@ -20,7 +19,7 @@ _SHOWN_M = (700, 300)
 Point = tuple[float, float]
 
 
-def time_distance(graph: Graph, diaries: Sequence[Diary], events: Sequence[Event], end_s: float) -> Plot:
+def time_distance(line: Parts, diaries: Sequence[Diary], events: Sequence[Event], end_s: float) -> Plot:
     every = 1 + sum(len(diary.samples) for diary in diaries) // _MOST_POINTS
 
     def strokes(is_drawn: Callable[[Sample], bool], step: int = every) -> Iterator[Point]:
@@ -37,10 +36,11 @@ def time_distance(graph: Graph, diaries: Sequence[Diary], events: Sequence[Event
         ),
         "emergency brake": list(strokes(lambda sample: sample.is_braked, 1)),
     }
-    zones = [Area("every other zone", "#eef2f7", (0, end_s), (z.from_m, z.to_m)) for z in graph.zones[1::2]]
-    zones.insert(0, Area("", "none", (0, end_s), (0, graph.line.ends_m[1])))
+    shaded = sorted((zone.from_m, zone.to_m) for zone in line.zone)[1::2]
+    zones = [Area("every other zone", "#eef2f7", (0, end_s), extent_m) for extent_m in shaded]
+    zones.insert(0, Area("", "none", (0, end_s), (0, line.ends_m[1])))
     rows = list(
-        {platform.station: (platform.at_m, platform.station[:5]) for platform in graph.platforms}.values()
+        {platform.station: (platform.at_m, platform.station[:5]) for platform in line.platform}.values()
     )
     marks = [
         (e.at / SECOND, e.text.partition(" (")[0]) for e in events if e.source == "rig" and e.name == "fault"
@@ -49,22 +49,14 @@ def time_distance(graph: Graph, diaries: Sequence[Diary], events: Sequence[Event
     return Plot(*labels, curves, marks[:_MOST_MARKS], zones, rows, is_tall=len(rows) > 8)
 
 
-def braking_curve(graph: Graph, diaries: Sequence[Diary]) -> Plot | None:
+def braking_curve(line: Parts, diaries: Sequence[Diary]) -> Plot | None:
     """Of the first emergency brake, or else of the train that came nearest to one for its authority."""
-    envelope, stock = Envelope(graph), graph.stock
+    braking, stock = Braking(line), line.stock
 
     def curve_mps(sample: Sample) -> float | None:
-        envelope.lay(Fix(), sample.direction, sample.limit_m, ())
-        if envelope.end is None:
+        if sample.limit_m is None:
             return None
-        middle = sample.direction * sample.front_m - stock.length_m / 2
-        worst = (sample.speed_mps, stock.emergency_brake_mps2, stock.reaction_s)
-        return max(
-            0,
-            envelope.curve_mps(
-                envelope.end, middle, graph.profile.feel(sample.direction * middle)[0], *worst
-            ),
-        )
+        return braking.stoppable_mps(sample.front_m, sample.limit_m, sample.direction, sample.speed_mps)
 
     def urgency(sample: Sample) -> tuple[bool, float]:
         if sample.is_braked:
@@ -89,9 +81,7 @@ def braking_curve(graph: Graph, diaries: Sequence[Diary]) -> Plot | None:
         ],
     }
     way, half_m = shown[0].direction, stock.length_m / 2
-    marks = list(
-        {each.station: (each.at_m + way * half_m, each.station) for each in graph.platforms}.values()
-    )
+    marks = list({each.station: (each.at_m + way * half_m, each.station) for each in line.platform}.values())
     if diary.samples[index].is_braked:
         marks.append((diary.samples[index].front_m, "emergency brake"))
     heading = f"going {'east' if way > 0 else 'west'}, from {shown[0].at_s:.0f} to {shown[-1].at_s:.0f} s"

@@ -2,9 +2,10 @@
 
 from functools import partial
 
-from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line import parts
 from lineside_hal.sim.terminals import Terminals
-from lineside_hil.systems.cbtc.vehicle import STEP_S
+from lineside_hil.systems.cbtc.dynamics import STEP_S
+from lineside_hil.systems.cbtc.track_plan import Segment
 
 _TRAVEL_S = 2.5
 _PANEL = ("local", "local_open", "local_depart", "local_reset")
@@ -30,14 +31,17 @@ def switch_on_station(board: Terminals) -> None:
 
 
 class Platform:
-    def __init__(self, graph: Graph, number: int, board: Terminals) -> None:
-        self.entry, self.piece = graph.platforms[number], graph.piece_of(number)
+    def __init__(self, entry: parts.Platform, segment: Segment, board: Terminals) -> None:
+        self.entry, self.segment = entry, segment
         self._board = board
         self.doors = Doors()
         self.faults: list[str] = []
         """Any of `door-open`, `exit-open` and `intrusion`."""
         self.panel = dict.fromkeys(_PANEL, False)
         self.is_driven = False
+        self.awaits_reset = False
+        """Its intrusion detector has seen something, and nobody has pressed the panel's reset since."""
+        board.watch(f"{self.entry.name}_local_reset", self._reset)
         board.watch(f"{self.entry.name}_open", partial(setattr, self, "is_driven"))
         for port in _PANEL:
             board.watch(f"{self.entry.name}_{port}", partial(self.panel.__setitem__, port))
@@ -60,6 +64,11 @@ class Platform:
 
     def show(self) -> None:
         name = self.entry.name
+        self.awaits_reset |= "intrusion" in self.faults
         self._board.set(f"{name}_locked", not (self.doors.opening or "door-open" in self.faults))
         self._board.set(f"{name}_exits_closed", "exit-open" not in self.faults)
         self._board.set(f"{name}_track_clear", "intrusion" not in self.faults)
+
+    def _reset(self, is_pressed: bool) -> None:
+        if is_pressed:
+            self.awaits_reset = "intrusion" in self.faults

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from lineside_firmware.blocks import KMH
-from lineside_firmware.cbtc.line import EAST
+from lineside_firmware.blocks.units import KMH
+from lineside_firmware.cbtc.line.parts import Berth, Platform
 from lineside_firmware.cbtc.messages import Mode
+from lineside_hil.systems.cbtc.dynamics import STEP_S
+from lineside_hil.systems.cbtc.track_plan import EAST, Segment
 from lineside_hil.systems.cbtc.trackside import Trackside
-from lineside_hil.systems.cbtc.vehicle import STEP_S, Vehicle
+from lineside_hil.systems.cbtc.vehicle import Vehicle
 
 _PACE_KMH = {Mode.CONVENTIONAL: 50, Mode.ATPR: 15, Mode.BYPASS: 25}
 _ON_SIGHT = (Mode.ATPR, Mode.BYPASS)
@@ -15,28 +17,29 @@ _SIGHT_M = 250
 _BRAKING_MPS2 = 0.7
 _DOORS_S = 6
 _STANDING_OFF_M = 8
+_ON_THE_MARK_M = 0.5
 
 
 class Driver:
     """In a degraded mode he drives on sight, and obeys only signals at points. Otherwise he trusts them."""
 
     def __init__(self, vehicle: Vehicle, track: Trackside, dwell_s: float, calls: bool) -> None:
-        self._vehicle, self._track, self._graph = vehicle, track, track.graph
+        self._vehicle, self._track, self._stock = vehicle, track, track.plan.line.stock
         self._dwell_s, self._calls = dwell_s, calls
         self.direction = vehicle.direction
-        self.stop: int | None = None
+        self.stop = vehicle.stop_within(_ON_THE_MARK_M)
         """The last at which he stood."""
         self.stood_s = 0.0
         self.is_at_stop = False
 
     def watch(self) -> None:
         """He keeps track of the stops, whoever drives."""
-        vehicle, graph = self._vehicle, self._graph
-        here = None if vehicle.velocity_mps else graph.stop_on.get(vehicle.front_piece)
-        self.is_at_stop = here is not None and abs(graph.stops[here].at_m - vehicle.at_m) < 0.5
+        vehicle = self._vehicle
+        here = None if vehicle.velocity_mps else vehicle.stop_within(_ON_THE_MARK_M)
+        self.is_at_stop = here is not None
         if self.is_at_stop:
-            self.stood_s, self.stop = self.stood_s + STEP_S if here == self.stop else 0, here
-            if getattr(graph.stops[here or 0], "use", "") == "turn-back" and not self.stood_s:
+            self.stood_s, self.stop = self.stood_s + STEP_S if here is self.stop else 0, here
+            if isinstance(here, Berth) and here.use == "turn-back" and not self.stood_s:
                 self.direction = -vehicle.direction
         elif vehicle.velocity_mps:
             self.direction = vehicle.direction
@@ -48,15 +51,15 @@ class Driver:
     @property
     def has_just_called(self) -> bool:
         """At a platform, and long enough ago for the ground to have found the train there."""
-        return self.is_at_stop and (self.stop or 0) < len(self._graph.platforms) and 5 <= self.stood_s < 5.5
+        return self.is_at_stop and isinstance(self.stop, Platform) and 5 <= self.stood_s < 5.5
 
     @property
     def is_ready(self) -> bool:
-        is_calling = self.is_at_stop and self._calls and (self.stop or 0) < len(self._graph.platforms)
+        is_calling = self.is_at_stop and self._calls and isinstance(self.stop, Platform)
         return not is_calling or self.stood_s >= self._dwell_s
 
     def effort(self, mode: Mode, advised_mps: float) -> float:
-        vehicle, stock = self._vehicle, self._graph.stock
+        vehicle, stock = self._vehicle, self._stock
         speed_mps = abs(vehicle.velocity_mps)
         if not self.is_ready or self.direction != vehicle.direction:
             return -0.6
@@ -71,43 +74,37 @@ class Driver:
             wanted_mps2 = min(wanted_mps2, 1.2 * (aim_mps - speed_mps) - slowing_mps2)
         if not speed_mps and wanted_mps2 < 0.7:
             return -0.6
-        force_mps2 = wanted_mps2 - vehicle.push_mps2
+        force_mps2 = wanted_mps2 - vehicle.coasting_mps2
         return min(
             max(force_mps2 / (stock.traction_mps2 if force_mps2 > 0 else stock.service_brake_mps2), -1), 1
         )
 
     def _targets(self, mode: Mode) -> Iterator[tuple[float, float]]:
         """How far off each is, and the speed for it."""
-        vehicle, track, graph = self._vehicle, self._track, self._graph
+        vehicle = self._vehicle
         way, front_m = vehicle.direction, vehicle.front_m
-        ahead = list(track.ahead(vehicle.front_piece, way, front_m + way * _SIGHT_M))
-        for piece in (*vehicle.pieces, *ahead) if mode != Mode.ATPM else ():
-            for west_m, east_m, limit_mps in graph.limits[piece]:
+        ahead = list(vehicle.front_segment.ahead(way, front_m + way * _SIGHT_M))
+        for segment in (*vehicle.segments, *ahead) if mode != Mode.ATPM else ():
+            for west_m, east_m, limit_mps in segment.limits:
                 if east_m > vehicle.west_m if way == EAST else west_m < vehicle.east_m:
                     yield (
                         way * ((west_m if way == EAST else east_m) - front_m) - 25,
                         max(2.5, limit_mps - 3.2),
                     )
-        for piece in ahead:
-            to_end_m = way * (graph.pieces[piece].end_m(way) - front_m) - _STANDING_OFF_M
-            if (stop := graph.stop_on.get(piece)) is not None and stop != self.stop and self._stops_at(stop):
-                yield way * (graph.stops[stop].at_m - vehicle.at_m), 0
-            if mode != Mode.ATPM and self._is_barred(piece, way, mode):
-                yield to_end_m, 0
-            for other in track.on[piece] if mode in _ON_SIGHT else ():
-                if (
-                    other is not vehicle
-                    and (gap_m := way * ((other.west_m if way == EAST else other.east_m) - front_m)) > 0
-                ):
+        for segment in ahead:
+            stop = segment.stop
+            if stop is not None and stop is not self.stop and (self._calls or isinstance(stop, Berth)):
+                yield way * (stop.at_m - vehicle.at_m), 0
+            if mode != Mode.ATPM and self._is_barred(segment, way, mode):
+                yield way * (segment.end_m(way) - front_m) - _STANDING_OFF_M, 0
+            for other in segment.occupants if mode in _ON_SIGHT else ():
+                gap_m = way * ((other.west_m if way == EAST else other.east_m) - front_m)
+                if other is not vehicle and gap_m > 0:
                     yield gap_m - _STANDING_OFF_M, 0
 
-    def _stops_at(self, stop: int) -> bool:
-        return self._calls or stop >= len(self._graph.platforms)
-
-    def _is_barred(self, piece: int, way: int, mode: Mode) -> bool:
-        graph = self._graph
-        if (onward := graph.onward(piece, way, self._track.lies)) is None:
-            return graph.joints[way][piece].point is None
-        if (signal := graph.signal_after.get((piece, way))) is None or self._track.shows_proceed(signal):
+    def _is_barred(self, segment: Segment, way: int, mode: Mode) -> bool:
+        if (onward := segment.onward(way)) is None:
+            return segment.is_buffer_stop(way)
+        if (signal := segment.signals.get(way)) is None or self._track.shows_proceed(signal):
             return False
-        return mode not in _ON_SIGHT or graph.pieces[onward].circuit in graph.point_zone
+        return mode not in _ON_SIGHT or onward.is_in_point_zone

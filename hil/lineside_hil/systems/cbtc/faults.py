@@ -1,26 +1,17 @@
-"""What can go wrong on a CBTC line."""
+"""What can go wrong on a CBTC line. A train's own faults are in `train_faults`."""
 
 from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from lineside_boards.reading import InputError
-from lineside_hal.ports import from_ms
+from lineside_hal.ports import from_ms, from_s
 from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.systems.cbtc import train_faults
 from lineside_hil.systems.cbtc.air import Trouble
 from lineside_hil.systems.cbtc.metro import Metro
-from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway, WorksTrain
 from lineside_hil.targets import adding, find, together
 from lineside_hil.world import World
-
-Wheels = Literal["first", "second", "both"]
-_WHEELS = {"first": [0], "second": [1], "both": [0, 1]}
-
-
-def equipped(name: str, plant: Metro) -> EquippedTrain:
-    return find(
-        "equipped train", name, {t.vehicle.name: t for t in plant.trains if isinstance(t, EquippedTrain)}
-    )
 
 
 class RadioLoss(Stimulus):
@@ -40,79 +31,49 @@ class RadioLoss(Stimulus):
         )
 
 
-class Slide(Stimulus):
-    wheels: Wheels = "first"
-
-    def prepare(self, world: World, plant: Metro) -> Begin:
-        train = equipped(self.target, plant)
-
-        def grease() -> None:
-            train.vehicle.is_slippery = bool(train.sensors.loose)
-
-        return together(*(adding(wheel, train.sensors.loose) for wheel in _WHEELS[self.wheels]), then=grease)
-
-
-class DeadOdometer(Stimulus):
-    wheels: Wheels = "first"
-    how: Literal["stuck", "silent"] = "stuck"
-
-    def prepare(self, world: World, plant: Metro) -> Begin:
-        sensors = equipped(self.target, plant).sensors
-        failed = sensors.stuck if self.how == "stuck" else sensors.silent
-        return together(*(adding(wheel, failed) for wheel in _WHEELS[self.wheels]))
-
-
-class WornWheels(Stimulus):
-    percent: float = Field(ge=-20, le=20)
-
-    def prepare(self, world: World, plant: Metro) -> Begin:
-        return adding(self.percent / 100, equipped(self.target, plant).sensors.worn)
-
-
-class StuckEffort(Stimulus):
-    effort: float = Field(default=1, ge=-1, le=1)
-
-    def prepare(self, world: World, plant: Metro) -> Begin:
-        trains = {train.vehicle.name: train for train in plant.trains if isinstance(train, WorksTrain)}
-        return adding(self.effort, find("train", self.target, trains).overrides)
-
-
-class Divide(Stimulus):
-    lasts = False
-
-    def prepare(self, world: World, plant: Metro) -> Begin:
-        train = equipped(self.target, plant)
-
-        def begin() -> None:
-            if (vehicle := train.vehicle).to_west_m == vehicle.to_east_m:
-                plant.add(Runaway(vehicle.divide(f"{vehicle.name}-rear", 0.4 * plant.graph.stock.length_m)))
-                train.controller.set("whole", False)
-
-        return begin
-
-
 class DeadBalise(Stimulus):
     def prepare(self, world: World, plant: Metro) -> Begin:
-        return adding(
-            find("balise", self.target, {str(each): each for each in plant.graph.balises}), plant.dead_balises
-        )
+        return together(adding(self._balise(plant), plant.balises.dead), then=plant.balises.lay)
+
+    def _balise(self, plant: Metro) -> int:
+        return find("balise", self.target, {str(each.id): each.id for each in plant.line.balise})
+
+
+class MisplacedBalise(DeadBalise):
+    by_m: float = Field(ge=-100, le=100)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        misplacing = adding((self._balise(plant), self.by_m), plant.balises.misplaced)
+        return together(misplacing, then=plant.balises.lay)
 
 
 class StuckPoint(Stimulus):
     def prepare(self, world: World, plant: Metro) -> Begin:
-        points = {point.name: number for number, point in enumerate(plant.graph.points)}
-        return adding(find("point", self.target, points), plant.track.jammed)
+        return adding(find("point", self.target, plant.track.plan.points), plant.track.jammed)
 
 
 class FalseOccupancy(Stimulus):
     def prepare(self, world: World, plant: Metro) -> Begin:
-        circuit = find("circuit", self.target, {each.name: n for n, each in enumerate(plant.graph.circuits)})
+        circuit = find("circuit", self.target, plant.track.circuits)
 
         def begin() -> Undo:
-            plant.track.load(circuit, 1)
-            return lambda: plant.track.load(circuit, -1)
+            circuit.shunt(1)
+            return lambda: circuit.shunt(-1)
 
         return begin
+
+
+class PoorShunt(Stimulus):
+    drop_s: float = Field(default=1, gt=0, le=600)
+
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        return adding(from_s(self.drop_s), find("circuit", self.target, plant.track.circuits).drops_ns)
+
+
+class LostShunt(Stimulus):
+    def prepare(self, world: World, plant: Metro) -> Begin:
+        circuit = find("circuit", self.target, plant.track.circuits)
+        return together(adding(self, circuit.lost_shunts), then=circuit.settle)
 
 
 class DoorOpen(Stimulus):
@@ -165,14 +126,13 @@ class Unplug(Stimulus):
 
 FAULTS: dict[str, type[Stimulus]] = {
     "radio-loss": RadioLoss,
-    "slide": Slide,
-    "dead-odometer": DeadOdometer,
-    "worn-wheels": WornWheels,
-    "stuck-effort": StuckEffort,
-    "divide": Divide,
+    **train_faults.FAULTS,
     "dead-balise": DeadBalise,
+    "misplaced-balise": MisplacedBalise,
     "stuck-point": StuckPoint,
     "false-occupancy": FalseOccupancy,
+    "poor-shunt": PoorShunt,
+    "lost-shunt": LostShunt,
     "door-open": DoorOpen,
     "exit-open": ExitOpen,
     "intrusion": Intrusion,

@@ -13,6 +13,8 @@ class Hazard(Enum):
     OVERRUN = "no train overruns its authority"
     POINTS = "no point moves under a train, or is run over when it does not lie for it"
     OVERSPEED = "no protected train passes a speed limit"
+    RESTRICTION = "no train under an authority passes a temporary limit, or runs in a work zone"
+    RELEASE = "no emergency brake is released while its train moves"
     DOORS = "doors open only at a docked train, and no train moves along a platform that is not safe"
     TWO_IN_COMMAND = "two units are never both in command"
 
@@ -28,6 +30,8 @@ class Hazards:
             self.found[hazard][subject] = f"{subject}, at {self._world.scheduler.now / SECOND:.1f} s: {text}"
             self._world.trace.log("line", "hazard", f"{subject}: {text}")
 
-    def verdicts(self) -> Iterator[Verdict]:
+    def verdicts(self, has_traffic: bool) -> Iterator[Verdict]:
         for hazard, found in self.found.items():
-            yield Verdict(hazard.value, not found, next(iter(found.values()), "it never happened"))
+            is_tried = has_traffic or hazard is Hazard.TWO_IN_COMMAND
+            never = "it never happened" if is_tried else "it never happened, but no train moved"
+            yield Verdict(hazard.value, not found, next(iter(found.values()), never))

@@ -1,17 +1,18 @@
 """What the trains did, measured on the plant."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from lineside_firmware.blocks import KMH
-from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF
-from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.blocks.units import KMH
+from lineside_firmware.cbtc.line.parts import Parts
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.systems.cbtc.doors import Platform
+from lineside_hil.systems.cbtc.dynamics import STEP_S
 from lineside_hil.systems.cbtc.observer import Observer
-from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway
-from lineside_hil.systems.cbtc.vehicle import STEP_S, Vehicle
+from lineside_hil.systems.cbtc.restrictions import Restrictions
+from lineside_hil.systems.cbtc.trains import DRIVES_ITSELF, EquippedTrain, Runaway
 from lineside_hil.trace import Shape
 from lineside_hil.world import World
 
@@ -32,17 +33,22 @@ class Sample(NamedTuple):
     is_unattended: bool
 
 
+def _stop_of(train: Runaway) -> str | None:
+    stop = train.vehicle.stop_within(_AT_A_STOP_M)
+    return stop.name if stop else None
+
+
 class Diary:
     """One train's."""
 
-    def __init__(self, world: World, train: Runaway, stop: int | None) -> None:
+    def __init__(self, world: World, train: Runaway) -> None:
         self.train, name = train, train.vehicle.name
         self.samples: list[Sample] = []
         self.show_place = world.trace.probe(f"{name}.front_m", Shape.REAL, round(train.vehicle.front_m, 1))
         self.show_speed = world.trace.probe(f"{name}.speed_kmh", Shape.REAL, 0.0)
         self.show_brake = world.trace.probe(f"{name}.emergency_brake", Shape.BIT, False)
         self.was_moving = self.was_tripped = False
-        self.stop = stop
+        self.stop = _stop_of(train)
         """The one at which it stands, until it has moved well away."""
         self.arrived_s: float | None = None
         self.started_s = 0.0
@@ -50,19 +56,32 @@ class Diary:
 
 
 class Journal:
-    def __init__(self, world: World, graph: Graph, observer: Observer, platforms: Sequence[Platform]) -> None:
-        self._world, self._graph, self._observer, self._platforms = world, graph, observer, platforms
+    """Platforms go by their names."""
+
+    def __init__(
+        self,
+        world: World,
+        line: Parts,
+        observer: Observer,
+        restrictions: Restrictions,
+        platforms: Sequence[Platform],
+    ) -> None:
+        self._world, self._stock, self._observer = world, line.stock, observer
+        self._restrictions = restrictions
+        self._platforms = {each.entry.name: each for each in platforms}
+        self._borders_m = sorted(zone.from_m for zone in line.zone)[1:]
         self.diaries: list[Diary] = []
-        self.departures: dict[int, list[float]] = {}
-        self.errors_m: dict[int, list[float]] = {}
+        self.departures: dict[str, list[float]] = {}
+        self.errors_m: dict[str, list[float]] = {}
         """Of the stops that trains made by themselves, at each platform."""
         self.dwells_s: list[float] = []
         self.emergency_brakes = self.turn_backs = self.zone_crossings = self._steps = 0
-        self.worst_skew_s = 0.0
+        self.worst_skew_s: float | None = None
+        """None until some doors have opened."""
         self._out_of_step: dict[Diary, float] = {}
 
     def add(self, train: Runaway) -> None:
-        self.diaries.append(Diary(self._world, train, self._stop_of(train.vehicle)))
+        self.diaries.append(Diary(self._world, train))
 
     def step(self, now: Nanos) -> None:
         self._steps += 1
@@ -79,7 +98,7 @@ class Journal:
             if not self._steps % _SAMPLE_EVERY:
                 self._sample(diary, now / SECOND)
 
-    def headways_s(self, platform: int) -> list[float]:
+    def headways_s(self, platform: str) -> list[float]:
         return [later - earlier for earlier, later in pairwise(self.departures.get(platform, ()))]
 
     def _note_brake(self, diary: Diary, is_tripped: bool) -> None:
@@ -90,57 +109,49 @@ class Journal:
             place = f"{vehicle.front_m:.1f} m and {abs(vehicle.velocity_mps) / KMH:.1f} km/h"
             self._world.trace.log(vehicle.name, "emergency-brake", f"the emergency brake applies at {place}")
 
-    def _stop_of(self, vehicle: Vehicle) -> int | None:
-        stop = self._graph.stop_on.get(vehicle.front_piece)
-        is_near = stop is not None and abs(vehicle.at_m - self._graph.stops[stop].at_m) < _AT_A_STOP_M
-        return stop if is_near else None
-
     def _note_stop(self, diary: Diary, at_s: float) -> None:
         """If it has to draw up, its first try counts too."""
-        vehicle, graph = diary.train.vehicle, self._graph
-        diary.stop, diary.arrived_s = self._stop_of(vehicle), None
-        if (
-            diary.stop is not None
-            and diary.stop < len(graph.platforms)
-            and diary.train.selector in DRIVES_ITSELF
-        ):
-            diary.arrived_s = at_s
-            error_m = vehicle.direction * (vehicle.at_m - graph.stops[diary.stop].at_m)
-            self.errors_m.setdefault(diary.stop, []).append(error_m)
+        vehicle = diary.train.vehicle
+        diary.stop, diary.arrived_s = _stop_of(diary.train), None
+        if diary.stop in self._platforms and diary.train.selector in DRIVES_ITSELF:
+            diary.arrived_s, platform = at_s, self._platforms[diary.stop].entry
+            error_m = vehicle.direction * (vehicle.at_m - platform.at_m)
+            self.errors_m.setdefault(platform.name, []).append(error_m)
 
     def _note_start(self, diary: Diary, at_s: float) -> None:
         direction = diary.train.vehicle.direction
         self.turn_backs += diary.direction == -direction
         diary.direction, diary.started_s = direction, at_s
 
-    def _watch_stop(self, diary: Diary, stop: int, at_s: float) -> None:
+    def _watch_stop(self, diary: Diary, stop: str, at_s: float) -> None:
         train = diary.train
-        if diary.was_moving and self._stop_of(train.vehicle) is None:
+        if diary.was_moving and _stop_of(train) is None:
             diary.stop = None
-            if stop < len(self._platforms):
+            if stop in self._platforms:
                 self.departures.setdefault(stop, []).append(diary.started_s)
             if diary.arrived_s is not None:
                 self.dwells_s.append(diary.started_s - diary.arrived_s)
-        elif isinstance(train, EquippedTrain) and stop < len(self._platforms):
+        elif isinstance(train, EquippedTrain) and (platform := self._platforms.get(stop)):
             # For how long one set of doors is locked while the other is not.
-            platform = self._platforms[stop]
-            if bool(train.doors[platform.entry.side].opening) == bool(platform.doors.opening):
+            openings = (train.doors[platform.entry.side].opening, platform.doors.opening)
+            if all(openings) == any(openings):
                 self._out_of_step.pop(diary, None)
             else:
-                since_s = self._out_of_step.setdefault(diary, at_s - STEP_S)
-                self.worst_skew_s = max(self.worst_skew_s, at_s - since_s)
+                self._out_of_step.setdefault(diary, at_s - STEP_S)
+            if any(openings):
+                self.worst_skew_s = max(self.worst_skew_s or 0, at_s - self._out_of_step.get(diary, at_s))
 
     def _sample(self, diary: Diary, at_s: float) -> None:
         train, vehicle = diary.train, diary.train.vehicle
         speed_mps, authority = abs(vehicle.velocity_mps), self._observer.limits.get(vehicle.name)
-        limit_mps, limit_m = self._graph.stock.max_kmh * KMH, None
+        limit_mps, limit_m = self._stock.max_kmh * KMH, None
         if isinstance(train, EquippedTrain):
-            limit_mps = min(limit_mps, self._observer.limit_mps(train))
+            limit_mps = min(limit_mps, self._observer.limit_mps(train), *self._restrictions.limits_mps(train))
             if authority is not None and train.is_protected and authority.direction == vehicle.direction:
                 limit_m = authority.limit_m
         facts = (limit_m, limit_mps, diary.was_tripped, train.selector in DRIVES_ITSELF)
         diary.samples.append(Sample(at_s, vehicle.front_m, vehicle.direction, speed_mps, *facts))
         diary.show_place(round(vehicle.front_m, 1))
         diary.show_speed(round(speed_mps / KMH, 1))
-        zone, diary.zone = diary.zone, self._graph.zone_at(vehicle.at_m)
+        zone, diary.zone = diary.zone, bisect_right(self._borders_m, vehicle.at_m)
         self.zone_crossings += zone not in (-1, diary.zone)

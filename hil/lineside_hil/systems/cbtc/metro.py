@@ -1,36 +1,44 @@
 """The whole line, built from a scenario's keys."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import ClassVar
 
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
-from lineside_firmware.cbtc.line import EAST, WEST
-from lineside_firmware.cbtc.line.graph import HEADINGS
+from lineside_firmware.cbtc.line.parts import Parts
 from lineside_firmware.cbtc.messages import Mode
 from lineside_hal.ports import SECOND, from_s
+from lineside_hil.metrics import summary
 from lineside_hil.result import Plot, Table, Verdict
 from lineside_hil.system import Plant
 from lineside_hil.systems.cbtc import diagrams
 from lineside_hil.systems.cbtc.air import Air, End
-from lineside_hil.systems.cbtc.boards import Addresses, make_boards
+from lineside_hil.systems.cbtc.boards import boards_for
+from lineside_hil.systems.cbtc.braking import Braking
 from lineside_hil.systems.cbtc.doors import Platform, switch_on_station
 from lineside_hil.systems.cbtc.driver import Driver
+from lineside_hil.systems.cbtc.dynamics import STEP_S, Condition
 from lineside_hil.systems.cbtc.equipment import Equipment
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
 from lineside_hil.systems.cbtc.journal import Journal
 from lineside_hil.systems.cbtc.layout import Layout, TrainLayout
 from lineside_hil.systems.cbtc.line_file import load_line
 from lineside_hil.systems.cbtc.observer import Observer
-from lineside_hil.systems.cbtc.sensors import Sensors
+from lineside_hil.systems.cbtc.orders import Orders
+from lineside_hil.systems.cbtc.progress import LOOK_EVERY_S, Progress
+from lineside_hil.systems.cbtc.restrictions import Restrictions
+from lineside_hil.systems.cbtc.sensors import Balises, Sensors
+from lineside_hil.systems.cbtc.track_plan import DIRECTIONS, EAST, WEST, TrackPlan
 from lineside_hil.systems.cbtc.trackside import Trackside
 from lineside_hil.systems.cbtc.trains import EquippedTrain, Runaway, WorksTrain
-from lineside_hil.systems.cbtc.vehicle import STEP_S, Vehicle, stock_of, terrains
+from lineside_hil.systems.cbtc.vehicle import Vehicle
 from lineside_hil.targets import find
 from lineside_hil.world import World
 
 _WORKS_TRAIN_M = 20
+_WIDEST_GAP_M = 1000
 
 
 class Metro(Plant):
@@ -53,33 +61,39 @@ class Metro(Plant):
     def __init__(self, world: World, layout: Layout) -> None:
         self._world, self._layout = world, layout
         with located("line"):
-            self.line = load_line(layout.line, world.folder)
-        graph = self.graph = self.line.graph
-        platforms = {platform.name: number for number, platform in enumerate(graph.platforms)}
-        with located("headway_at"):
-            self._measured = (
-                None if layout.headway_at is None else find("platform", layout.headway_at, platforms)
-            )
-        self._hazards = Hazards(world)
-        self.equipment = self._equip()
-        self.track = Trackside(world, graph, self.equipment.pairs, self._hazards)
-        self.air = Air(world, graph, self.equipment.pairs, self._world.luck("radio"))
-        stations = {name: self.equipment.boards[f"doors-{name}"] for name in graph.stations}
-        for board in stations.values():
-            switch_on_station(board)
+            line = load_line(layout.line, world.folder)
+        self.line: Parts = line
+        """Only the file's entries. The tables that the controllers derive from them are not for the plant."""
+        if layout.headway_at is not None:
+            with located("headway_at"):
+                find("platform", layout.headway_at, {each.name: each for each in line.platform})
+        plan, self._braking, self._hazards = TrackPlan(line), Braking(line), Hazards(world)
+        self.equipment = Equipment(world, boards_for(line, layout, world.folder), self._hazards)
+        pairs, boards = self.equipment.pairs, self.equipment.boards
+        self.track = Trackside(world, plan, pairs, self._hazards)
+        self.air = Air(world, line, pairs, world.luck("radio"))
+        self.balises = Balises(line)
+        entries = sorted(line.platform, key=lambda each: each.at_m)
+        for station in dict.fromkeys(each.station for each in entries):
+            switch_on_station(boards[f"doors-{station}"])
         self.platforms = [
-            Platform(graph, n, stations[each.station]) for n, each in enumerate(graph.platforms)
+            Platform(each, plan.stops[each.name], boards[f"doors-{each.station}"]) for each in entries
         ]
-        self.dead_balises: list[int] = []
         self.trains: list[Runaway] = []
         self.radios: dict[str, dict[str, End]] = {}
-        self._observer = Observer(self.track, self._hazards, self.platforms, self.trains)
-        self.journal = Journal(world, graph, self._observer, self.platforms)
+
+        orders = Orders(world.scheduler, pairs["ats"])
+        restrictions = Restrictions(world, orders, self._braking, self._hazards)
+        self._observer = Observer(
+            plan, self._braking, restrictions, self._hazards, self.platforms, self.trains
+        )
+        self._progress = Progress(world, line, layout, self.trains, self.platforms, orders)
+        self.journal = Journal(world, line, self._observer, restrictions, self.platforms)
         for number, entry in enumerate(layout.train, 1):
             with located(f"train[{number}]"):
                 self.add(self._make_train(number, entry))
-        for zone in graph.zones:
-            controller = self.equipment.pairs[f"zc-{zone.name}"]
+        for zone in line.zone:
+            controller = pairs[f"zc-{zone.name}"]
             for port in controller.units[0].specs:
                 if port.startswith("wcc-") and port.endswith("-a_link"):
                     controller.watch(port, self._observer.tap)
@@ -94,88 +108,86 @@ class Metro(Plant):
         return ["line", *(train.vehicle.name for train in self.trains)]
 
     def invariants(self) -> Iterable[Verdict]:
-        return self._hazards.verdicts()
+        return self._hazards.verdicts(has_traffic=self._observer.has_seen_movement)
+
+    def progress(self) -> Iterable[Verdict]:
+        return [self._progress.verdict()]
 
     def service(self) -> Mapping[str, float]:
         signal, names = self._world.trace.signal, [train.vehicle.name for train in self.trains]
         return {f"metres run by {name}": signal(f"{name}.front_m").travel() for name in names}
 
-    def metrics(self) -> Mapping[str, float]:
-        journal, found = self.journal, self._hazards.found
+    def metrics(self) -> Mapping[str, float | None]:
+        journal, found, air = self.journal, self._hazards.found, self.air
         errors_m = [abs(error_m) for each in journal.errors_m.values() for error_m in each]
-        busiest = max(journal.departures, key=lambda platform: len(journal.departures[platform]), default=0)
-        headways_s = journal.headways_s(busiest if self._measured is None else self._measured)
+        busiest = max(journal.departures, key=lambda platform: len(journal.departures[platform]), default="")
+        headways_s = journal.headways_s(self._layout.headway_at or busiest)
+        gap_m, skew_s = self._observer.clearance.min_gap_m, journal.worst_skew_s
         return {
-            "headway_s": round(fmean(headways_s or [0]), 1),
+            "headway_s": summary(fmean, headways_s, 1),
             "headways": len(headways_s),
-            "min_gap_m": round(self._observer.min_gap_m, 1),
-            "worst_stop_error_m": round(max(errors_m, default=0), 3),
+            "min_gap_m": None if gap_m == math.inf else round(min(gap_m, _WIDEST_GAP_M), 1),
+            "worst_stop_error_m": summary(max, errors_m, 3),
             "authority_overruns": len(found[Hazard.OVERRUN]),
             "collisions": len(found[Hazard.COLLISION]),
             "emergency_brakes": journal.emergency_brakes,
             "stops": len(errors_m),
-            "least_dwell_s": round(min(journal.dwells_s, default=0), 1),
-            "worst_door_skew_s": round(journal.worst_skew_s, 1),
+            "least_dwell_s": summary(min, journal.dwells_s, 1),
+            "worst_door_skew_s": None if skew_s is None else round(skew_s, 1),
             "turn_backs": journal.turn_backs,
             "zone_crossings": journal.zone_crossings,
             "changeovers": sum(pair.changeovers for pair in self.equipment.pairs.values()),
-            "frame_error_rate": round(self.air.frames_lost / max(1, self.air.frames), 4),
+            "frame_error_rate": round(air.frames_lost / air.frames, 4) if air.frames else None,
         }
 
     def tables(self) -> list[Table]:
         journal, rows = self.journal, list[tuple[str | int, ...]]()
-        for number in sorted(journal.departures.keys() | journal.errors_m.keys(), key=self._by_track):
-            headways_s, errors_m = journal.headways_s(number), journal.errors_m.get(number)
-            figures = (
-                f"{fmean(headways_s):.1f}" if headways_s else "",
-                f"{max(errors_m, key=abs):+.2f}" if errors_m else "",
-            )
-            rows.append(
-                (self.graph.platforms[number].name, len(journal.departures.get(number, ())), *figures)
-            )
+        for platform in sorted(self.line.platform, key=lambda each: (each.track, each.at_m)):
+            departures, errors_m = journal.departures.get(platform.name), journal.errors_m.get(platform.name)
+            headways_s = journal.headways_s(platform.name)
+            if departures or errors_m:
+                headway = f"{fmean(headways_s):.1f}" if headways_s else ""
+                worst_stop = f"{max(errors_m, key=abs):+.2f}" if errors_m else ""
+                rows.append((platform.name, len(departures or ()), headway, worst_stop))
         return [Table("Platforms", ("platform", "departures", "headway_s", "worst_stop_m"), rows)]
 
     def diagrams(self) -> Iterator[Plot]:
         diaries, end_s = self.journal.diaries, self._world.scheduler.now / SECOND
-        yield diagrams.time_distance(self.graph, diaries, self._world.trace.events, end_s)
-        if plot := diagrams.braking_curve(self.graph, diaries):
+        yield diagrams.time_distance(self.line, diaries, self._world.trace.events, end_s)
+        if plot := diagrams.braking_curve(self.line, diaries):
             yield plot
 
-    def _by_track(self, platform: int) -> tuple[str, int]:
-        return self.graph.platforms[platform].track, platform
-
-    def _equip(self) -> Equipment:
-        layout = self._layout
-        numbers = [number for number, entry in enumerate(layout.train, 1) if entry.equipped]
-        boards = make_boards(self.line, layout.timetable, numbers, Addresses())
-        for number in numbers:
-            if (name := layout.train[number - 1].line) is not None:
-                with located(f"train[{number}].line"):
-                    settings = {"line": load_line(name, self._world.folder)}
-                for unit in (f"train{number}-a", f"train{number}-b"):
-                    boards[unit] = boards[unit].with_settings("carborne", settings)
-        return Equipment(self._world, boards, self._hazards)
-
     def _make_train(self, number: int, entry: TrainLayout) -> Runaway:
-        graph, name, luck = self.graph, f"train{number}", self._world.luck(f"train{number}")
-        stop = find("platform or berth", entry.at, graph.stop_named)
-        piece = graph.piece_of(stop)
-        if self.track.on[piece]:
-            raise InputError(f"{self.track.on[piece][0].name} is already at {entry.at}")
-        length_m = (
-            graph.stock.length_m if entry.equipped else max(_WORKS_TRAIN_M, graph.line.shortest_vehicle_m)
+        line, name, luck = self.line, f"train{number}", self._world.luck(f"train{number}")
+        segment = find("platform or berth", entry.at, self.track.plan.stops)
+        assert segment.stop is not None
+        if segment.occupants:
+            raise InputError(f"{segment.occupants[0].name} is already at {entry.at}")
+        if entry.equipped and entry.length_m is not None:
+            raise InputError("length_m is for a works train; an equipped one has the length of the stock")
+        works_m = entry.length_m or max(_WORKS_TRAIN_M, line.shortest_vehicle_m)
+        condition = Condition(
+            traction_share=luck.uniform(0.94, 1),
+            service_share=luck.uniform(0.93, 1.03),
+            emergency_share=self._world.luck(f"{name} brake").uniform(1, 1.25),
         )
-        stock = stock_of(graph, length_m, luck.uniform(0.94, 1), luck.uniform(0.93, 1.03))
+        length_m, at_m = line.stock.length_m if entry.equipped else works_m, segment.stop.at_m
         vehicle = Vehicle(
-            name, self.track, self._hazards, stock, terrains(graph), [piece], graph.stops[stop].at_m
+            name,
+            self.track,
+            self._hazards,
+            self._braking.terrain,
+            segments=self.track.plan.between(segment.track, at_m - length_m / 2, at_m + length_m / 2),
+            at_m=at_m,
+            length_m=length_m,
+            condition=condition,
         )
-        signalled = WEST if (piece, EAST) not in graph.signal_after else EAST
-        vehicle.face(HEADINGS[entry.direction] if entry.direction else signalled)
+        signalled = EAST if EAST in segment.signals else WEST
+        vehicle.face(DIRECTIONS[entry.direction] if entry.direction else signalled)
         driver = Driver(vehicle, self.track, self._layout.timetable.dwell_s, entry.equipped)
-        driver.stop = stop
         if not entry.equipped:
             return WorksTrain(vehicle, driver, from_s(entry.starts_s))
-        controller, sensors = self.equipment.pairs[name], Sensors(graph, vehicle, luck, self.dead_balises)
+        controller, sensors = self.equipment.pairs[name], Sensors(vehicle, self.balises, luck)
         train = EquippedTrain(
             vehicle, driver, from_s(entry.starts_s), controller, sensors, self._world.scheduler
         )
@@ -194,4 +206,6 @@ class Metro(Plant):
             train.step(now)
         self._observer.look(now)
         self.journal.step(now)
+        if not now % (LOOK_EVERY_S * SECOND):
+            self._progress.look(now)
         scheduler.at(now + from_s(STEP_S), self._step)

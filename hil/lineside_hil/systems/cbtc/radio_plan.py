@@ -7,8 +7,7 @@ from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.parts import Cell
+from lineside_firmware.cbtc.line.parts import Cell, Parts
 from lineside_firmware.runtime import Params
 
 
@@ -86,9 +85,9 @@ class Clash(NamedTuple):
         return f"{' and '.join(self.cells)} share frequency {shared}, but {apart}"
 
 
-def clashes(graph: Graph, budget: Budget) -> Iterator[Clash]:
+def clashes(line: Parts, budget: Budget) -> Iterator[Clash]:
     """Cells that share a frequency, with less than the reuse distance between them."""
-    for one, other in combinations(graph.cells, 2):
+    for one, other in combinations(sorted(line.cell, key=lambda cell: cell.from_m), 2):
         shared = sorted(set(one.frequencies) & set(other.frequencies))
         if shared and (apart_m := other.from_m - one.to_m) < budget.reuse_m:
             yield Clash((one.name, other.name), shared, apart_m, budget.reuse_m)

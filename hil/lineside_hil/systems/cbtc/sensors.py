@@ -1,56 +1,96 @@
-"""A train's two odometers and its balise reader."""
+"""A train's two odometers and its balise reader. None of them knows whether the train stands."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from random import Random
 
 from lineside_firmware.cbtc.carborne import bus
-from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line.parts import Parts
 from lineside_hal.ports import MS, CanFrame, Nanos
-from lineside_hil.systems.cbtc.vehicle import STEP_S, Vehicle
+from lineside_hil.systems.cbtc.dynamics import STEP_S
+from lineside_hil.systems.cbtc.vehicle import Vehicle
+from lineside_hil.systems.cbtc.wheels import Load, Slip
 
-_LOOSE_ABOVE_MPS = 3
-_LOOSE_EFFORT = 0.4
-_PROTECTION_CYCLE_MS = 700
+_COUNTS_PER_M = 200
+_FIELD_M = 0.5
+"""A balise answers a reader that is this near."""
 _READER_ERROR_M = 0.03
+_OUT_OF_STEP_MS = 130
+"""Between the two wheels' cycles of slip."""
+
+
+class Balises:
+    """Where they really lie. Faults add to the lists."""
+
+    def __init__(self, line: Parts) -> None:
+        self._line = line
+        self.dead: list[int] = []
+        self.misplaced: list[tuple[int, float]] = []
+        """Each is a balise, and how far to the east of its surveyed place it lies."""
+        self.lay()
+
+    def lay(self) -> None:
+        """Call it after a change to either list."""
+        errors_m = dict(self.misplaced)
+        self._along: dict[str, list[tuple[float, int]]] = {track.name: [] for track in self._line.track}
+        for each in self._line.balise:
+            if each.id not in self.dead:
+                self._along[each.track].append((each.at_m + errors_m.get(each.id, 0), each.id))
+        for balises in self._along.values():
+            balises.sort()
+
+    def first_between(self, track: str, west_m: float, east_m: float) -> tuple[float, int] | None:
+        """Return its place and its ID."""
+        along = self._along[track]
+        index = bisect_left(along, (west_m, 0))
+        return along[index] if index < len(along) and along[index][0] < east_m else None
+
+
+@dataclass
+class Odometer:
+    """Faults add to the lists."""
+
+    wear: float
+    count: float
+    slips: list[Slip] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    """Each is `stuck` or `silent`."""
 
 
 class Sensors:
-    def __init__(self, graph: Graph, vehicle: Vehicle, luck: Random, dead_balises: list[int]) -> None:
-        self._graph, self._vehicle, self._luck, self._dead = graph, vehicle, luck, dead_balises
+    def __init__(self, vehicle: Vehicle, balises: Balises, luck: Random) -> None:
+        self._vehicle, self._balises, self._luck = vehicle, balises, luck
         wear = luck.uniform(-0.012, 0.012)
-        self._per_m = [(1 + wear + luck.uniform(-0.003, 0.003)) / bus.COUNT_M for _ in bus.ODOMETERS]
-        self._counts = [luck.uniform(0, 0xFFFF) for _ in bus.ODOMETERS]
+        wears = [wear + luck.uniform(-0.003, 0.003) for _ in bus.ODOMETERS]
+        self.odometers = [Odometer(each, count=luck.uniform(0, 0xFFFF)) for each in wears]
         self._clock_ms = luck.randrange(0x10000)
-        self.loose: list[int] = []
-        self.stuck: list[int] = []
-        self.silent: list[int] = []
-        self.worn: list[float] = []
+        self.more_wear: list[float] = []
         """Each adds that share to what both count."""
+        self.whole_wear: list[float] = []
+        """The last takes the place of their own."""
 
-    def read(self, run_m: float, effort: float, now: Nanos) -> Iterator[CanFrame]:
-        stamp = self._clock_ms + now // MS
-        for wheel, identifier in enumerate(bus.ODOMETERS):
-            if run_m and wheel not in self.stuck:
-                slip = self._slip(effort, stamp + 130 * wheel) if wheel in self.loose else 0
-                self._counts[wheel] += run_m * self._per_m[wheel] * (1 + slip + sum(self.worn))
-            if wheel not in self.silent:
-                yield CanFrame(
-                    identifier, bus.ODOMETER_DATA.pack(stamp & 0xFFFF, int(self._counts[wheel] // 1) & 0xFFFF)
-                )
-        at_m = self._vehicle.at_m
-        west_m, east_m = sorted((at_m - run_m, at_m)) if run_m else (at_m - bus.OVER_M, at_m + bus.OVER_M)
-        along = self._graph.balises_along[self._vehicle.track]
-        index = bisect_left(along, (west_m, 0))
-        if index < len(along) and along[index][0] < east_m and (number := along[index][1]) not in self._dead:
-            if run_m:
-                error_m = self._luck.uniform(-_READER_ERROR_M, _READER_ERROR_M)
-                stamp -= round(1000 * STEP_S * min(max((at_m - along[index][0] + error_m) / run_m, 0), 0.99))
-            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack(stamp & 0xFFFF, number, bool(run_m)))
+    def read(self, run_m: float, now: Nanos) -> Iterator[CanFrame]:
+        stamp, dynamics = self._clock_ms + now // MS, self._vehicle.dynamics
+        for number, (identifier, odometer) in enumerate(zip(bus.ODOMETERS, self.odometers, strict=True)):
+            turned_m = run_m
+            for slip in odometer.slips:
+                load = Load(dynamics.pull_mps2, dynamics.brake_mps2, abs(dynamics.velocity_mps))
+                turned_m *= 1 + slip.share(load, stamp + _OUT_OF_STEP_MS * number)
+            if turned_m and "stuck" not in odometer.failures:
+                wear = (self.whole_wear[-1] if self.whole_wear else odometer.wear) + sum(self.more_wear)
+                odometer.count += turned_m * (1 + wear) * _COUNTS_PER_M
+            if "silent" not in odometer.failures:
+                data = bus.ODOMETER_DATA.pack(stamp & 0xFFFF, int(odometer.count // 1) & 0xFFFF)
+                yield CanFrame(identifier, data)
+        yield from self._read_balise(run_m, stamp)
 
-    def _slip(self, effort: float, at_ms: int) -> float:
-        """The wheel runs away from the train's speed until its protection catches it, again and again."""
-        if abs(effort) < _LOOSE_EFFORT or abs(self._vehicle.velocity_mps) < _LOOSE_ABOVE_MPS:
-            return 0
-        share = 0.3 * (at_ms % _PROTECTION_CYCLE_MS) / _PROTECTION_CYCLE_MS
-        return share if effort > 0 else -share
+    def _read_balise(self, run_m: float, stamp: int) -> Iterator[CanFrame]:
+        at_m, track = self._vehicle.at_m, self._vehicle.track
+        if run_m and (crossed := self._balises.first_between(track, *sorted((at_m - run_m, at_m)))):
+            centre_m, number = crossed
+            error_m = self._luck.uniform(-_READER_ERROR_M, _READER_ERROR_M)
+            ago_ms = round(1000 * STEP_S * min(max((at_m - centre_m + error_m) / run_m, 0), 0.99))
+            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack((stamp - ago_ms) & 0xFFFF, number, True))
+        elif below := self._balises.first_between(track, at_m - _FIELD_M, at_m + _FIELD_M):
+            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack(stamp & 0xFFFF, below[1], False))

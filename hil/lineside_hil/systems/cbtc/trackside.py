@@ -1,120 +1,108 @@
-"""The track as it really is: its circuits, its points, its lamps and what stands on it."""
+"""The equipment along the track: its circuits' relays, its points' motors and its signals' lamps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import Protocol
 
-from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.graph import NORMAL, REVERSE, UNKNOWN
-from lineside_hal.ports import MS
+from lineside_hal.ports import MS, Nanos
 from lineside_hil.systems.cbtc.equipment import Pair
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
+from lineside_hil.systems.cbtc.track_plan import Occupant, Segment, TrackPlan, Turnout
 from lineside_hil.world import World
 
-_SHUNT_NS, _PICK_UP_NS = 250 * MS, 1600 * MS
+_DROP_NS, _PICK_UP_NS = 250 * MS, 1600 * MS
 _THROW_S = 3
 
 
-class Occupant(Protocol):
-    name: str
-    pieces: list[int]
+class Circuit:
+    """A track circuit, as the contact of its relay."""
+
+    def __init__(self, world: World, name: str, interlocking: Pair) -> None:
+        self._scheduler, self._port, self._interlocking = world.scheduler, f"{name}_clear", interlocking
+        self._shunts = 0
+        self.drops_ns: list[Nanos] = [_DROP_NS]
+        """How long its relay takes to drop. Faults add to it, and the last one holds."""
+        self.lost_shunts: list[object] = []
+        """While there is any, no vehicle shunts it."""
+        self._relay = world.scheduler.timer(self.show)
 
     @property
-    def west_m(self) -> float: ...
+    def _is_shunted(self) -> bool:
+        return bool(self._shunts) and not self.lost_shunts
 
-    @property
-    def east_m(self) -> float: ...
+    def shunt(self, change: int) -> None:
+        """Count one vehicle, or one false occupancy, in or out."""
+        was_shunted, self._shunts = self._is_shunted, self._shunts + change
+        if was_shunted != self._is_shunted:
+            self.settle()
+
+    def settle(self) -> None:
+        """Let the relay move, in its own time."""
+        self._relay.set(self._scheduler.now + (self.drops_ns[-1] if self._is_shunted else _PICK_UP_NS))
+
+    def show(self) -> None:
+        self._interlocking.set(self._port, not self._is_shunted)
 
 
 class Trackside:
-    def __init__(self, world: World, graph: Graph, pairs: Mapping[str, Pair], hazards: Hazards) -> None:
-        self.graph, self._scheduler, self._hazards = graph, world.scheduler, hazards
-        self.on: list[list[Occupant]] = [[] for _ in graph.pieces]
-        self._loads = [0] * len(graph.circuits)
-        self.lies = NORMAL * len(graph.points)
-        self._blades = [0.0] * len(graph.points)
-        """From 0, normal, to 1."""
-        self.jammed: list[int] = []
-        self._driven: set[int] = set()
-        self._owners: dict[str, dict[int, Pair]] = {"circuits": {}, "points": {}, "signals": {}}
-        for number, zone in enumerate(graph.zones):
-            for kind, owners in self._owners.items():
-                owners |= dict.fromkeys(graph.in_zone(number)[kind], pairs[f"il-{zone.name}"])
-        self._relays = [
-            world.scheduler.timer(partial(self._show_circuit, n)) for n in range(len(self._loads))
-        ]
-        for number, point in enumerate(graph.points):
-            self._show_point(number)
+    def __init__(self, world: World, plan: TrackPlan, pairs: Mapping[str, Pair], hazards: Hazards) -> None:
+        self.plan, self._hazards = plan, hazards
+        self._wired_to = {
+            port: pairs[name]
+            for name in (f"il-{zone.name}" for zone in plan.line.zone)
+            for port in pairs[name].units[0].specs
+        }
+        self.circuits = {
+            each.name: Circuit(world, each.name, self._wired_to[f"{each.name}_clear"])
+            for each in plan.line.circuit
+        }
+        self.jammed: list[Turnout] = []
+        self._driven: list[Turnout] = []
+        for point in plan.points.values():
+            self._show_point(point)
             for lie in ("normal", "reverse"):
-                self._owners["points"][number].set(f"{point.name}_key_{lie}", False)
-                self._owners["points"][number].watch(f"{point.name}_to_{lie}", partial(self._wake, number))
+                self.owner_of(point).set(f"{point.name}_key_{lie}", False)
+                self.owner_of(point).watch(f"{point.name}_to_{lie}", partial(self._wake, point))
 
     def switch_on(self) -> None:
-        """Once the vehicles are in place."""
-        for circuit in range(len(self._loads)):
-            self._show_circuit(circuit)
+        """Call it once the vehicles are in place."""
+        for circuit in self.circuits.values():
+            circuit.show()
 
-    def enter(self, piece: int, vehicle: Occupant) -> None:
-        self.on[piece].append(vehicle)
-        self.load(self.graph.pieces[piece].circuit, 1)
+    def enter(self, segment: Segment, vehicle: Occupant) -> None:
+        segment.occupants.append(vehicle)
+        self.circuits[segment.circuit].shunt(1)
 
-    def leave(self, piece: int, vehicle: Occupant) -> None:
-        self.on[piece].remove(vehicle)
-        self.load(self.graph.pieces[piece].circuit, -1)
+    def leave(self, segment: Segment, vehicle: Occupant) -> None:
+        segment.occupants.remove(vehicle)
+        self.circuits[segment.circuit].shunt(-1)
 
-    def load(self, circuit: int, change: int) -> None:
-        was_occupied = bool(self._loads[circuit])
-        self._loads[circuit] += change
-        if was_occupied != bool(self._loads[circuit]):
-            self._relays[circuit].set(self._scheduler.now + (_PICK_UP_NS if was_occupied else _SHUNT_NS))
+    def shows_proceed(self, signal: str) -> bool:
+        return self._wired_to[port := f"{signal}_proceed"].through_relay(port)
 
-    def shows_proceed(self, signal: int) -> bool:
-        return self._owners["signals"][signal].through_relay(f"{self.graph.signals[signal].name}_proceed")
-
-    def owner_of(self, point: int) -> Pair:
-        return self._owners["points"][point]
-
-    def ahead(self, piece: int, way: int, far_m: float) -> Iterator[int]:
-        """That piece and those after it, as the points lie."""
-        onward: int | None = piece
-        while onward is not None:
-            yield onward
-            if way * (self.graph.pieces[onward].end_m(way) - far_m) >= 0:
-                return
-            onward = self.graph.onward(onward, way, self.lies)
+    def owner_of(self, point: Turnout) -> Pair:
+        return self._wired_to[f"{point.name}_to_normal"]
 
     def step(self, step_s: float) -> None:
-        for number in sorted(self._driven):
-            name, owner = self.graph.points[number].name, self._owners["points"][number]
-            if not (owner.either(f"{name}_to_reverse") or owner.either(f"{name}_to_normal")):
-                self._driven.remove(number)
-            push = owner.through_relay(f"{name}_to_reverse") - owner.through_relay(f"{name}_to_normal")
-            before = self._blades[number]
-            blades = min(max(before + push * step_s / _THROW_S, 0), 1)
+        for point in list(self._driven):
+            owner = self.owner_of(point)
+            to_reverse, to_normal = f"{point.name}_to_reverse", f"{point.name}_to_normal"
+            if not (owner.either(to_reverse) or owner.either(to_normal)):
+                self._driven.remove(point)
+            push = owner.through_relay(to_reverse) - owner.through_relay(to_normal)
+            blades = min(max(point.blades + push * step_s / _THROW_S, 0), 1)
             # Something between the blades lets them go back, but not across.
-            if blades != before and not (number in self.jammed and (before < 0.5) != (blades < 0.5)):
-                self._blades[number] = blades
-                self._show_point(number)
-                for vehicle in self.over(number):
-                    self._hazards.add(Hazard.POINTS, name, f"it moves under {vehicle.name}")
+            is_blocked = point in self.jammed and (point.blades < 0.5) != (blades < 0.5)
+            if blades != point.blades and not is_blocked:
+                point.blades = blades
+                self._show_point(point)
+                for vehicle in point.toe.occupants:
+                    if vehicle.west_m <= point.at_m <= vehicle.east_m:
+                        self._hazards.add(Hazard.POINTS, point.name, f"it moves under {vehicle.name}")
 
-    def over(self, point: int) -> Iterator[Occupant]:
-        entry = self.graph.points[point]
-        toe = self.graph.piece_at(self.graph.tracks[entry.track], entry.at_m)
-        on_either_side = dict.fromkeys((*self.on[toe - 1], *self.on[toe]))
-        return (vehicle for vehicle in on_either_side if vehicle.west_m <= entry.at_m <= vehicle.east_m)
+    def _wake(self, point: Turnout, _: bool) -> None:
+        if point not in self._driven:
+            self._driven.append(point)
 
-    def _wake(self, point: int, _: bool) -> None:
-        self._driven.add(point)
-
-    def _show_circuit(self, circuit: int) -> None:
-        self._owners["circuits"][circuit].set(
-            f"{self.graph.circuits[circuit].name}_clear", not self._loads[circuit]
-        )
-
-    def _show_point(self, number: int) -> None:
-        lie = {0: NORMAL, 1: REVERSE}.get(self._blades[number], UNKNOWN)  # type: ignore[call-overload]
-        self.lies = self.lies[:number] + lie + self.lies[number + 1 :]
-        name, owner = self.graph.points[number].name, self._owners["points"][number]
-        owner.set(f"{name}_is_normal", lie == NORMAL)
-        owner.set(f"{name}_is_reverse", lie == REVERSE)
+    def _show_point(self, point: Turnout) -> None:
+        self.owner_of(point).set(f"{point.name}_is_normal", point.leg is point.normal)
+        self.owner_of(point).set(f"{point.name}_is_reverse", point.leg is point.reverse)

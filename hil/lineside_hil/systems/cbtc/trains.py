@@ -1,18 +1,19 @@
 """A train with its controllers wired to it, a works train, and a part that has been left behind."""
 
-from lineside_firmware.blocks import KMH
+from lineside_firmware.blocks.units import KMH
 from lineside_firmware.cbtc.carborne import bus
-from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF
-from lineside_firmware.cbtc.line import WEST
-from lineside_firmware.cbtc.messages import MODES, UNDER_AUTHORITY, Mode
+from lineside_firmware.cbtc.messages import MODES, Mode
 from lineside_hal.ports import SECOND, CanFrame, Nanos
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hil.systems.cbtc.doors import Doors
 from lineside_hil.systems.cbtc.driver import Driver
+from lineside_hil.systems.cbtc.dynamics import STEP_S
 from lineside_hil.systems.cbtc.equipment import Pair
 from lineside_hil.systems.cbtc.sensors import Sensors
+from lineside_hil.systems.cbtc.track_plan import WEST
 from lineside_hil.systems.cbtc.vehicle import Vehicle
 
+DRIVES_ITSELF = (Mode.MTO, Mode.ATO)
 _HOLDING = -0.6
 _DRIVE_LASTS_NS = SECOND
 
@@ -35,17 +36,19 @@ class WorksTrain(Runaway):
 
     def __init__(self, vehicle: Vehicle, driver: Driver, starts_at: Nanos) -> None:
         super().__init__(vehicle)
-        self.driver, self._starts_at = driver, starts_at
+        self.driver, self.starts_at = driver, starts_at
         self.overrides: list[float] = []
         """Each is an effort that the traction equipment gives, whatever it is asked."""
 
     def step(self, now: Nanos) -> None:
         self.driver.watch()
-        self.vehicle.step(self._by_hand(Mode.CONVENTIONAL, 0, now), False)
+        self.vehicle.step(self._given(self._by_hand(Mode.CONVENTIONAL, 0, now)), False)
 
     def _by_hand(self, mode: Mode, advised_kmh: float, now: Nanos) -> float:
         self.vehicle.face(self.driver.direction)
-        effort = self.driver.effort(mode, advised_kmh * KMH) if now >= self._starts_at else _HOLDING
+        return self.driver.effort(mode, advised_kmh * KMH) if now >= self.starts_at else _HOLDING
+
+    def _given(self, effort: float) -> float:
         return self.overrides[-1] if self.overrides else effort
 
 
@@ -65,10 +68,15 @@ class EquippedTrain(WorksTrain):
         self.controller, self.sensors, self._scheduler = controller, sensors, scheduler
         self.doors = {"left": Doors(), "right": Doors()}
         self.is_braked = True
+        self.released_at_mps = 0.0
+        """Its speed, if the emergency brake came off in this step."""
         self.then: Mode | None = None
         """What the driver selects at his next platform."""
         self._asked, self._asked_at = _HOLDING, 0
         self._has_doors_moving = False
+        self._lapse_ns = controller.units[0].specs["brake_release"].lapse_ns
+        self._lapsed_at: Nanos | None = None
+        controller.watch("brake_release", self._note_release)
         controller.watch("bus", self._obey)
         for side in self.doors:
             controller.watch(f"open_{side}", self._start_doors)
@@ -79,7 +87,7 @@ class EquippedTrain(WorksTrain):
 
     @property
     def is_protected(self) -> bool:
-        return self.selector in UNDER_AUTHORITY
+        return self.selector in (*DRIVES_ITSELF, Mode.ATPM)
 
     def select(self, mode: Mode) -> None:
         self.selector = mode
@@ -93,23 +101,41 @@ class EquippedTrain(WorksTrain):
             self._attend(now)
         if mode in DRIVES_ITSELF or mode == Mode.STANDBY:
             effort = self._asked if now - self._asked_at < _DRIVE_LASTS_NS else _HOLDING
-            effort = self.overrides[-1] if self.overrides else effort
         else:
             advised_kmh = max(unit.outputs["advised_kmh"] for unit in controller.units)
             effort = self._by_hand(mode, advised_kmh, now)
+            controller.put(
+                "bus", CanFrame(bus.DESK, bus.DRIVE_DATA.pack(round(1000 * effort), self.driver.direction))
+            )
         # The bypass switch bridges the brake's loop, whatever the controllers do.
-        self.is_braked = mode != Mode.BYPASS and not controller.either("brake_release")
-        run_m = self.vehicle.step(effort, self.is_braked)
-        for frame in self.sensors.read(run_m, -1 if self.is_braked else effort, now):
+        braked = 0 if mode == Mode.BYPASS else self._braked_share(now)
+        was_braked, self.is_braked = self.is_braked, braked > 0
+        self.released_at_mps = abs(self.vehicle.velocity_mps) if was_braked and not self.is_braked else 0
+        run_m = self.vehicle.step(self._given(effort), braked)
+        for frame in self.sensors.read(run_m, now):
             controller.put("bus", frame)
         if self._has_doors_moving:
             self._move_doors()
+
+    def _note_release(self, _: bool) -> None:
+        if not self.controller.either("brake_release"):
+            self._lapsed_at = self._scheduler.now
+
+    def _braked_share(self, now: Nanos) -> float:
+        """Return for how much of the last step the emergency brake was on. Nothing here latches it."""
+        reactions_s = self.vehicle.dynamics.condition.reactions_s
+        if self.controller.either("brake_release"):
+            return 0
+        if self.is_braked or not reactions_s or self._lapsed_at is None:
+            return 1
+        since_renewal_s = (now - self._lapsed_at + self._lapse_ns) / SECOND
+        return min(max((since_renewal_s - reactions_s[-1]) / STEP_S, 0), 1)
 
     def _attend(self, now: Nanos) -> None:
         driver, controller = self.driver, self.controller
         controller.set("cab_west", driver.direction == WEST)
         controller.set("door_button", driver.opens_doors and self.is_protected)
-        controller.set("start", driver.is_ready and now >= self._starts_at)
+        controller.set("start", driver.is_ready and now >= self.starts_at)
         if self.then is not None and driver.has_just_called:
             self.select(self.then)
             self.then = None

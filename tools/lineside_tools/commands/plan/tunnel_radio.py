@@ -57,7 +57,7 @@ def _plan(graph: "Graph", budget: "Budget") -> dict[str, Any]:
         "video_range_m": budget.video_range_m,
         "video_access_points": math.ceil((east_m - west_m) / budget.video_range_m),
         "video_roaming_m": math.ceil(budget.roaming_s * graph.stock.max_kmh * KMH),
-        "problems": [str(clash) for clash in clashes(graph, budget)],
+        "problems": [str(clash) for clash in clashes(graph.line, budget)],
     }
 
 

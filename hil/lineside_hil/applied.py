@@ -1,0 +1,25 @@
+"""The faults and actions of a run, for a judge that must know what the scenario has done to the railway."""
+
+from dataclasses import dataclass
+
+from lineside_hal.ports import Nanos
+
+
+@dataclass
+class Applied:
+    """One fault or action that has begun."""
+
+    section: str
+    """`fault` or `action`."""
+    type: str
+    target: str
+    began: Nanos
+    ended: Nanos | None = None
+    """None while it is in force. One that takes an instant ends as it begins."""
+
+    @property
+    def is_fault(self) -> bool:
+        return self.section == "fault"
+
+    def was_in_force_since(self, at: Nanos) -> bool:
+        return self.ended is None or self.ended >= at

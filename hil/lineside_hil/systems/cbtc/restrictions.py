@@ -1,0 +1,70 @@
+"""Judges whether trains obey the temporary limits and work zones that the operator has ordered."""
+
+from typing import NamedTuple
+
+from lineside_firmware.blocks.units import KMH
+from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.systems.cbtc.braking import AUTHORITY_S, Braking
+from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
+from lineside_hil.systems.cbtc.orders import Orders, Restriction, Stretch
+from lineside_hil.systems.cbtc.trains import EquippedTrain
+from lineside_hil.systems.cbtc.vehicle import Vehicle
+from lineside_hil.world import World
+
+_DELIVERY_NS = 4 * SECOND
+"""The manual allows a message between two boards on the ground to be this old."""
+_CARRIERS = ("ats", "zc-")
+"""The boards through which an order must pass."""
+
+
+class Notice(NamedTuple):
+    """When a restriction began to bind a train, and that train's speed then."""
+
+    at: Nanos
+    speed_mps: float
+
+
+class Restrictions:
+    """A train is bound once the order has had time to reach it, and the train has had time to brake."""
+
+    def __init__(self, world: World, orders: Orders, braking: Braking, hazards: Hazards) -> None:
+        self._world, self._orders, self._braking, self._hazards = world, orders, braking, hazards
+        self._notices: dict[tuple[Restriction, str], Notice] = {}
+
+    def watch(self, train: EquippedTrain, now: Nanos) -> None:
+        vehicle, speed_mps = train.vehicle, abs(train.vehicle.velocity_mps)
+        for each in self._orders.restrictions:
+            if not train.is_protected or now < each.ordered_at + _DELIVERY_NS:
+                self._notices.pop((each, vehicle.name), None)
+                continue
+            notice = self._notices.setdefault((each, vehicle.name), Notice(now, speed_mps))
+            if speed_mps <= each.kmh * KMH or not _is_on(vehicle, each.stretch) or self._was_held_up(each):
+                continue
+            elapsed_s = (now - notice.at) / SECOND
+            if speed_mps > self._braking.speed_after_mps(notice.speed_mps, AUTHORITY_S, elapsed_s):
+                what = f"a limit of {each.kmh:g} km/h" if each.kmh else "a work zone"
+                text = f"it runs at {speed_mps / KMH:.0f} km/h in {what}, at {vehicle.front_m:.0f} m"
+                self._hazards.add(Hazard.RESTRICTION, vehicle.name, text)
+
+    def limits_mps(self, train: EquippedTrain) -> list[float]:
+        """Return the temporary limits that the train is in, if it runs under an authority."""
+        restrictions = self._orders.restrictions if train.is_protected else ()
+        return [each.kmh * KMH for each in restrictions if each.kmh and _is_on(train.vehicle, each.stretch)]
+
+    def _was_held_up(self, restriction: Restriction) -> bool:
+        """Whether a fault on its way may have kept the order from the trains, as `status` would then say."""
+        return any(
+            each.is_fault
+            and each.target.startswith(_CARRIERS)
+            and each.began <= restriction.ordered_at + _DELIVERY_NS
+            and each.was_in_force_since(restriction.ordered_at - _DELIVERY_NS)
+            for each in self._world.applied
+        )
+
+
+def _is_on(vehicle: Vehicle, stretch: Stretch) -> bool:
+    west_m, east_m = max(stretch.west_m, vehicle.west_m), min(stretch.east_m, vehicle.east_m)
+    return any(
+        each.track == stretch.track and max(west_m, each.west_m) < min(east_m, each.east_m)
+        for each in vehicle.segments
+    )
