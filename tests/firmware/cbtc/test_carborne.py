@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_firmware.cbtc.carborne.database import Database
+from lineside_firmware.cbtc.carborne.effort import Effort
 from lineside_firmware.cbtc.carborne.envelope import Envelope
 from lineside_firmware.cbtc.carborne.odometry import Moved
 from lineside_firmware.cbtc.carborne.position import Fix, Position
@@ -15,18 +16,24 @@ from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.line import Graph
 from lineside_firmware.cbtc.messages import Chunk
 from lineside_hal.ports import MS
+from lineside_hil.systems.cbtc.braking import Braking
+from lineside_hil.systems.cbtc.dynamics import Condition
 from lineside_hil.systems.cbtc.line_file import load_line
-from lineside_hil.systems.cbtc.sensors import Sensors
-from lineside_hil.systems.cbtc.vehicle import Vehicle, stock_of, terrains
+from lineside_hil.systems.cbtc.sensors import Balises, Sensors
+from lineside_hil.systems.cbtc.track_plan import TrackPlan
+from lineside_hil.systems.cbtc.vehicle import Vehicle
+from lineside_hil.systems.cbtc.wheels import Sawtooth
 from metro import SHORT
 
 GRAPH = SHORT.graph
+PLAN = TrackPlan(SHORT)
 
 
 def vehicle_at(at_m, way=1):
-    track = Mock(graph=GRAPH, lies="nnnn")
-    pieces = [span.piece for span in GRAPH.along(0, at_m - 43, at_m + 43)]
-    vehicle = Vehicle("train", track, Mock(), stock_of(GRAPH, 86, 1, 1), terrains(GRAPH), pieces, at_m)
+    """Its brake gives just what is guaranteed."""
+    place = {"segments": PLAN.between("t1", at_m - 43, at_m + 43), "at_m": at_m, "length_m": 86}
+    terrain = Braking(SHORT).terrain
+    vehicle = Vehicle("train", Mock(plan=PLAN), Mock(), terrain, **place, condition=Condition())
     vehicle.face(way)
     return vehicle
 
@@ -35,19 +42,22 @@ def vehicle_at(at_m, way=1):
 @given(st.integers(0, 2**32), st.sampled_from(["", "first", "both", "stuck", "silent", "balise"]))
 def test_the_train_is_always_within_the_bounds_that_it_gives(seed, trouble):
     luck, vehicle, frames, doubts_m = Random(seed), vehicle_at(415), [], []
-    sensors = Sensors(GRAPH, vehicle, luck, [luck.randint(1008, 1013)] * (trouble == "balise"))
+    balises = Balises(SHORT)
+    balises.dead += [luck.randint(1008, 1013)] * (trouble == "balise")
+    balises.lay()
+    sensors = Sensors(vehicle, balises, luck)
     sensing, effort, begins = Sensing(GRAPH, lambda *_: None), 0, luck.randrange(100, 400)
     for step in range(600):
         if step % 25 == 10:
             effort = -1 if vehicle.velocity_mps > 19 else luck.choice([1, 1, 0.5, 0, -1])
         is_troubled = begins <= step < begins + (30 if trouble == "both" else 999)
-        sensors.loose = {"first": [0], "both": [0, 1]}.get(trouble, []) if is_troubled else []
-        sensors.stuck, sensors.silent = (
-            [0] * (is_troubled and trouble == how) for how in ("stuck", "silent")
-        )
-        frames += sensors.read(vehicle.step(effort, step < 10), effort, step * 100 * MS)
+        if step == begins and trouble in ("stuck", "silent"):
+            sensors.odometers[0].failures.append(trouble)
+        for odometer in sensors.odometers[: {"first": 1, "both": 2}.get(trouble, 0)]:
+            odometer.slips = [Sawtooth(0.3, 700)] * is_troubled
+        frames += sensors.read(vehicle.step(effort, step < 10), step * 100 * MS)
         if step % 2:
-            sensing.step(frames, True, step * 100 * MS)
+            sensing.step(frames, Effort(), step * 100 * MS)
             frames, fix = [], sensing.position.fix
             if step > 4:
                 assert fix.piece is not None
@@ -63,7 +73,6 @@ def test_the_worst_case_meets_its_target_on_any_gradient_and_wastes_little(at_m,
     """Full traction until the envelope trips, then for the brake's lapse, and then the guaranteed rate."""
     at_m += 400 * (way < 0)
     vehicle, envelope, target_m = vehicle_at(at_m, way), Envelope(GRAPH), at_m + way * (43 + room_m)
-    vehicle.is_slippery = True
     slow = [(*sorted((target_m, target_m + way * 900)), kmh)] * bool(kmh)
     envelope.lay(Fix(GRAPH.piece_at(0, at_m), lies="nnnn"), way, None if kmh else target_m, slow)
     brakes_at = None

@@ -10,6 +10,7 @@ from pydantic import Field
 from lineside_firmware.blocks import KMH, Message
 from lineside_firmware.cbtc.carborne import bus, driving
 from lineside_firmware.cbtc.carborne.database import Database
+from lineside_firmware.cbtc.carborne.effort import Desk, Effort
 from lineside_firmware.cbtc.carborne.ground import Ground
 from lineside_firmware.cbtc.carborne.mission import DRIVES_ITSELF, Mission
 from lineside_firmware.cbtc.carborne.protection import Latch, Protection
@@ -29,6 +30,7 @@ from lineside_firmware.cbtc.messages import (
 from lineside_firmware.cbtc.network import MAX_TRAIN
 from lineside_firmware.cbtc.unit import Unit, UnitParams, UnitPorts
 from lineside_hal.ports import (
+    MS,
     Batched,
     Bits,
     Can,
@@ -44,6 +46,12 @@ from lineside_hal.ports import (
 
 _STATE, _LINE = b"s", b"l"
 _RECENT_CYCLES = 12
+_PROMPT_NS = 200 * MS
+"""The partner's last release of the brake outlasts its command relay by more than this."""
+_RECENT_STATE_NS = 900 * MS
+"""A prompt successor's state is never older, even by the cautious reckoning of the vital link."""
+_NOT_STANDING_MPS = 0.01
+"""What it reports while its wheels stand, and it is not proved to."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,8 @@ class Carborne(Unit):
         self._sensing, self._protection = Sensing(self._graph, self.log), Protection(self._graph, self.log)
         self._ground = Ground(self.params.train, (ports.radio_west, ports.radio_east), ports.key, now)
         self._mission, self._driver = Mission(), driving.Driver()
-        self._effort = driving.HOLD
+        self._effort, self._desk = driving.HOLD, Desk()
+        self._partner_idle_since: Nanos | None = None
         self._recent: deque[Sequence[CanFrame]] = deque(maxlen=_RECENT_CYCLES)
         """What a unit that stands by has heard, since the state that it inherits is a little old."""
         ports.mode.set(Mode.STANDBY)
@@ -98,6 +107,10 @@ class Carborne(Unit):
 
     def stand_by(self, now: Nanos) -> bytes:
         self._recent.append(self.ports.bus.received)
+        if not self.ports.partner_idle.value:
+            self._partner_idle_since = None
+        elif self._partner_idle_since is None:
+            self._partner_idle_since = now
         if self._database.waiting:
             self._install(now)
         elif (shared := self._standby.shared(now, commanding=True)) and shared.data[:1] == _LINE:
@@ -114,26 +127,34 @@ class Carborne(Unit):
                 Latch(*latch),
                 driving.Driver(*driver),
             )
+            has_lapsed = not self._is_prompt(inherited, now)
+        else:
+            self._sensing.brake.assume_worst()
+            has_lapsed = True
         for frames in self._recent:
-            self._sensing.step(frames, True, now)
+            self._sensing.step(frames, Effort(), now)
         self._recent.clear()
+        # A partner that had tripped may be of a release that does not say how long the train needs to stop.
+        if (has_lapsed or self._protection.latch.tripped) and not self._sensing.brake.is_applied:
+            self._sensing.brake.apply(self._sensing.fastest_mps)
 
     def work(self, now: Nanos) -> bytes:
         # A new line was kept in an earlier cycle, in case unpacking it overruns this one.
-        if self._database.waiting and not self._sensing.odometry.fastest_mps:
+        if self._database.waiting and self._sensing.is_standing:
             self._install(now)
         ports, sensing, mission, ground = self.ports, self._sensing, self._mission, self._ground
-        sensing.step(ports.bus.received, self._effort > 0 or mission.mode not in DRIVES_ITSELF, now)
+        effort = self._asked_effort(now)
+        sensing.step(ports.bus.received, effort, now)
         ground.listen(self._database, sensing.position.fix, now)
-        is_standing = sensing.works and not sensing.odometry.fastest_mps
+        is_standing = sensing.is_standing
         self._choose(is_standing)
         authority = ground.authority(now)
         doors = self._work_doors(authority, is_standing)
         limit_m = self._take_up(authority, is_standing)
         hindrance = self._hindrance(authority, limit_m, doors)
-        may_move = self._protection.permits(sensing, mission, hindrance, self._effort > 0.2)
-        if self._drive(may_move, is_standing):
-            ports.brake_release.renew()
+        is_pulling = (effort.share or 0) > 0.2 and not sensing.brake.is_applied
+        may_move = self._protection.permits(sensing, mission, hindrance, is_pulling)
+        self._work_brake(self._drive(may_move, is_standing))
         if ground.is_polled:
             ground.report(self._report(limit_m, doors), now)
         self.stand_down_if(authority.order.stand_down if authority else 0, now)
@@ -157,6 +178,27 @@ class Carborne(Unit):
             [*(f"{key}: {value}" for key, value in facts.items()), f"line: {self._database.fingerprint:08X}"]
         )
 
+    def _is_prompt(self, inherited: Message, now: Nanos) -> bool:
+        """Whether it takes over before the brake's release can have lapsed."""
+        since = self._partner_idle_since
+        is_soon = since is not None and now - since <= _PROMPT_NS
+        return is_soon and now - inherited.sent_after <= _RECENT_STATE_NS
+
+    def _asked_effort(self, now: Nanos) -> Effort:
+        if self._mission.mode in DRIVES_ITSELF:
+            return Effort(self._effort, self._mission.direction)
+        return self._desk.effort(self.ports.bus.received, now)
+
+    def _work_brake(self, is_wanted_off: bool) -> None:
+        """Whatever applied it, it comes off only once the train is proved to stand."""
+        sensing, brake = self._sensing, self._sensing.brake
+        if is_wanted_off and (sensing.is_standing or not brake.is_applied):
+            brake.release()
+            self.ports.brake_release.renew()
+        # While the bypass switch bridges the brake, its reaction time has yet to begin.
+        elif not brake.is_applied or self._mission.mode == Mode.BYPASS:
+            brake.apply(sensing.fastest_mps)
+
     def _choose(self, is_standing: bool) -> None:
         """The mode, the direction and the stop."""
         ports, mission, order = self.ports, self._mission, self._ground.order
@@ -167,7 +209,8 @@ class Carborne(Unit):
         if mission.mode != mode:
             ports.advised_kmh.set(0.0)
         ports.mode.set(Mode(mission.mode))
-        mission.follow(self._graph, self._sensing.position.fix, order, is_standing, self._sensing.span_s)
+        sensing = self._sensing
+        mission.follow(self._graph, sensing.position.fix, order, sensing.seems_to_stand, sensing.span_s)
         if is_standing and mission.mode in DRIVES_ITSELF:
             mission.face_next(self._graph, order)
         elif is_standing and mission.mode != Mode.STANDBY:
@@ -215,6 +258,8 @@ class Carborne(Unit):
             return "its doors are not locked"
         if not self._sensing.works:
             return "it has no odometer"
+        if self._sensing.odometry.is_locked:
+            return "its wheels have stopped turning, and it may still be moving"
         if mode not in UNDER_AUTHORITY:
             return ""
         if self._sensing.position.fix.piece is None:
@@ -259,7 +304,10 @@ class Carborne(Unit):
         mission, position, database = self._mission, self._sensing.position, self._database
         fix = position.fix
         track = NONE if fix.piece is None else self._graph.pieces[fix.piece].track
-        place = (track, fix.at_m, position.doubt_m, self._sensing.odometry.fastest_mps, mission.direction)
+        speed_mps = self._sensing.odometry.fastest_mps or min(
+            self._sensing.brake.speed_mps, _NOT_STANDING_MPS
+        )
+        place = (track, fix.at_m, position.doubt_m, speed_mps, mission.direction)
         doing = (MODES.index(Mode(mission.mode)), doors, limit_m, mission.stop, self.number)
         facts = (mission.arrived, self.ports.whole.value, self.has_spare, mission.selected == Mode.MTO)
         return Report(database.fingerprint, len(database.downloaded), *place, *doing, *facts)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from lineside_firmware.cbtc.carborne.envelope import Envelope
+from lineside_firmware.cbtc.carborne.envelope import Envelope, Slow
 from lineside_firmware.cbtc.carborne.odometry import WEAR
 from lineside_firmware.cbtc.line import Graph
 
@@ -79,6 +79,12 @@ def for_limits(
     def under(limit_mps: float) -> float:
         return (limit_mps - envelope.rise_mps(0.85 * limit_mps) - _UNDER_LIMIT_MPS) / (1 + 1.5 * WEAR)
 
+    def within_curve(target: Slow) -> tuple[float, float]:
+        """The speed that stays under the emergency brake's curve, and the rate at which that speed falls."""
+        late_s = stock.reaction_s + 0.3
+        curve_mps = envelope.curve_mps(target, ahead + 0.5, energy, speed_mps, brake_mps2, late_s)
+        return curve_mps / (1 + 1.5 * WEAR), brake_mps2 * speed_mps / (speed_mps + 2 * late_s)
+
     aims = [(min(top_mps, under(stock.max_kmh / 3.6)), 0.0)]
     for slow in envelope.slows:
         if slow.end >= behind:
@@ -87,12 +93,10 @@ def for_limits(
             aims.append(
                 (math.sqrt(aim_mps**2 + 2 * rate_mps2 * room_m), rate_mps2) if room_m > 0 else (aim_mps, 0.0)
             )
+            if room_m > 0:
+                aims.append(max(within_curve(slow), (aim_mps, 0.0)))
     if envelope.end is not None:
-        late_s = stock.reaction_s + 0.3
-        aim_mps = envelope.curve_mps(envelope.end, ahead + 0.5, energy, speed_mps, brake_mps2, late_s) / (
-            1 + 1.5 * WEAR
-        )
-        aims.append((aim_mps, brake_mps2 * speed_mps / (speed_mps + 2 * late_s)))
+        aims.append(within_curve(envelope.end))
     wanted_mps2 = min(
         [
             _GAIN_PER_S * (aim_mps - speed_mps) - rate * min(1, speed_mps / max(aim_mps, 0.1))

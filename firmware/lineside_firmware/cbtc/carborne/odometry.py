@@ -10,6 +10,7 @@ WEAR = 0.02
 """How far a wheel's size may be from new."""
 MOST_MPS2 = 2.1
 """No train changes speed faster, so a wheel that does has lost its grip."""
+SLIDE, SPIN = -1, 1
 _GRIP_S = 1.0
 """Slide protection lets go of a wheel more often than this, which shows as another such change."""
 _STUCK_M = 0.5
@@ -23,6 +24,15 @@ class Moved(NamedTuple):
     most_m: float
 
 
+class Forces(NamedTuple):
+    """What may be acting on the train."""
+
+    gain_mps2: float
+    """The most by which its speed can be rising. It bounds the speed while no wheel is believed."""
+    may_pull: bool = False
+    may_brake: bool = False
+
+
 @dataclass
 class Wheel:
     count: int | None = None
@@ -32,6 +42,22 @@ class Wheel:
     still_m: float = 0
     """How far the other has gone since this one last counted."""
     has_failed: bool = False
+    slip: int = 0
+    """`SLIDE` or `SPIN`, if a sudden change of its speed began the doubt."""
+    has_recovered: bool = False
+    """Its latest sudden change was the other way."""
+
+    def may_still_slip(self, forces: Forces) -> bool:
+        """A wheel can slip steadily for as long as the torque that broke its grip lasts."""
+        has_torque = forces.may_brake if self.slip == SLIDE else self.slip == SPIN and forces.may_pull
+        return has_torque and not self.has_recovered
+
+    def believe(self) -> None:
+        self.doubted_s, self.slip, self.has_recovered = 0, 0, False
+
+    def state(self) -> list[Any]:
+        slipping = [self.slip, self.has_recovered] if self.slip else []
+        return [self.count, self.speed_mps, self.doubted_s, self.still_m, self.has_failed, *slipping]
 
 
 class Odometry:
@@ -43,13 +69,27 @@ class Odometry:
         self.speed_mps = self.slowest_mps = self.fastest_mps = 0.0
         """The first is signed. The others are its least and greatest magnitude."""
         self.grips = False
+        self._locked_s = 0.0
 
-    def update(self, stamp: int, counts: Mapping[int, int], could_gain_mps2: float) -> Moved | None:
-        """Take each wheel's newest count. `could_gain_mps2` bounds the speed while none is believed."""
+    @property
+    def span_s(self) -> float:
+        """Between its last two readings."""
+        return self._span_s
+
+    @property
+    def is_locked(self) -> bool:
+        """Whether the wheels have stood still for too long, on a train that may be moving."""
+        return self._locked_s >= _GRIP_S
+
+    def update(
+        self, stamp: int, counts: Mapping[int, int], forces: Forces, unseen_mps: float = 0
+    ) -> Moved | None:
+        """Take each wheel's newest count. The train may have reached `unseen_mps` without showing it."""
         span_s = 0.0 if self.stamp is None else wrapped(stamp - self.stamp) / 1000
         if self.stamp is not None and span_s <= 0:
             return None
-        runs_m = [self._turn(number, counts.get(number), span_s) for number in range(2)]
+        self.fastest_mps = max(self.fastest_mps, unseen_mps)
+        runs_m = [self._turn(number, counts.get(number), span_s, forces) for number in range(2)]
         self.stamp, self._span_s = stamp, span_s
         if not span_s:
             return None
@@ -60,17 +100,28 @@ class Odometry:
             if run_m is not None and not wheel.doubted_s and wheel.still_m < _STUCK_M
         ]
         self.grips = bool(believed)
-        return self._measure(believed, span_s) if believed else self._reckon(span_s, could_gain_mps2)
+        moved = self._measure(believed, span_s) if believed else self._reckon(span_s, forces.gain_mps2)
+        # A train that is slow to start under traction is given longer, by `Protection`.
+        has_slid = any(wheel.slip == SLIDE for wheel in self._wheels) or not forces.may_pull
+        is_still = has_slid and self.fastest_mps and not (believed or any(runs_m))
+        self._locked_s = self._locked_s + span_s if is_still else 0
+        return moved
+
+    def doubt(self) -> None:
+        """Believe neither wheel until it has behaved."""
+        self.grips = False
+        for wheel in self._wheels:
+            wheel.doubted_s = _GRIP_S
 
     def state(self) -> list[Any]:
-        wheels = [list(vars(wheel).values()) for wheel in self._wheels]
+        wheels = [wheel.state() for wheel in self._wheels]
         return [wheels, self.stamp, self._span_s, self.speed_mps, self.slowest_mps, self.fastest_mps]
 
     def adopt(self, state: list[Any]) -> None:
         wheels, self.stamp, self._span_s, self.speed_mps, self.slowest_mps, self.fastest_mps = state
         self._wheels = [Wheel(*each) for each in wheels]
 
-    def _turn(self, number: int, count: int | None, span_s: float) -> float | None:
+    def _turn(self, number: int, count: int | None, span_s: float, forces: Forces) -> float | None:
         wheel = self._wheels[number]
         before, wheel.count = wheel.count, count
         if (has_failed := count is None or wheel.still_m >= _STUCK_M) != wheel.has_failed:
@@ -88,14 +139,30 @@ class Odometry:
         run_m = wrapped(count - before) * COUNT_M
         was_mps, wheel.speed_mps = wheel.speed_mps, run_m / span_s
         if was_mps is not None and self._has_jumped(abs(wheel.speed_mps - was_mps), span_s):
-            wheel.doubted_s = _GRIP_S
+            slip = SPIN if abs(wheel.speed_mps) > abs(was_mps) else SLIDE
+            wheel.slip = wheel.slip or slip
+            wheel.doubted_s, wheel.has_recovered = _GRIP_S, slip != wheel.slip
+        elif wheel.doubted_s:
+            self._reconsider(wheel, abs(wheel.speed_mps), span_s, forces)
+        return run_m
+
+    def _reconsider(self, wheel: Wheel, speed_mps: float, span_s: float, forces: Forces) -> None:
+        """With no other wheel to agree with, one that counts nothing may be locked or stuck."""
+        if not (self.grips or speed_mps):
+            if self.fastest_mps:
+                wheel.doubted_s = _GRIP_S
+            else:
+                wheel.believe()
         elif wheel.doubted_s > span_s:
             wheel.doubted_s -= span_s
-        elif wheel.doubted_s:
-            slack_mps = MOST_MPS2 * span_s
-            is_possible = self.slowest_mps - slack_mps <= abs(wheel.speed_mps) <= self.fastest_mps + slack_mps
-            wheel.doubted_s = 0 if is_possible else span_s
-        return run_m
+        elif self._is_possible(speed_mps, span_s) and (self.grips or not wheel.may_still_slip(forces)):
+            wheel.believe()
+        else:
+            wheel.doubted_s = span_s
+
+    def _is_possible(self, speed_mps: float, span_s: float) -> bool:
+        slack_mps = MOST_MPS2 * span_s
+        return self.slowest_mps - slack_mps <= speed_mps <= self.fastest_mps + slack_mps
 
     def _has_jumped(self, change_mps: float, span_s: float) -> bool:
         return (
@@ -118,9 +185,13 @@ class Odometry:
         self.fastest_mps = (max(most_m, -least_m) + COUNT_M) / span_s if any(runs_m) else 0
         return Moved(best_m, least_m, most_m)
 
-    def _reckon(self, span_s: float, could_gain_mps2: float) -> Moved:
+    def _reckon(self, span_s: float, gain_mps2: float) -> Moved:
         self.slowest_mps = max(0, self.slowest_mps - MOST_MPS2 * span_s)
-        self.fastest_mps += could_gain_mps2 * span_s
+        self.fastest_mps += gain_mps2 * span_s
+        if gain_mps2 < 0:
+            # A braked wheel never outruns its train, so one that does shows a weak brake.
+            turning_mps = max(abs(wheel.speed_mps or 0) for wheel in self._wheels)
+            self.fastest_mps = max(self.fastest_mps, turning_mps * (1 + WEAR))
         way = -1 if self.speed_mps < 0 else 1
         if self.speed_mps:
             self.speed_mps = way * (self.slowest_mps + self.fastest_mps) / 2

@@ -18,7 +18,7 @@ _STALLED_S = 5
 @dataclass
 class Latch:
     tripped: bool = False
-    """It holds until the train stands."""
+    """It holds until the train is proved to stand."""
     fault: str = ""
     """It holds until someone moves the selector."""
     rolled_m: float = 0
@@ -35,14 +35,14 @@ class Protection:
 
     def permits(self, sensing: Sensing, mission: Mission, hindrance: str, is_pulling: bool) -> bool:
         """`hindrance` is any reason, of the train's or the ground's, for which it must not move at all."""
-        latch, speed_mps = self.latch, sensing.odometry.fastest_mps
+        latch = self.latch
         self._watch_motion(sensing, mission.direction, is_pulling)
         self.why = latch.fault or hindrance or self._overspeed(sensing, mission)
-        if not speed_mps and sensing.works:
+        if sensing.is_standing:
             latch.tripped = False
         elif self.why and not latch.tripped:
             latch.tripped = True
-            if speed_mps:
+            if sensing.fastest_mps:
                 self._log(
                     "protection-trip",
                     f"it brakes at {abs(sensing.odometry.speed_mps) / KMH:.1f} km/h: {self.why}",
@@ -57,18 +57,21 @@ class Protection:
             latch.fault = "it has rolled back"
         elif latch.stalled_s > _STALLED_S and not latch.fault:
             # If both odometers have stuck, it is moving unseen.
-            latch.fault = "its odometers show no movement under traction"
+            latch.fault, latch.tripped = "its odometers show no movement under traction", True
             self._log("protection-trip", latch.fault)
 
     def _overspeed(self, sensing: Sensing, mission: Mission) -> str:
         graph, envelope, fix, way = self._graph, self.envelope, sensing.position.fix, mission.direction
-        # The odometers give the mean over their last span.
-        speed_mps = sensing.odometry.fastest_mps
-        speed_mps += envelope.pull_mps2(speed_mps) * 0.1
+        # The train may have been at full traction since the odometers last spoke.
+        is_placed, profile = fix.piece is not None, graph.profile
+        fall_mps2 = way * profile.feel(fix.at_m)[1] if is_placed else profile.steepest_mps2
+        gain_mps2 = envelope.pull_mps2(sensing.fastest_mps) + fall_mps2
+        speed_mps = sensing.fastest_mps + max(0, gain_mps2) * sensing.speed_age_s
         top_mps = (RESTRICTED_KMH if mission.mode == Mode.ATPR else graph.stock.max_kmh) * KMH
-        if mission.mode in UNDER_AUTHORITY or (mission.mode == Mode.CONVENTIONAL and fix.piece is not None):
+        if mission.mode in UNDER_AUTHORITY or (mission.mode == Mode.CONVENTIONAL and is_placed):
             behind, ahead = sorted((way * fix.least_m, way * fix.most_m))
-            energy, _ = graph.profile.feel(way * ahead)
+            ahead += sensing.unseen.run_m + speed_mps * sensing.age_s
+            energy, _ = profile.feel(way * ahead)
             trip_mps, what = envelope.trip_mps(behind, ahead, energy, speed_mps, top_mps)
         else:
             trip_mps, what = top_mps - envelope.rise_mps(speed_mps), "its mode's speed"

@@ -1,15 +1,21 @@
-"""Turns the frames on the train's bus into its speed and position."""
+"""Turns the frames on the train's bus into its speed and position, and says when it is proved to stand."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import astuple
 from typing import Any
 
 from lineside_firmware.cbtc.carborne import bus
-from lineside_firmware.cbtc.carborne.odometry import MOST_MPS2, Moved, Odometry
+from lineside_firmware.cbtc.carborne.brake import Brake
+from lineside_firmware.cbtc.carborne.effort import Effort
+from lineside_firmware.cbtc.carborne.odometry import MOST_MPS2, Forces, Moved, Odometry
 from lineside_firmware.cbtc.carborne.position import Fix, Position
+from lineside_firmware.cbtc.carborne.unseen import Unseen
 from lineside_firmware.cbtc.line import Graph
-from lineside_hal.ports import MS, CanFrame, Nanos
+from lineside_hal.ports import MS, SECOND, CanFrame, Nanos
 
 SILENCE_NS = 350 * MS
+READING_AGE_S = 0.12
+"""The odometers speak every 100 ms, and the bus may take 20 ms more."""
 _MOST_EARLY = 2
 
 
@@ -17,9 +23,12 @@ class Sensing:
     def __init__(self, graph: Graph, log: Callable[[str, str], None]) -> None:
         self._graph, self._log = graph, log
         self.odometry, self.position = Odometry(log), Position(graph, log)
+        self.brake, self.unseen = Brake(graph), Unseen()
         self._heard_at: Nanos | None = None
         self.moved_m = self.span_s = 0.0
         """In this cycle."""
+        self.age_s = self.speed_age_s = 0.0
+        """How old its place may be, and its speed, which is a mean over the odometers' last span."""
         self._early: list[tuple[int, int, bool]] = []
         """Balises that were crossed after the odometers last spoke."""
 
@@ -27,40 +36,92 @@ class Sensing:
     def works(self) -> bool:
         return self._heard_at is not None
 
-    def step(self, frames: Iterable[CanFrame], may_pull: bool, now: Nanos) -> None:
-        odometry, position, before = self.odometry, self.position, self.odometry.stamp
+    @property
+    def fastest_mps(self) -> float:
+        """The most that its wheels and its effort allow."""
+        return max(self.odometry.fastest_mps, self.unseen.speed_mps)
+
+    @property
+    def seems_to_stand(self) -> bool:
+        """It is enough for ending a run, since the holding brake then supplies the proof."""
+        return self.works and not (self.odometry.fastest_mps or self.brake.speed_mps)
+
+    @property
+    def is_standing(self) -> bool:
+        """Whether that is proved. Wheels that count nothing are not enough."""
+        return self.seems_to_stand and not self.unseen.speed_mps
+
+    def step(self, frames: Iterable[CanFrame], effort: Effort, now: Nanos) -> None:
         stamp, counts, balises = _sort(frames)
         self.moved_m = self.span_s = 0.0
-        balises, newest = [*self._early, *balises], before if stamp is None else stamp
+        balises, newest = [*self._early, *balises], self.odometry.stamp if stamp is None else stamp
         self._early = [each for each in balises if _is_early(each, newest)][-_MOST_EARLY:]
-        if stamp is not None:
-            gain_mps2 = self._graph.profile.steepest_mps2 + may_pull * self._graph.stock.traction_mps2
-            if moved := odometry.update(stamp, counts, gain_mps2):
-                self._heard_at, self.moved_m, self.span_s = (
-                    now,
-                    moved.best_m,
-                    bus.wrapped(stamp - (before or 0)) / 1000,
-                )
-                position.move(moved, odometry.grips)
-                for at, number, is_crossed in balises:
-                    self._read(number, bus.wrapped(stamp - at) / 1000, is_crossed)
-                position.judge()
+        if stamp is not None and self._move(stamp, counts, effort):
+            self._heard_at = now
+            readings = [(number, bus.wrapped(stamp - at) / 1000, crossed) for at, number, crossed in balises]
+            is_over_balise = any(ago_s < self.span_s for _, ago_s, _ in readings)
+            self.brake.step(self.span_s, self.fastest_mps, is_over_balise)
+            for reading in readings:
+                self._read(*reading)
+            self.position.judge()
         if self._heard_at is not None and now - self._heard_at >= SILENCE_NS:
-            self._heard_at, self.odometry = None, Odometry(self._log)
-            position.lose("both odometers are silent")
+            self._heard_at, self.odometry, self.unseen = None, Odometry(self._log), Unseen()
+            self.brake.assume_worst()
+            self.position.lose("both odometers are silent")
+        if self._heard_at is not None:
+            self.age_s = READING_AGE_S + (now - self._heard_at) / SECOND
+            self.speed_age_s = self.age_s + self.odometry.span_s / 2
 
     def state(self) -> list[Any]:
-        return [self.odometry.state(), list(vars(self.position.fix).values())] if self.works else []
+        """The brake is given only while it stops the train. So ordinary running keeps its format."""
+        if not self.works:
+            return []
+        stopping = [self.brake.state(), astuple(self.unseen)] if self.brake.speed_mps else []
+        return [self.odometry.state(), list(vars(self.position.fix).values()), *stopping]
 
     def adopt(self, state: list[Any], now: Nanos) -> None:
-        if state:
-            self.odometry.adopt(state[0])
-            self.position.fix, self._heard_at = Fix(*state[1]), now
+        if not state:
+            self.brake.assume_worst()
+            return
+        odometry, fix, *stopping = state
+        self.odometry.adopt(odometry)
+        self.position.fix, self._heard_at = Fix(*fix), now
+        if stopping:
+            self.brake.adopt(stopping[0])
+            self.unseen = Unseen(*stopping[1])
+
+    def _move(self, stamp: int, counts: dict[int, int], effort: Effort) -> bool:
+        """Return whether the reading was new."""
+        odometry, unseen, brake = self.odometry, self.unseen, self.brake
+        before_mps = odometry.fastest_mps
+        forces = Forces(
+            gain_mps2=brake.gain_mps2(effort.may_pull),
+            may_pull=effort.may_pull and not brake.is_fully_on,
+            may_brake=effort.may_brake or brake.is_applied,
+        )
+        if unseen.is_too_much:
+            odometry.doubt()
+        moved = odometry.update(stamp, counts, forces, unseen.speed_mps)
+        if moved is None:
+            return False
+        self.moved_m, self.span_s = moved.best_m, odometry.span_s
+        if odometry.grips:
+            wider_m = unseen.step(self.span_s, self._slow_gain_mps2(effort), before_mps, odometry.fastest_mps)
+        else:
+            wider_m = unseen.settle()
+        bounds = Moved(moved.best_m, moved.least_m - wider_m, moved.most_m + wider_m)
+        self.position.move(bounds, odometry.grips and not wider_m)
+        return True
+
+    def _slow_gain_mps2(self, effort: Effort) -> float:
+        """A driver whose desk is not on the bus is taken to hold the train while its wheels stand."""
+        gain_mps2 = None if self.brake.is_fully_on else effort.gain_mps2(self._graph, self.position.fix)
+        return -self.brake.sure_mps2 if gain_mps2 is None else gain_mps2
 
     def _read(self, number: int, ago_s: float, is_crossed: bool) -> None:
         odometry = self.odometry
         if not is_crossed:
-            if not odometry.fastest_mps and ago_s < self.span_s:
+            if self.is_standing and ago_s < self.span_s:
                 self.position.stand_over(number)
         # An older one came before the state that was inherited, which already holds it.
         elif 0 <= ago_s <= self.span_s:

@@ -3,7 +3,7 @@
 import pytest
 
 from carborne_bench import Log
-from lineside_firmware.cbtc.carborne.odometry import Odometry
+from lineside_firmware.cbtc.carborne.odometry import Forces, Odometry
 from lineside_firmware.cbtc.messages import from_json, to_json
 
 pytestmark = pytest.mark.proves("CB-4")
@@ -21,7 +21,7 @@ class Wheels:
         self.ms += ms
         self.counts = [before + (more or 0) for before, more in zip(self.counts, counts, strict=True)]
         heard = {n: self.counts[n] % 0x10000 for n in (0, 1) if counts[n] is not None}
-        return self.odometry.update(self.ms % 0x10000, heard, gain_mps2)
+        return self.odometry.update(self.ms % 0x10000, heard, Forces(gain_mps2))
 
     @property
     def speeds(self):
@@ -67,7 +67,7 @@ def test_the_clock_and_the_counts_may_wrap():
 @pytest.mark.parametrize("age_ms", [0, 1])
 def test_a_reading_that_is_no_newer_than_the_last_is_ignored(age_ms):
     wheels = Wheels()
-    assert wheels.odometry.update(wheels.ms - age_ms, {0: 7, 1: 7}, 0) is None
+    assert wheels.odometry.update(wheels.ms - age_ms, {0: 7, 1: 7}, Forces(0)) is None
     assert wheels.turn(1, 1, ms=1).best_m == pytest.approx(0.005)
 
 

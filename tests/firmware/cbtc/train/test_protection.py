@@ -26,11 +26,15 @@ class Watched(Protection):
     def at(self, fastest_mps=0, hindrance="", moved_m=0, is_pulling=False, span_s=0.25, works=True):
         speed_mps = self.mission.direction * 0.9 * fastest_mps
         sensing = SimpleNamespace(
-            odometry=SimpleNamespace(fastest_mps=fastest_mps, speed_mps=speed_mps),
+            odometry=SimpleNamespace(speed_mps=speed_mps),
+            unseen=SimpleNamespace(run_m=0),
+            fastest_mps=fastest_mps,
+            is_standing=works and not fastest_mps,
+            age_s=0,
+            speed_age_s=0.1,
             position=SimpleNamespace(fix=self.fix),
             moved_m=moved_m,
             span_s=span_s,
-            works=works,
         )
         return self.permits(sensing, self.mission, hindrance, is_pulling)
 

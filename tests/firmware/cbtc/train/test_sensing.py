@@ -3,11 +3,13 @@
 import pytest
 
 from carborne_bench import GRAPH, HILL, HILL_MPS2, Log, balise, odometer
+from lineside_firmware.cbtc.carborne.effort import Effort
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.messages import from_json, to_json
 from lineside_hal.ports import MS, CanFrame
 
 pytestmark = pytest.mark.proves("CB-4")
+ANY = Effort()
 
 
 def both(ms, count):
@@ -17,7 +19,7 @@ def both(ms, count):
 def started(graph=GRAPH):
     """It has had one reading, with the clock and the counts at 0."""
     sensing = Sensing(graph, log := Log())
-    sensing.step(both(0, 0), True, 0)
+    sensing.step(both(0, 0), ANY, 0)
     return sensing, log
 
 
@@ -30,22 +32,22 @@ def test_it_works_from_its_second_reading_and_gives_each_cycles_run_once():
     sensing = Sensing(GRAPH, Log())
     seen = [(sensing.works, sensing.moved_m, sensing.span_s)]
     for frames in (both(0, 0), both(200, 100), [], both(500, 250)):
-        sensing.step(frames, True, 0)
+        sensing.step(frames, ANY, 0)
         seen.append((sensing.works, sensing.moved_m, sensing.span_s))
     assert seen == [(False, 0, 0), (False, 0, 0), (True, 0.5, 0.2), (True, 0, 0), (True, 0.75, 0.3)]
 
 
 def test_only_each_odometers_newest_frame_counts():
     sensing, log = started()
-    sensing.step([*both(100, 90), odometer(1, 200, 200), odometer(2, 200, 204)], True, 0)
+    sensing.step([*both(100, 90), odometer(1, 200, 200), odometer(2, 200, 204)], ANY, 0)
     assert (sensing.moved_m, sensing.span_s, log) == (pytest.approx(1.01), 0.2, [])
 
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_an_odometer_that_is_behind_the_other_is_taken_for_silent_even_as_the_clock_wraps(order):
     sensing = Sensing(GRAPH, log := Log())
-    sensing.step(both(-200, 0), True, 0)
-    sensing.step([odometer(1, -1, 100), odometer(2, 0, 200)][::order], True, 0)
+    sensing.step(both(-200, 0), ANY, 0)
+    sensing.step([odometer(1, -1, 100), odometer(2, 0, 200)][::order], ANY, 0)
     assert (sensing.moved_m, log) == (1, [("odometer-failed", "odometer 1: it is silent")])
 
 
@@ -57,7 +59,7 @@ def test_frames_of_another_id_or_length_are_ignored():
         CanFrame(0x110, bytes(4)),
         CanFrame(0x111, balise(500, 200).data),
     ]
-    sensing.step([*both(200, 200), *strays], True, 0)
+    sensing.step([*both(200, 200), *strays], ANY, 0)
     assert (sensing.moved_m, bounds(sensing)) == (1, None)
 
 
@@ -67,7 +69,7 @@ def test_frames_of_another_id_or_length_are_ignored():
 def test_a_balise_is_carried_forward_from_when_it_was_crossed(counts, slowest, fastest, way, ago_ms):
     """A train that changes speed at 2.1 m/s² strays from its mean by a t (T - t) / 2."""
     sensing, _ = started()
-    sensing.step([balise(500, 200 - ago_ms), *both(200, way * counts)], True, 0)
+    sensing.step([balise(500, 200 - ago_ms), *both(200, way * counts)], ANY, 0)
     ago_s = ago_ms / 1000
     doubt_m = 0.15 + 2.1 * ago_s * (0.2 - ago_s) / 2
     beyond_m = [way * (each - 500) for each in bounds(sensing)[::way]]
@@ -84,47 +86,47 @@ def test_a_balise_counts_only_in_its_own_span_and_as_stood_over_only_at_rest(
     counts, ago_ms, is_crossed, found
 ):
     sensing, _ = started()
-    sensing.step([balise(500, 200 - ago_ms, is_crossed), *both(200, counts)], True, 0)
+    sensing.step([balise(500, 200 - ago_ms, is_crossed), *both(200, counts)], ANY, 0)
     assert bounds(sensing) == found
 
 
 def test_the_wheels_carry_the_position_on_and_a_missed_balise_is_logged():
     sensing, log = started()
-    sensing.step([balise(488, 1000), *both(1000, 4000)], True, 0)
-    sensing.step(both(2000, 8000), True, 0)
+    sensing.step([balise(488, 1000), *both(1000, 4000)], ANY, 0)
+    sensing.step(both(2000, 8000), ANY, 0)
     assert bounds(sensing) == pytest.approx((507.45, 508, 508.55))
     assert (sensing.position.fix.counted_m, log) == (20, [("balise-missed", "balise 500 was not read")])
 
 
-@pytest.mark.parametrize(("may_pull", "gain_mps2"), [(True, 1.2 + HILL_MPS2), (False, HILL_MPS2)])
-def test_a_sliding_train_may_gain_from_the_steepest_fall_and_from_any_traction(may_pull, gain_mps2):
+@pytest.mark.parametrize(("share", "gain_mps2"), [(0.1, 1.2 + HILL_MPS2), (0, HILL_MPS2)])
+def test_a_sliding_train_may_gain_from_the_steepest_fall_and_from_any_traction(share, gain_mps2):
     sensing, _ = started(HILL.graph)
-    sensing.step(both(200, 200), may_pull, 0)
-    sensing.step(both(400, 200), may_pull, 0)
+    sensing.step(both(200, 200), Effort(share), 0)
+    sensing.step(both(400, 200), Effort(share), 0)
     assert sensing.odometry.fastest_mps == pytest.approx(5.125 + 0.2 * gain_mps2)
 
 
 @pytest.mark.parametrize("frames", [[], both(200, 200)])
 def test_350_ms_with_no_new_reading_lose_the_position_and_the_speed(frames):
     sensing, log = started()
-    sensing.step([balise(500, 200), *both(200, 200)], True, 200 * MS)
-    sensing.step(frames, True, 550 * MS - 1)
+    sensing.step([balise(500, 200), *both(200, 200)], ANY, 200 * MS)
+    sensing.step(frames, ANY, 550 * MS - 1)
     assert sensing.works
-    sensing.step(frames, True, 550 * MS)
+    sensing.step(frames, ANY, 550 * MS)
     assert (sensing.works, bounds(sensing), sensing.odometry.fastest_mps) == (False, None, 0)
     assert log == [("position-lost", "both odometers are silent")]
-    sensing.step([odometer(1, 900, 0)], True, 900 * MS)
+    sensing.step([odometer(1, 900, 0)], ANY, 900 * MS)
     assert (sensing.works, log[1:]) == (False, [("odometer-failed", "odometer 2: it is silent")])
 
 
 @pytest.mark.proves("CB-10")
 def test_a_successor_goes_on_from_the_same_place_and_times_the_silence_from_its_takeover():
     first, second = started()[0], Sensing(GRAPH, Log())
-    first.step([balise(500, 200), *both(200, 200)], True, 0)
+    first.step([balise(500, 200), *both(200, 200)], ANY, 0)
     second.adopt(from_json(to_json(first.state())), 5000 * MS)
-    second.step([], True, 5349 * MS)
+    second.step([], ANY, 5349 * MS)
     assert second.works
-    second.step(both(400, 400), True, 5400 * MS)
+    second.step(both(400, 400), ANY, 5400 * MS)
     assert bounds(second) == pytest.approx((500.83, 501, 501.17))
 
 
@@ -141,9 +143,9 @@ def test_a_successor_inherits_nothing_from_odometers_that_do_not_work():
 def test_a_balise_that_is_reported_before_the_odometers_waits_for_them(cycles):
     sensing, _ = started()
     for frames in cycles:
-        sensing.step(frames, True, 0)
+        sensing.step(frames, ANY, 0)
     assert bounds(sensing) is None
-    sensing.step(both(400, 400), True, 0)
+    sensing.step(both(400, 400), ANY, 0)
     assert bounds(sensing)[1] == pytest.approx(500.5)
 
 
@@ -153,14 +155,14 @@ def test_a_balise_that_is_reported_before_the_odometers_waits_for_them(cycles):
 )
 def test_only_a_crossing_waits_and_no_longer_than_the_odometers_may_be_silent(after_ms, is_crossed, is_kept):
     sensing, _ = started()
-    sensing.step([balise(500, after_ms, is_crossed)], True, 0)
-    sensing.step(both(350, 0), True, 0)
+    sensing.step([balise(500, after_ms, is_crossed)], ANY, 0)
+    sensing.step(both(350, 0), ANY, 0)
     assert (bounds(sensing) is not None) == is_kept
 
 
 def test_a_balise_at_the_odometers_own_moment_is_read_once():
     sensing, _ = started()
-    sensing.step([*both(200, 200), balise(500, 200)], True, 0)
-    sensing.step(both(400, 400), True, 0)
+    sensing.step([*both(200, 200), balise(500, 200)], ANY, 0)
+    sensing.step(both(400, 400), ANY, 0)
     assert bounds(sensing)[1] == pytest.approx(501)
     assert bounds(sensing)[2] == pytest.approx(500.15 + 1.02)

@@ -1,0 +1,80 @@
+"""CB-13: the emergency brake, and how fast a train may still be going under it."""
+
+from typing import Any
+
+from lineside_firmware.blocks import KMH
+from lineside_firmware.cbtc.carborne.bus import OVER_M
+from lineside_firmware.cbtc.line import Graph
+
+_RELIED_ON = 0.95
+"""The share of the guaranteed brake that is counted on. The rest allows for the error of the clock."""
+
+
+class Brake:
+    """Braked wheels can lock, and gradually enough to look like a stop. So they never prove this stop.
+
+    From the moment that the brake is applied, `speed_mps` follows the worst case: full traction for the
+    reaction time, and then the guaranteed brake on the line's steepest fall. The wheels can only raise it.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._stock, self._fall_mps2 = graph.stock, graph.profile.steepest_mps2
+        self.sure_mps2 = _RELIED_ON * (graph.stock.emergency_brake_mps2 - self._fall_mps2)
+        """The least by which the brake slows the train, anywhere."""
+        self.applied_s: float | None = None
+        """For how long it has been applied, up to the reaction time. It is None while it is held off."""
+        self.speed_mps = 0.0
+        """The most that the train can be doing under it."""
+        self._over_balise_s: float | None = None
+
+    @property
+    def is_applied(self) -> bool:
+        return self.applied_s is not None
+
+    @property
+    def is_fully_on(self) -> bool:
+        return self.applied_s is not None and self.applied_s >= self._stock.reaction_s
+
+    def apply(self, speed_mps: float) -> None:
+        """Begin the reaction time, with the train at no more than that speed."""
+        self.applied_s, self.speed_mps = 0.0, speed_mps
+
+    def release(self) -> None:
+        self.applied_s, self.speed_mps = None, 0.0
+
+    def assume_worst(self) -> None:
+        """Nothing is known of the train, so the brake may just have been applied at its top speed."""
+        stock = self._stock
+        reacting_mps = (stock.traction_mps2 + self._fall_mps2 + self.sure_mps2) * stock.reaction_s
+        self.applied_s, self.speed_mps = stock.reaction_s, stock.max_kmh * KMH + reacting_mps
+
+    def gain_mps2(self, may_pull: bool) -> float:
+        """Return the most by which the train's speed can be rising. Under the brake, it is negative."""
+        if self.is_fully_on:
+            return -self.sure_mps2
+        return self._fall_mps2 + (self._stock.traction_mps2 if may_pull else 0)
+
+    def step(self, span_s: float, wheels_mps: float, is_over_balise: bool) -> None:
+        """Let that time pass. `wheels_mps` is the most that the odometry allows."""
+        if self.applied_s is None:
+            return
+        if self.speed_mps:
+            self.speed_mps = max(0, self.speed_mps + self.gain_mps2(may_pull=True) * span_s)
+        if self._has_stopped_over_balise(span_s, is_over_balise):
+            self.speed_mps = 0
+        self.speed_mps = max(self.speed_mps, wheels_mps)
+        self.applied_s = min(self.applied_s + span_s, self._stock.reaction_s)
+
+    def state(self) -> list[Any]:
+        return [self.applied_s, self.speed_mps]
+
+    def adopt(self, state: list[Any]) -> None:
+        self.applied_s, self.speed_mps = state
+
+    def _has_stopped_over_balise(self, span_s: float, is_over_balise: bool) -> bool:
+        """A braking train that is still moving after t seconds has gone at least a t² / 2."""
+        if not (is_over_balise and self.is_fully_on):
+            self._over_balise_s = None
+            return False
+        self._over_balise_s = 0 if self._over_balise_s is None else self._over_balise_s + span_s
+        return self.sure_mps2 * self._over_balise_s**2 / 2 >= 2 * OVER_M

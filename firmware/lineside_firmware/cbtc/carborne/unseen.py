@@ -1,0 +1,43 @@
+"""CB-14: how far and how fast a train may have gone while its wheels, though believed, count nothing.
+
+Odometers that stick at rest or at a crawl show no sudden change. Only the effort gives them away.
+"""
+
+from dataclasses import dataclass
+
+_MOST_MPS = 1.5
+_MOST_M = 1.0
+"""Any wheel that works has counted by then, however slowly the brakes come off."""
+
+
+@dataclass
+class Unseen:
+    speed_mps: float = 0
+    run_m: float = 0
+    """Protection allows for it. The position does only once it has been settled."""
+
+    @property
+    def is_too_much(self) -> bool:
+        """Whether the wheels can be believed no longer."""
+        return self.speed_mps > _MOST_MPS or self.run_m > _MOST_M
+
+    def step(self, span_s: float, gain_mps2: float, before_mps: float, counted_mps: float) -> float:
+        """Return how far the position must now be widened.
+
+        `gain_mps2` is what the effort should do to its speed. The others are the wheels' last two speeds.
+        """
+        # A wheel that comes free in the middle of a span shows less than the train's speed, so it takes two.
+        if before_mps and counted_mps:
+            self.speed_mps = self.run_m = 0
+            return 0
+        if self.speed_mps or not counted_mps:
+            # A speed from the wheels is half a span older than one of its own.
+            from_mps = max(self.speed_mps, before_mps + min(0, gain_mps2) * span_s / 2)
+            self.speed_mps = max(0, from_mps + gain_mps2 * span_s)
+            self.run_m += self.speed_mps * span_s
+        return 0 if self.speed_mps else self.settle()
+
+    def settle(self) -> float:
+        """Return the distance, which is the position's from now on."""
+        run_m, self.speed_mps, self.run_m = self.run_m, 0, 0
+        return run_m
