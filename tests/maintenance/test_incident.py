@@ -31,9 +31,11 @@ def runs_away(board):
     trips = board.said().count("overspeed")
 
     def trip():
+        board.type("standstill=1", "brake_applied=1", "zr_tone=1", "depart=0")
+        eventually(lambda: board.outputs()["stands"] == "1")
         for lines, pause_s in (
-            (["standstill=1", "zr_tone=1", "depart=0"], 0.2),
-            (["depart=1", "crossing=1"], 0.4),
+            (["depart=1"], 0.2),
+            (["brake_applied=0", "crossing=1"], 0.4),
             (["standstill=0", "zr_tone=0"], 0),
             *[(["crossing=1"], 0.1)] * 12,
         ):

@@ -98,11 +98,19 @@ def _column(ports: list[dict[str, Any]]) -> list[Text]:
     values = [shown(port)[:40] for port in ports]
     names = max(len(port["port"]) for port in ports)
     # Room for a value to change without moving the columns.
-    room = max(*map(len, values), *(1 if port["kind"].startswith("digital") else 8 for port in ports))
+    rooms = [
+        max(len(value), 1 if port["kind"].startswith("digital") else 8)
+        for port, value in zip(ports, values, strict=True)
+    ]
+    width = max(len(port["port"]) + room for port, room in zip(ports, rooms, strict=True))
     cells = []
-    for port, value in zip(ports, values, strict=True):
+    for port, value, room in zip(ports, values, rooms, strict=True):
+        # Values line up, but a wide one beside a short name starts early so as not to widen the column.
+        start = min(names, width - room)
         style = "bold red" if value == "INVALID" else "bold green" if port["value"] is True else ""
-        cells.append(Text.assemble(_text(f"{port['port']:{names}} "), _text(f"{value:{room}}", style)))
+        cells.append(
+            Text.assemble(_text(f"{port['port']:{start}} "), _text(f"{value:{width - start}}", style))
+        )
     return cells
 
 
