@@ -122,9 +122,11 @@ def test_the_kernel_rig_refuses_boards_that_the_plant_simulates(keys):
 
 def test_a_bench_gives_an_analogue_input_as_a_pwm_and_says_when_one_is_not_wired(pi, tmp_path):
     chip = pi.made.bind("pwm_pca9685", "pca9685", 1, 0x40)
+    pi.made.gpio_chip("rig", 28)
     (tmp_path / "wiring.toml").write_text(
         f'format = 1\ndevices.dac = {{ type = "pwm", chip = "{chip}", frequency_hz = 1000 }}\n'
-        'boards.b.ports.supply_v = { pin = "dac", scale = 20, offset = 2 }'
+        'linux.header_chip = "rig"\n'
+        'boards.b.ports = { seize = "GPIO5", supply_v = { pin = "dac", scale = 20, offset = 2 } }'
     )
     with closing(BenchWorld(1, tmp_path, load_wiring(tmp_path / "wiring.toml"))) as world:
         board = world.add_board("b", load_board("supervision-unit"))

@@ -43,8 +43,11 @@ band1_fct = "card.out0"
 band1_loop_tone = "card.out0"
 band1_modem_out = "card.out0"
 """
-# There is no journal here. And a clone may be under /tmp, which the unit hides.
-DROP_IN = f'[Service]\nStandardError=append:/run/lineside.log\nBindReadOnlyPaths="{ROOT}"\n'
+# There is no journal here. And a clone or its Python may be under /tmp, which the unit hides.
+DROP_IN = f"""[Service]
+StandardError=append:/run/lineside.log
+BindReadOnlyPaths="{ROOT}" "{sys.base_prefix}"
+"""
 
 
 def run(*command):
