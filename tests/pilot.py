@@ -41,10 +41,10 @@ def hazards(rig):
 def straight(mode, percent=0, **keys):
     """A train that is about to leave for a station 2 km away, on one gradient."""
     line = {
-        "length_m": 2600,
+        "length_m": 4000,  # In CLT2, the driver here stops for nothing.
         "max_kmh": 85,
         "station": [{"name": "A", "at_m": 150, "dwell_s": 5}, {"name": "B", "at_m": 2400}],
-        "gradient": [{"from_m": 0, "to_m": 2600, "percent": percent}],
+        "gradient": [{"from_m": 0, "to_m": 4000, "percent": percent}],
     }
     rig = Rig("autopilot", **{"line": line, "mode": mode, "running": "normal"} | keys)
     if mode == "cmr":

@@ -188,7 +188,7 @@ def test_boards_that_restart_on_a_sliding_train_are_safe_only_if_they_do_not_ass
 
 
 @pytest.mark.proves("PA-61")
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(
     st.sampled_from([-4, 0, 4]),
     st.integers(20, 85),

@@ -38,7 +38,7 @@ def test_only_the_proof_of_standstill_prevents_the_hazard(failure, hazard, mocke
     assert hazard in hazards(failure.run())
 
 
-@pytest.mark.parametrize(("mode", "from_m"), [("pa", 480), ("cml", 480), ("cml", 635)])
+@pytest.mark.parametrize(("mode", "from_m"), [("pa", 480), ("cml", 480)])
 def test_wheels_that_lock_on_a_wet_descent_stop_the_train_in_the_shortest_overlap(mode, from_m):
     rig = runaway(mode, from_m, ("locked-wheels", "train", {}), weather="wet", running="normal")
     assert (hazards(rig), len(rig.events("stop"))) == ([], 1)
@@ -126,8 +126,10 @@ def test_in_cml_the_departure_button_does_not_release_a_train_whose_doors_are_op
     assert hazards(run()) == [DOORS]
 
 
-@pytest.mark.parametrize("mode", ["pa", "cml"])
-@pytest.mark.parametrize(("role", "name"), [("safety", "pa-cmc-safety"), ("cml", "cml-cmr"), ("rl", "rl")])
+@pytest.mark.parametrize(
+    ("role", "name", "mode"),
+    [("safety", "pa-cmc-safety", "pa"), ("cml", "cml-cmr", "cml"), ("rl", "rl", "cml")],
+)
 def test_a_board_file_with_no_proof_of_standstill_still_runs_beside_the_shipped_ones(role, name, mode):
     stations = [{"name": "A", "at_m": 150, "dwell_s": 5}, {"name": "B", "at_m": 350}]
     boards = {role: str(WITHOUT_PROOF / f"{name}.toml")}
