@@ -2,13 +2,16 @@
 
 import statistics
 import sys
+import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from random import Random
 from typing import Any
 
 from lineside_hil.rig import Rig
 from metro import PAIRS, hazards, metro, random_day
+from ramp import at_every_limit, draw_mishap, ramp, suffer
 from results import report
 from simulator import timed
 
@@ -40,6 +43,8 @@ def service() -> list[bool]:
     metrics, found = rig.result().metrics, hazards(rig)
     print(metrics, found)
     error_m, brakes = metrics["worst_stop_error_m"], metrics["emergency_brakes"]
+    assert error_m is not None
+    assert brakes is not None
     return [
         report("an hour with 20 trains", [speed], "x real time", "at least 10", speed >= 10),
         report("headway at each platform", best, "s", "at most 70", max(best) <= 70),
@@ -61,17 +66,17 @@ def growth() -> bool:
     return report("each train", each_ms, "ms a second", "within 25 %", max(each_ms) <= 1.25 * min(each_ms))
 
 
-def hazards_of(seed: int) -> list[str]:
+def hazards_of_day(seed: int) -> list[str]:
     rig = random_day(Random(seed), 200, (3, 6, 12)[seed % 3])
     rig.run()
     return [f"seed {seed}: {each}" for each in hazards(rig)]
 
 
-def random_days(count: int = 300) -> bool:
+def is_never_hazardous(what: str, run: Callable[[int], list[str]], count: int) -> bool:
     with ProcessPoolExecutor() as pool:
-        found = [each for day in pool.map(hazards_of, range(count)) for each in day]
+        found = [each for hazardous in pool.map(run, range(count)) for each in hazardous]
     print(*found, sep="\n", end="\n" * bool(found))
-    return report(f"hazards in {count} random days", [len(found)], "", "none", not found)
+    return report(f"hazards in {count} {what}", [len(found)], "", "none", not found)
 
 
 def brakes_of(seed: int) -> tuple[int, int]:
@@ -92,10 +97,37 @@ def failovers(runs: int = 30) -> bool:
     return report(f"brakes in {changeovers} failovers", [brakes], "", "none", not brakes)
 
 
+def hazards_of_mishap(seed: int) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        mishap = draw_mishap(Random(seed))
+        return [f"{mishap}: {each}" for each in suffer(folder, mishap)[1]]
+
+
+def hazards_of_runaway(seed: int) -> list[str]:
+    """A train at every limit takes full traction, towards a work zone, a temporary limit or a buffer stop."""
+    luck = Random(seed)
+    from_m, kmh = luck.randrange(150, 1100), luck.choice([None, 0, 0, 15, 30, 60])
+    with tempfile.TemporaryDirectory() as folder:
+        rig = ramp(folder, luck.choice([0, -5, 5]), block_m=from_m if kmh == 0 else None, seed=seed)
+    at_every_limit(rig, wear_percent=luck.choice([-1.96, -1.96, 2.04]))
+    if kmh:
+        rig.act("operate", "ats", text=f"limit main {from_m} {from_m + 50} {kmh}", at_s=3)
+    at_s = luck.uniform(14, 80 if kmh is None else 18 + from_m / 18)
+    rig.inject("stuck-effort", "train1", at_s=at_s)
+    rig.run(at_s + 50)
+    return [f"seed {seed}: {each}" for each in hazards(rig)]
+
+
 def scenario() -> bool:
     walls_s = [timed("sim", "cbtc-line")[0] for _ in range(3)]
     return report("lineside sim cbtc-line", walls_s, "s", "at most 30", statistics.median(walls_s) <= 30)
 
 
 if __name__ == "__main__":
-    sys.exit(0 if all([scenario(), growth(), *service(), failovers(), random_days()]) else 1)
+    met = [
+        *(scenario(), growth(), *service(), failovers()),
+        is_never_hazardous("random days", hazards_of_day, 300),
+        is_never_hazardous("runs with locked wheels or stuck odometers", hazards_of_mishap, 500),
+        is_never_hazardous("runaways at every limit", hazards_of_runaway, 200),
+    ]
+    sys.exit(0 if all(met) else 1)

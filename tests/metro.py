@@ -20,6 +20,27 @@ def hazards(rig):
     return [verdict.detail for verdict in rig.invariants() if not verdict.passed]
 
 
+def works(at, **keys):
+    return {"at": at, "equipped": False, **keys}
+
+
+def goes_wrong(mocker, rig_of, until_s, removals, hazard, judge=hazards):
+    """`removals` are a class, a method and what it is to give, or else a function that takes the mocker."""
+    rig = rig_of()
+    rig.run(until_s)
+    assert hazards(rig) == judge(rig) == []
+    for removal in removals:
+        if callable(removal):
+            removal(mocker)
+        else:
+            owner, method, value = removal
+            mocker.patch.object(owner, method, value if callable(value) else lambda *_, value=value: value)
+    rig = rig_of()
+    while rig.now_s < until_s and not any(hazard in each for each in judge(rig)):
+        rig.run(min(until_s, rig.now_s + 2))
+    assert any(hazard in each for each in judge(rig)), judge(rig)
+
+
 def operate(rig, text, pair="ats"):
     """Give a command now, and return its answer."""
     rig.act("operate", pair, text=text)
@@ -78,12 +99,9 @@ def _upset(rig, luck, at_s, until_s):
         fault("radio-loss", train, delay_ms=luck.choice([500, 2000, 6000])),
         fault("radio-loss", train, frame_errors=0.2),
         fault("slide", train, wheels=wheels),
-        fault(
-            "dead-odometer",
-            train,
-            wheels=luck.choice(["first", "second"]),
-            how=luck.choice(["stuck", "silent"]),
-        ),
+        fault("locked-wheels", train, wheels=wheels),
+        fault(luck.choice(["weak-brake", "slow-brake", "strong-traction"]), train),
+        fault("dead-odometer", train, wheels=wheels, how=luck.choice(["stuck", "silent"])),
         fault("stuck-effort", train, effort=luck.choice([1, 0])),
         fault("dead-balise", str(luck.choice(SHORT.balise).id)),
         fault("stuck-point", point),

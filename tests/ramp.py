@@ -123,3 +123,16 @@ def suffer(folder, mishap):
         rig.inject("stuck-effort", "train1", effort=-1, until_s=rig.now_s + 1)
     rig.run(rig.now_s + 50)
     return onset_kmh, hazards(rig)
+
+
+def at_every_limit(rig, wear_percent=-1.96):
+    """Give its train the worst that docs/safety.md allows, all at once."""
+    for fault in ("weak-brake", "slow-brake", "strong-traction"):
+        rig.inject(fault, "train1")
+    rig.inject("worn-wheels", "train1", percent=wear_percent, in_all=True)
+    for balise in rig._plant.line.balise:
+        rig.inject("misplaced-balise", str(balise.id), by_m=0.12)
+    for unit in ("train1-a", "train1-b"):
+        rig.inject("late", f"{unit}.bus", delay_ms=20)
+        rig.inject("clock-error", unit, percent=-1)
+    return rig

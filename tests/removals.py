@@ -25,7 +25,9 @@ def converters_are_not_proved(patch):
 
 
 def silent_odometers_go_unnoticed(patch):
+    """Their last reading then neither lapses nor grows older."""
     patch(sensing, "SILENCE_NS", math.inf)
+    patch(sensing, "SECOND", math.inf)
 
 
 REMOVALS = {

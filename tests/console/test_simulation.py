@@ -152,12 +152,12 @@ def test_a_held_train_waits_and_a_set_route_moves_its_point(simulated, written):
     page.step(50)
     assert rig.value("train1.front_m") == stood_m
     assert re.match(r"1 ● held MTO t1, 865 m 0 km/h", page.text(within="train-1"))
-    point = [each.name for each in rig.plant.graph.points].index("p-road2")
-    assert rig.plant.track.lies[point] == "n"
+    point = rig.plant.track.plan.points["p-road2"]
+    assert point.leg is point.normal
     page.do(path, verb="route", word="road2-out:west-out")
     page.do(path, verb="release", word="1")
     page.step(20)
-    assert rig.plant.track.lies[point] == "r"
+    assert point.leg is point.reverse
     assert rig.value("train1.front_m") > stood_m + 20
     (train,) = drawn(page).drawing.trains
     behind_m = rig.value("train1.front_m") - train.body[-1].east_m

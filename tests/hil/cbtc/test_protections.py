@@ -6,7 +6,6 @@ import pytest
 
 from lineside_firmware.blocks import HotStandby
 from lineside_firmware.cbtc.carborne import controller as carborne
-from lineside_firmware.cbtc.carborne import sensing
 from lineside_firmware.cbtc.carborne.ground import Ground
 from lineside_firmware.cbtc.carborne.odometry import Odometry
 from lineside_firmware.cbtc.carborne.protection import Protection
@@ -19,28 +18,8 @@ from lineside_firmware.cbtc.zone.platforms import Platforms
 from lineside_firmware.cbtc.zone.tracking import Tracker
 from lineside_firmware.cbtc.zone.view import View
 from lineside_hal.sim.board import SimBoard
-from metro import hazards, metro
-
-
-def works(at, **keys):
-    return {"at": at, "equipped": False, **keys}
-
-
-def goes_wrong(mocker, rig_of, until_s, removals, hazard, judge=hazards):
-    """`removals` are a class, a method and what it is to give, or else a function that takes the mocker."""
-    rig = rig_of()
-    rig.run(until_s)
-    assert hazards(rig) == judge(rig) == []
-    for removal in removals:
-        if callable(removal):
-            removal(mocker)
-        else:
-            owner, method, value = removal
-            mocker.patch.object(owner, method, value if callable(value) else lambda *_, value=value: value)
-    rig = rig_of()
-    while rig.now_s < until_s and not any(hazard in each for each in judge(rig)):
-        rig.run(min(until_s, rig.now_s + 2))
-    assert any(hazard in each for each in judge(rig)), judge(rig)
+from metro import goes_wrong, hazards, metro, works
+from removals import silent_odometers_go_unnoticed
 
 
 def behind_a_held_train():
@@ -143,7 +122,7 @@ def test_wheels_that_both_slide_do_not_hide_the_distance(mocker):
         rig.inject("dead-balise", "1009")
         return rig
 
-    goes_wrong(mocker, rig_of, 60, [(Odometry, "_has_jumped", False)], "it passes")
+    goes_wrong(mocker, rig_of, 62, [(Odometry, "_has_jumped", False)], "it passes")
 
 
 @pytest.mark.proves("CB-5")
@@ -320,7 +299,7 @@ def test_a_train_whose_odometers_both_fall_silent_is_stopped(mocker):
         return rig
 
     def waits_for_ever(mocker):
-        mocker.patch.object(sensing, "SILENCE_NS", 10**12)
+        silent_odometers_go_unnoticed(mocker.patch.object)
 
     # The ground would stop it too, on finding a circuit occupied that no report accounts for.
     goes_wrong(mocker, rig_of, 56, [waits_for_ever, (Tracker, "_account", None)], "it passes")

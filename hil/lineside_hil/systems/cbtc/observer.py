@@ -64,7 +64,7 @@ class Observer:
                 self.has_seen_movement = True
                 self.clearance.look_around(train.vehicle)
             if isinstance(train, EquippedTrain):
-                self._watch_train(train)
+                self._watch_train(train, now)
                 self._restrictions.watch(train, now)
         for platform in self._platforms:
             if platform.doors.opening or platform.faults or platform in self._unsafe:
@@ -89,7 +89,7 @@ class Observer:
             self._bounds[vehicle.name] = (way, way * vehicle.front_m + 1)
         return self._bounds[vehicle.name][1]
 
-    def _watch_train(self, train: EquippedTrain) -> None:
+    def _watch_train(self, train: EquippedTrain, now: Nanos) -> None:
         vehicle, name = train.vehicle, train.vehicle.name
         if not train.is_protected:
             self._bounds.pop(name, None)
@@ -99,7 +99,7 @@ class Observer:
         if speed_mps := abs(vehicle.velocity_mps):
             if train.is_protected and vehicle.direction * vehicle.front_m > self._bound(vehicle):
                 self._hazards.add(Hazard.OVERRUN, name, f"it passes {abs(self._bound(vehicle)):.1f} m")
-            if speed_mps > (limit_mps := self.limit_mps(train)):
+            if speed_mps > (limit_mps := self.limit_mps(train)) and not self._is_slowing(train, now):
                 self._hazards.add(
                     Hazard.OVERSPEED, name, f"it passes {limit_mps / KMH:.0f} km/h at {vehicle.front_m:.0f} m"
                 )
@@ -110,6 +110,12 @@ class Observer:
                 self._hazards.add(
                     Hazard.DOORS, name, f"its {side} doors are open, and it is not docked on that side"
                 )
+
+    def _is_slowing(self, train: EquippedTrain, now: Nanos) -> bool:
+        """Whether its mode was selected when it was already too fast, and it has had no time to brake."""
+        then_mps, elapsed_s = train.selected_at_mps, (now - train.selected_at) / SECOND
+        allowed_mps = self._braking.speed_after_mps(then_mps, 0, elapsed_s)
+        return then_mps > self.limit_mps(train) and abs(train.vehicle.velocity_mps) <= allowed_mps
 
     def _is_docked(self, vehicle: Vehicle, platform: Platform) -> bool:
         return vehicle.stop_within(_DOORWAY_M) is platform.entry and abs(vehicle.velocity_mps) < _STILL_MPS

@@ -130,7 +130,8 @@ class TrackPlan:
         if track.max_kmh is not None:
             limits.append(SpeedLimit(track.from_m, track.to_m, track.max_kmh * KMH))
         signals = {(each.at_m, each.direction): each.name for each in line.signal if each.track == name}
-        stops: list[Platform | Berth] = [each for each in (*line.platform, *line.berth) if each.track == name]
+        stops: list[Platform | Berth] = [each for each in line.platform if each.track == name]
+        stops += (each for each in line.berth if each.track == name)
         cuts_m = {track.from_m, *(each.to_m for each in circuits)}
         cuts_m |= {each.at_m for each in line.point if each.track == name}
         for west_m, east_m in pairwise(sorted(cuts_m)):

@@ -91,6 +91,7 @@ class EquippedTrain(WorksTrain):
 
     def select(self, mode: Mode) -> None:
         self.selector = mode
+        self.selected_at, self.selected_at_mps = self._scheduler.now, abs(self.vehicle.velocity_mps)
         self.controller.set("selector", MODES.index(mode))
         self.controller.set("door_button", False)
 
