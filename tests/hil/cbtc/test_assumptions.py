@@ -109,7 +109,7 @@ def test_a_train_leaves_a_limit_too_soon_only_if_both_its_wheels_spin_gradually(
     rig.act("operate", "ats", text="limit main 110 160 15", at_s=3)
     assert run_until(rig, lambda: rig.value("train1.front_m") > 115)
     rig.inject("spin", "train1", wheels=wheels, percent=25, over_s=3)
-    rig.run(rig.now_s + 90)
+    rig.run(rig.now_s + 100)
     assert (any("in a limit of 15" in each for each in hazards(rig)), conditions_for(rig)) == (
         bool(condition),
         condition,
