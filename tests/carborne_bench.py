@@ -93,6 +93,18 @@ def worst_run_m(speed_mps, to_mps=0, fall_mps2=0, pull_mps2=1.2, brake_mps2=1.2,
     return (speed_mps + peak_mps) / 2 * late_s + (peak_mps**2 - to_mps**2) / (2 * (brake_mps2 - fall_mps2))
 
 
+def worst_stop_s(speed_mps, fall_mps2=0):
+    """How long a train takes to stop, with 1.2 s of full traction and then 95 % of its brake."""
+    return 1.2 + (speed_mps + (1.2 + fall_mps2) * 1.2) / (0.95 * (1.2 - fall_mps2))
+
+
+TOP_MPS = 80 / 3.6
+
+
+def desk(thousandths, direction=EAST):
+    return CanFrame(0x121, bus.DRIVE_DATA.pack(thousandths, direction))
+
+
 def odometer(number, ms, count):
     return CanFrame(0x100 + number, bus.ODOMETER_DATA.pack(ms % 0x10000, count % 0x10000))
 
@@ -200,6 +212,7 @@ class Train:
     """A whole train with its doors locked, in cycles of 200 ms. It moves as the test says, not as driven.
 
     It begins standing, with unit a in command since 2.4 s. `spare` is the line of any unit b.
+    Only a train that begins over a balise is proved to stand by then. See `wait_out_cold_start`.
     The zone controller hears its reports from the first answer on.
     """
 
@@ -208,6 +221,8 @@ class Train:
         self.counted_m, self.wear, self.spin_m = 0, 1, 0
         """The wheels count `wear` for each metre, and `spin_m` more in each cycle."""
         self.has_odometers = self.is_polled = True
+        self.handle = None
+        """Thousandths of effort, if the driver's desk is on the bus."""
         self.zone, self.answer, self.log = Zone(at_m >= 1000), None, Log()
         self.levels = {"selector": MODES.index(mode), "whole": True, "doors_locked": True} | levels
         lines = {"a": line, "b": spare} if spare else {"a": line}
@@ -228,10 +243,31 @@ class Train:
             self.cycle(**levels)
         return self
 
+    def wait_out_cold_start(self):
+        return self.run(worst_stop_s(TOP_MPS, self.line.graph.profile.steepest_mps2))
+
+    def seconds_until_released(self, most_s=60):
+        since_ms = self.ms
+        while not self.is_released:
+            assert self.ms - since_ms < 1000 * most_s, "the brake stays on"
+            self.cycle()
+        return (self.ms - since_ms) / 1000
+
+    def lose_unit_a(self, settles_ms=80):
+        """Its relay drops in the second cycle. Unit b's rises 20 ms later, and wakes it to take command."""
+        if "a" in self.units:
+            for datagram in self.units.pop("a").sent["partner"]:
+                self.units["b"].ports["partner"].post(datagram)
+        self.cycle(partner_idle=False).cycle(partner_idle=True)
+        for after_ms in (20, settles_ms):
+            self.units["b"].cycle((self.ms + after_ms) * MS, claimed=True)
+        assert self.commander == "b"
+        return self
+
     def reach(self, speed_mps):
         """At 2 m/s², which the odometers believe. East is positive."""
         while self.speed_mps != speed_mps:
-            self.speed_mps = min(max(speed_mps, self.speed_mps - 0.4), self.speed_mps + 0.4)
+            self.speed_mps = round(min(max(speed_mps, self.speed_mps - 0.4), self.speed_mps + 0.4), 9)
             self.cycle()
         return self
 
@@ -285,6 +321,8 @@ class Train:
         self.at_m += run_m
         self.counted_m += run_m * self.wear + self.spin_m
         heard = [odometer(n, self.ms, round(self.counted_m / 0.005)) for n in (1, 2) if self.has_odometers]
+        if self.handle is not None:
+            heard.append(desk(self.handle))
         for at_m, number in self.line.graph.balises_along[0]:
             if run_m and 0 <= (share := (self.at_m - at_m) / run_m) < 1:
                 heard.append(balise(number, self.ms - round(200 * share)))

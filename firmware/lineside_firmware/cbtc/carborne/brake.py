@@ -8,6 +8,8 @@ from lineside_firmware.cbtc.line import Graph
 
 _RELIED_ON = 0.95
 """The share of the guaranteed brake that is counted on. The rest allows for the error of the clock."""
+_FREED_S = 1.0
+"""A wheel that has rolled for this long with the brake off has caught up with its train."""
 
 
 class Brake:
@@ -26,6 +28,8 @@ class Brake:
         self.speed_mps = 0.0
         """The most that the train can be doing under it."""
         self._over_balise_s: float | None = None
+        self._rolled_s = 0.0
+        """For how long the wheels have rolled since the bypass switch bridged it."""
 
     @property
     def is_applied(self) -> bool:
@@ -42,11 +46,21 @@ class Brake:
     def release(self) -> None:
         self.applied_s, self.speed_mps = None, 0.0
 
+    def bridge(self, wheels_mps: float, rolled_s: float) -> None:
+        """The bypass switch holds it off, so its reaction time has yet to begin.
+
+        A stop that the switch has cut short stays unproved until the wheels are seen to roll freely.
+        """
+        self._rolled_s = self._rolled_s + rolled_s if self.speed_mps else _FREED_S
+        unproved_mps = min(self.speed_mps, self._stock.max_kmh * KMH) if self._rolled_s < _FREED_S else 0
+        self.apply(max(wheels_mps, unproved_mps))
+
     def assume_worst(self) -> None:
         """Nothing is known of the train, so the brake may just have been applied at its top speed."""
         stock = self._stock
         reacting_mps = (stock.traction_mps2 + self._fall_mps2 + self.sure_mps2) * stock.reaction_s
         self.applied_s, self.speed_mps = stock.reaction_s, stock.max_kmh * KMH + reacting_mps
+        self._over_balise_s, self._rolled_s = None, 0
 
     def gain_mps2(self, may_pull: bool) -> float:
         """Return the most by which the train's speed can be rising. Under the brake, it is negative."""
@@ -58,8 +72,10 @@ class Brake:
         """Let that time pass. `wheels_mps` is the most that the odometry allows."""
         if self.applied_s is None:
             return
+        if self.applied_s:
+            self._rolled_s = 0
         if self.speed_mps:
-            self.speed_mps = max(0, self.speed_mps + self.gain_mps2(may_pull=True) * span_s)
+            self.speed_mps += self.gain_mps2(may_pull=True) * span_s
         if self._has_stopped_over_balise(span_s, is_over_balise):
             self.speed_mps = 0
         self.speed_mps = max(self.speed_mps, wheels_mps)

@@ -47,7 +47,7 @@ from lineside_hal.ports import (
 _STATE, _LINE = b"s", b"l"
 _RECENT_CYCLES = 12
 _PROMPT_NS = 200 * MS
-"""The partner's last release of the brake outlasts its command relay by more than this."""
+"""A changeover, which the brake's release must outlast, ends this soon after the partner's relay drops."""
 _RECENT_STATE_NS = 900 * MS
 """A prompt successor's state is never older, even by the cautious reckoning of the vital link."""
 _NOT_STANDING_MPS = 0.01
@@ -106,6 +106,9 @@ class Carborne(Unit):
         ports.advised_kmh.set(0.0)
 
     def stand_by(self, now: Nanos) -> bytes:
+        if self._is_working and not self._sensing.brake.is_applied:
+            # It was told to hand over after it had renewed its relay. The brake's release must be as recent.
+            self.work(now)
         self._recent.append(self.ports.bus.received)
         if not self.ports.partner_idle.value:
             self._partner_idle_since = None
@@ -118,6 +121,7 @@ class Carborne(Unit):
         return self._database.fingerprint.to_bytes(4)
 
     def take_over(self, inherited: Message | None, now: Nanos) -> None:
+        is_prompt = False
         if inherited is not None and inherited.data[:5] == _STATE + self._database.fingerprint.to_bytes(4):
             sensing, ground, mission, latch, driver, self._effort = from_json(inherited.data[5:])
             self._sensing.adopt(sensing, now)
@@ -127,15 +131,10 @@ class Carborne(Unit):
                 Latch(*latch),
                 driving.Driver(*driver),
             )
-            has_lapsed = not self._is_prompt(inherited, now)
-        else:
-            self._sensing.brake.assume_worst()
-            has_lapsed = True
-        for frames in self._recent:
-            self._sensing.step(frames, Effort(), now)
+            is_prompt = self._is_prompt(inherited, now)
+        self._sensing.catch_up(self._recent, self._protection.latch.stalled_s > 0, now)
         self._recent.clear()
-        # A partner that had tripped may be of a release that does not say how long the train needs to stop.
-        if (has_lapsed or self._protection.latch.tripped) and not self._sensing.brake.is_applied:
+        if not (is_prompt or self._sensing.brake.is_applied):
             self._sensing.brake.apply(self._sensing.fastest_mps)
 
     def work(self, now: Nanos) -> bytes:
@@ -168,11 +167,13 @@ class Carborne(Unit):
             where = f"{fix.at_m:.2f} m on {track}, within {self._sensing.position.doubt_m:.2f} m"
         authority = self._ground.authority(now)
         limit = "none" if authority is None or authority.limit_m is None else f"to {authority.limit_m:.1f} m"
+        is_stopping = self._sensing.brake.speed_mps and self._mission.mode != Mode.BYPASS
         facts = {
             "mode": self._mission.mode,
             "position": where,
             "authority": limit,
-            "held for": self._protection.why or "nothing",
+            "held for": self._protection.why
+            or ("it is not yet proved to stand" if is_stopping else "nothing"),
         }
         return "\n".join(
             [*(f"{key}: {value}" for key, value in facts.items()), f"line: {self._database.fingerprint:08X}"]
@@ -195,8 +196,10 @@ class Carborne(Unit):
         if is_wanted_off and (sensing.is_standing or not brake.is_applied):
             brake.release()
             self.ports.brake_release.renew()
-        # While the bypass switch bridges the brake, its reaction time has yet to begin.
-        elif not brake.is_applied or self._mission.mode == Mode.BYPASS:
+        elif self._mission.mode == Mode.BYPASS:
+            is_rolling = sensing.odometry.grips and sensing.moved_m
+            brake.bridge(sensing.fastest_mps, sensing.span_s if is_rolling else 0)
+        elif not brake.is_applied:
             brake.apply(sensing.fastest_mps)
 
     def _choose(self, is_standing: bool) -> None:

@@ -81,7 +81,6 @@ class Sensing:
 
     def adopt(self, state: list[Any], now: Nanos) -> None:
         if not state:
-            self.brake.assume_worst()
             return
         odometry, fix, *stopping = state
         self.odometry.adopt(odometry)
@@ -89,6 +88,24 @@ class Sensing:
         if stopping:
             self.brake.adopt(stopping[0])
             self.unseen = Unseen(*stopping[1])
+
+    def catch_up(self, cycles: Iterable[Iterable[CanFrame]], was_pulling: bool, now: Nanos) -> None:
+        """Take the frames that a successor heard while it stood by. Call it after any `adopt`.
+
+        `was_pulling` says that its partner had traction, and that the wheels had yet to count.
+        """
+        knew_nothing = not self.works
+        if knew_nothing:
+            self.brake.assume_worst()
+        for frames in cycles:
+            self.step(frames, Effort(), now)
+        if was_pulling and not self.odometry.fastest_mps:
+            # The partner does not share how far and how fast the train may have gone unseen.
+            self.position.lose("its wheels counted nothing under traction during a changeover")
+            self.brake.assume_worst()
+        elif knew_nothing and self.brake.speed_mps:
+            # The brake may have been off in those cycles, so they do not count towards the stop.
+            self.brake.assume_worst()
 
     def _move(self, stamp: int, counts: dict[int, int], effort: Effort) -> bool:
         """Return whether the reading was new."""
@@ -119,20 +136,22 @@ class Sensing:
         return -self.brake.sure_mps2 if gain_mps2 is None else gain_mps2
 
     def _read(self, number: int, ago_s: float, is_crossed: bool) -> None:
-        odometry = self.odometry
         if not is_crossed:
             if self.is_standing and ago_s < self.span_s:
                 self.position.stand_over(number)
         # An older one came before the state that was inherited, which already holds it.
         elif 0 <= ago_s <= self.span_s:
-            way, slack_m = (
-                -1 if odometry.speed_mps < 0 else 1,
-                MOST_MPS2 * ago_s * (self.span_s - ago_s) / 2,
-            )
-            least_m, most_m = sorted((way * odometry.slowest_mps * ago_s, way * odometry.fastest_mps * ago_s))
-            self.position.cross(
-                number, Moved(odometry.speed_mps * ago_s, least_m - slack_m, most_m + slack_m)
-            )
+            self._cross(number, ago_s)
+
+    def _cross(self, number: int, ago_s: float) -> None:
+        odometry = self.odometry
+        if self.brake.speed_mps and not odometry.fastest_mps:
+            self.position.lose("it has crossed a balise with its wheels standing")
+            return
+        way = -1 if odometry.speed_mps < 0 else 1
+        slack_m = MOST_MPS2 * ago_s * (self.span_s - ago_s) / 2
+        least_m, most_m = sorted((way * odometry.slowest_mps * ago_s, way * odometry.fastest_mps * ago_s))
+        self.position.cross(number, Moved(odometry.speed_mps * ago_s, least_m - slack_m, most_m + slack_m))
 
 
 def _is_early(balise: tuple[int, int, bool], stamp: int | None) -> bool:

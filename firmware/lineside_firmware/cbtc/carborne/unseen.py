@@ -5,9 +5,13 @@ Odometers that stick at rest or at a crawl show no sudden change. Only the effor
 
 from dataclasses import dataclass
 
+from lineside_firmware.cbtc.carborne.bus import COUNT_M
+
 _MOST_MPS = 1.5
 _MOST_M = 1.0
 """Any wheel that works has counted by then, however slowly the brakes come off."""
+_START_M = 0.25
+"""An ordinary start is reckoned at up to 0.2 m before the wheels count, since traction lags the effort."""
 
 
 @dataclass
@@ -28,12 +32,14 @@ class Unseen:
         """
         # A wheel that comes free in the middle of a span shows less than the train's speed, so it takes two.
         if before_mps and counted_mps:
-            self.speed_mps = self.run_m = 0
-            return 0
+            run_m = self.settle()
+            return run_m if run_m > _START_M else 0
         if self.speed_mps or not counted_mps:
             # A speed from the wheels is half a span older than one of its own.
             from_mps = max(self.speed_mps, before_mps + min(0, gain_mps2) * span_s / 2)
-            self.speed_mps = max(0, from_mps + gain_mps2 * span_s)
+            speed_mps = max(0, from_mps + gain_mps2 * span_s)
+            # A train that stops within one more count has stopped, as nearly as any wheel could show.
+            self.speed_mps = 0 if speed_mps**2 <= -2 * gain_mps2 * COUNT_M else speed_mps
             self.run_m += self.speed_mps * span_s
         return 0 if self.speed_mps else self.settle()
 

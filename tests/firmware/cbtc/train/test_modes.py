@@ -2,13 +2,15 @@
 
 import pytest
 
-from carborne_bench import BERTH, KEYS, LINE, PORT, TOWN, TRAIN, Train
+from carborne_bench import BERTH, KEYS, LINE, PORT, TOWN, TRAIN, Train, worst_stop_s
 from lineside_firmware.cbtc.line import EAST, WEST, Line
 from lineside_firmware.cbtc.messages import MODES, NONE, Report, Unattended
 
 pytestmark = pytest.mark.proves("CB-5", "CB-7")
 NOWHERE = 300
 """No balise is there, so a train that starts there does not know where it is."""
+TOO_NEAR = 246.5
+"""With this limit, a train that creeps out of the town brakes gently, and is not tripped."""
 LIMITED = Line(**KEYS, limit=[{"from_m": 400, "to_m": 600, "kmh": 18}])
 
 
@@ -34,8 +36,8 @@ def test_each_position_of_the_selector_is_shown_and_reported_and_only_two_drive(
 
 
 def test_the_supervisor_may_put_an_unattended_train_in_ato_once_it_stands():
-    train = Train("mto").authorise(900, stop=PORT).reach(0.4)
-    assert train.authorise(900, unattended=Unattended.FORBIDDEN)["mode"] == "mto"
+    train = Train("mto").authorise(900, stop=PORT).reach(0.05)
+    assert train.authorise(TOO_NEAR, unattended=Unattended.FORBIDDEN)["mode"] == "mto"
     assert (train.reach(0)["mode"], train.report.is_remote) == ("ato", True)
 
 
@@ -57,7 +59,7 @@ def test_the_brake_stays_on_whatever_the_authority_and_the_status_says_why(mode,
 
 @pytest.mark.parametrize("mode", ["conventional", "atpr"])
 def test_a_driver_on_lamps_or_on_sight_needs_an_odometer_but_no_position_or_authority(mode):
-    train = Train(mode, NOWHERE)
+    train = Train(mode, NOWHERE).wait_out_cold_start()
     assert train.is_released
     train.has_odometers = False
     assert (train.run(0.4).is_released, train.status()["held for"]) == (False, "it has no odometer")
@@ -76,13 +78,15 @@ def test_the_brake_comes_on_when_the_authority_expires_and_holds_until_the_train
     assert train.run(6.6).is_released
     assert (train.cycle().is_released, train["advised_kmh"]) == (False, 0)
     assert train.log.of("protection-trip") == ["it brakes at 3.6 km/h: its authority has expired"]
+    tripped_ms = train.ms
     assert not train.authorise(900).is_released
     assert not train.select("atpr").is_released
-    assert train.reach(0).is_released
+    train.reach(0).seconds_until_released()
+    assert (train.ms - tripped_ms) / 1000 == pytest.approx(worst_stop_s(1.045) + 0.1, abs=0.1)
 
 
 def test_a_rollback_holds_the_brake_until_the_selector_is_moved():
-    train = Train("atpr", NOWHERE).reach(-0.4).run(1.2).reach(0).run(0.4)
+    train = Train("atpr", NOWHERE).wait_out_cold_start().reach(-0.4).run(1.2).reach(0).run(4)
     assert (train.is_released, trips(train)) == (False, ["it has rolled back"])
     assert train.select("conventional").is_released
 
@@ -137,7 +141,7 @@ def test_a_train_with_no_odometer_is_not_known_to_stand_and_so_cannot_be_turned(
 )
 def test_the_points_of_a_withdrawn_authority_are_trusted_only_while_braking_from_it(mode, stops, is_lost):
     train = Train(mode, 1750).authorise(1990, lies=[(1, False)]).reach(0.4).authorise(None)
-    train.reach(0 if stops else 0.4).reach(12).run(1.4)
+    train.reach(0 if stops else 0.4).run(worst_stop_s(0.5)).reach(12).run(1.4)
     assert train.at_m > 1800
     assert train.log.of("position-lost") == ["it has passed points without knowing how they lay"] * is_lost
 
@@ -156,12 +160,13 @@ def test_the_advice_is_the_cruise_speed_and_falls_to_nothing_at_the_end_of_the_a
 
 @pytest.mark.proves("CB-4")
 @pytest.mark.parametrize(
-    ("mode", "limit_m", "gain_mps"), [("atpm", 900, 0.24), ("mto", 900, 0.24), ("mto", None, 0)]
+    ("mode", "limit_m", "gain_mps"), [("atpm", 900, 0.24), ("mto", 900, 0.24), ("mto", TOO_NEAR, 0)]
 )
 def test_spinning_wheels_may_hide_full_traction_unless_it_drives_itself_and_asks_for_none(
     mode, limit_m, gain_mps
 ):
-    train = Train(mode).authorise(limit_m, stop=PORT).reach(0.4)
+    train = Train(mode).authorise(900, stop=PORT).reach(0.05).authorise(limit_m, stop=PORT)
+    assert train.is_released
     before_mps, train.spin_m = train.report.speed_mps, 1
     assert train.cycle().report.speed_mps - before_mps == pytest.approx(gain_mps, abs=0.011)
 

@@ -16,12 +16,12 @@ class Wheels:
         self.odometry = Odometry(self.log)
         assert self.turn(0, 0, ms=0) is None
 
-    def turn(self, *counts, ms=250, gain_mps2=1.2):
+    def turn(self, *counts, ms=250, gain_mps2=1.2, unseen_mps=0, **torques):
         """By that many counts each. A wheel that is given None is silent."""
         self.ms += ms
         self.counts = [before + (more or 0) for before, more in zip(self.counts, counts, strict=True)]
         heard = {n: self.counts[n] % 0x10000 for n in (0, 1) if counts[n] is not None}
-        return self.odometry.update(self.ms % 0x10000, heard, Forces(gain_mps2))
+        return self.odometry.update(self.ms % 0x10000, heard, Forces(gain_mps2, **torques), unseen_mps)
 
     @property
     def speeds(self):
@@ -175,3 +175,147 @@ def test_a_successor_goes_on_from_the_same_counts_and_doubts_the_same_wheel():
     wheels.odometry.adopt(from_json(state))
     assert wheels.speeds == pytest.approx((5, 4.9, 5.12))
     assert wheels.turn(260, 400).best_m == pytest.approx(1.3)
+
+
+SLIPS = pytest.mark.parametrize(
+    ("slipping", "torque", "other"), [(215, "may_brake", "may_pull"), (285, "may_pull", "may_brake")]
+)
+
+
+def slip_steadily(slipping, **torques):
+    """Both wheels leave 5 m/s by 0.7 m/s at once, and keep to that for 3 s."""
+    wheels = Wheels()
+    wheels.turn(250, 250)
+    for _ in range(12):
+        wheels.turn(slipping, slipping, **torques)
+    return wheels
+
+
+@pytest.mark.proves("CB-14")
+@SLIPS
+def test_a_steady_slip_stays_in_doubt_for_as_long_as_its_torque_lasts(slipping, torque, other):
+    assert slip_steadily(slipping, **{other: True}).odometry.grips
+    wheels = slip_steadily(slipping, **{torque: True})
+    assert (wheels.odometry.grips, wheels.speeds[2]) == (False, pytest.approx(5.12 + 3 * 1.2))
+    wheels.turn(slipping, slipping)
+    assert wheels.odometry.grips
+
+
+@pytest.mark.proves("CB-14")
+@SLIPS
+def test_wheels_that_snap_back_are_believed_after_a_second_whatever_the_torque(slipping, torque, other):
+    wheels, grips = slip_steadily(slipping, **{torque: True}), []
+    for _ in range(5):
+        wheels.turn(250, 250, may_pull=True, may_brake=True)
+        grips.append(wheels.odometry.grips)
+    assert grips == [False] * 4 + [True]
+
+
+@pytest.mark.proves("CB-14")
+@SLIPS
+def test_a_wheel_that_agrees_with_one_that_grips_is_believed_whatever_the_torque(slipping, torque, other):
+    wheels = Wheels()
+    wheels.turn(250, 250)
+    near = (250 + slipping + 1) // 2
+    runs_m = [wheels.turn(250, second, **{torque: True}).best_m for second in (slipping, *[near] * 4)]
+    assert runs_m == pytest.approx([1.25] * 4 + [(250 + near) / 400])
+
+
+@pytest.mark.proves("CB-14")
+@BOTH_WAYS
+def test_a_wheel_that_flips_to_the_same_speed_the_other_way_has_slid(way):
+    wheels = Wheels()
+    wheels.turn(way * 20, way * 20)
+    for _ in range(8):
+        wheels.turn(-way * 20, -way * 20, may_brake=True)
+    assert not wheels.odometry.grips
+
+
+@pytest.mark.proves("CB-10", "CB-14")
+@pytest.mark.parametrize("has_recovered", [False, True])
+def test_a_successor_knows_how_a_wheel_slipped(has_recovered):
+    wheels = slip_steadily(215, may_brake=True)
+    counts = 250 if has_recovered else 215
+    wheels.turn(counts, counts, may_brake=True)
+    state, wheels.odometry = to_json(wheels.odometry.state()), Odometry(wheels.log)
+    wheels.odometry.adopt(from_json(state))
+    for _ in range(8):
+        wheels.turn(counts, counts, may_brake=True)
+    assert wheels.odometry.grips == has_recovered
+
+
+@pytest.mark.proves("CB-10")
+def test_a_wheel_that_is_believed_again_is_shared_in_the_ordinary_format():
+    shared, _ = slip_steadily(215).odometry.state()[0]
+    assert shared == [1000 + 250 + 12 * 215, pytest.approx(4.3), 0, 0, False]
+
+
+@pytest.mark.proves("CB-13")
+def test_wheels_that_stop_dead_are_believed_only_when_the_brake_must_have_stopped_the_train():
+    """At 1 m/s², that is 5.12 s, or 21 readings."""
+    wheels, fastest_mps = Wheels(), []
+    wheels.turn(250, 250)
+    for _ in range(21):
+        wheels.turn(0, 0, gain_mps2=-1)
+        assert not wheels.odometry.grips
+        fastest_mps.append(wheels.speeds[2])
+    assert fastest_mps == pytest.approx([5.12 - readings / 4 for readings in range(1, 21)] + [0])
+    wheels.turn(0, 0)
+    assert (wheels.odometry.grips, wheels.speeds) == (True, (0, 0, 0))
+
+
+@pytest.mark.proves("CB-14")
+def test_wheels_that_come_free_gently_must_still_behave_for_a_second():
+    wheels, grips = Wheels(), []
+    for counts in (250, *[0] * 12):
+        wheels.turn(counts, counts)
+    for _ in range(4):
+        wheels.turn(10, 10)
+        grips.append(wheels.odometry.grips)
+    assert grips == [False] * 3 + [True]
+
+
+@pytest.mark.proves("CB-13")
+@BOTH_WAYS
+@pytest.mark.parametrize(("gain_mps2", "fastest_mps"), [(-0.4, 8 * 1.02), (0, 5.12), (0.4, 5.22)])
+def test_under_the_brake_even_a_doubted_wheel_shows_the_least_that_the_top_speed_can_be(
+    way, gain_mps2, fastest_mps
+):
+    wheels = Wheels()
+    wheels.turn(way * 250, way * 250)
+    wheels.turn(None, way * 400, gain_mps2=gain_mps2)
+    assert wheels.speeds[2] == pytest.approx(fastest_mps)
+
+
+@pytest.mark.proves("CB-14")
+@pytest.mark.parametrize("may_pull", [False, True])
+def test_wheels_are_locked_after_a_second_without_a_count_at_speed(may_pull):
+    wheels, locked = Wheels(), []
+    for counts in (250, 0, 0, 0, 1, 0, 0, 0, 0, 0, 1):
+        wheels.turn(0 if counts == 1 else counts, counts, may_pull=may_pull)
+        locked.append(wheels.odometry.is_locked)
+    assert locked == [False] * 8 + [True, True, False]
+
+
+@pytest.mark.proves("CB-14")
+@pytest.mark.parametrize(("may_pull", "is_locked"), [(True, False), (False, True)])
+def test_wheels_that_never_began_to_count_are_locked_only_once_the_traction_is_off(may_pull, is_locked):
+    wheels = Wheels()
+    assert not wheels.odometry.is_locked
+    wheels.turn(0, 0)
+    wheels.odometry.doubt()
+    wheels.turn(0, 0, unseen_mps=1.6, may_pull=may_pull)
+    for _ in range(3):
+        wheels.turn(0, 0, may_pull=may_pull)
+    assert (wheels.odometry.is_locked, wheels.speeds[2]) == (is_locked, pytest.approx(1.6 + 1.2))
+
+
+@pytest.mark.proves("CB-14")
+def test_wheels_that_were_doubted_for_counting_nothing_are_believed_once_they_have_counted_for_a_second():
+    wheels, grips = Wheels(), []
+    wheels.turn(0, 0)
+    wheels.odometry.doubt()
+    for _ in range(4):
+        wheels.turn(10, 10, unseen_mps=1.6, may_pull=True, may_brake=True)
+        grips.append(wheels.odometry.grips)
+    assert grips == [False] * 3 + [True]

@@ -10,15 +10,6 @@ pytestmark = pytest.mark.proves("CB-10")
 UPDATED = f"it now holds line {HILL.fingerprint:08X}"
 
 
-def lose_unit_a(train):
-    """Run until unit b is in command."""
-    del train.units["a"]
-    for _ in range(15):
-        if train.cycle().commander:
-            return train
-    pytest.fail("unit b did not take over")
-
-
 def paired(mode, at_m=200, **keys):
     """Both units are past their start-up."""
     return Train(mode, at_m, spare=LINE, **keys).run(0.4)
@@ -57,7 +48,7 @@ def test_a_successor_drives_on_at_once_with_no_word_from_the_ground():
     train = paired("mto").authorise(900, stop=PORT).reach(2)
     assert train.drive[0] > 800
     train.is_polled = False
-    lose_unit_a(train)
+    train.lose_unit_a()
     assert (train.is_released, train["mode"], train.drive[0] > 800) == (True, "mto", True)
     assert train.log.of("position-lost") == train.log.of("protection-trip") == []
 
@@ -65,14 +56,14 @@ def test_a_successor_drives_on_at_once_with_no_word_from_the_ground():
 def test_a_successor_counts_the_way_and_the_balises_that_passed_during_the_changeover():
     train = paired("atpr", 200, cab_west=True).reach(-4).run(1.6)
     assert train.at_m > 188
-    lose_unit_a(train).authorise(None).cycle()
+    train.lose_unit_a().authorise(None).cycle()
     assert (train.report.at_m, train.report.direction) == (pytest.approx(train.at_m, abs=0.02), WEST)
     assert train.report.doubt_m < 0.3
 
 
 def test_a_successor_inherits_a_position_whose_last_balise_is_long_past():
     train = paired("atpm").authorise(900).reach(2).run(3)
-    lose_unit_a(train).run(0.4)
+    train.lose_unit_a().run(0.4)
     assert (train.report.unit, train.report.at_m) == (2, pytest.approx(train.at_m, abs=0.02))
     assert train.is_released
 
@@ -80,28 +71,28 @@ def test_a_successor_inherits_a_position_whose_last_balise_is_long_past():
 def test_a_successor_loses_the_position_if_the_odometers_fell_silent_in_the_changeover():
     train = paired("atpm").authorise(900)
     train.has_odometers = False
-    lose_unit_a(train.cycle()).run(0.4)
+    train.cycle().lose_unit_a().run(0.6)
     assert (train.is_released, train.log.of("position-lost")) == (False, ["both odometers are silent"])
 
 
 def test_a_successor_allows_for_full_traction_in_a_slide_that_began_during_the_changeover():
     train = paired("atpr").reach(2)
     train.spin_m, since_ms = 1, train.ms
-    lose_unit_a(train).authorise(None).cycle()
+    train.lose_unit_a().authorise(None).cycle()
     assert train.report.speed_mps == pytest.approx(2.065 + 1.2 * (train.ms - since_ms) / 1000, abs=0.011)
 
 
 def test_an_inherited_authority_expires_no_later_than_it_would_have():
     train = paired("atpm").authorise(900)
     train.answer, expiry_ms = None, train.ms - 200 + 7000
-    lose_unit_a(train.run(2))
+    train.run(2).lose_unit_a()
     assert train.run((expiry_ms - train.ms - 800) / 1000).is_released
     assert not train.run(0.8).is_released
 
 
 def test_a_changeover_does_not_release_a_brake_that_is_latched():
     train = paired("atpr").reach(-0.4).run(1.2).reach(0).run(3)
-    assert (lose_unit_a(train).is_released, train.status()["held for"]) == (False, "it has rolled back")
+    assert (train.lose_unit_a().is_released, train.status()["held for"]) == (False, "it has rolled back")
 
 
 def test_a_unit_that_takes_command_cold_knows_what_its_sensors_said_in_the_last_12_cycles():
@@ -138,9 +129,9 @@ def test_the_spare_is_given_the_new_line_and_then_the_state_again():
     assert train.units["b"].ports["commands"].kept == train.units["a"].ports["commands"].kept
     train.line = HILL
     train.authorise(900).cycle().is_polled = False
-    assert lose_unit_a(train).is_released
+    assert train.lose_unit_a().is_released
 
 
 def test_a_successor_that_was_last_sent_a_line_takes_it_and_inherits_no_authority():
-    train = lose_unit_a(download(paired("atpm").authorise(900)).run(0.4))
+    train = download(paired("atpm").authorise(900)).run(0.4).lose_unit_a()
     assert (train.is_released, train.status()["line"]) == (False, f"{HILL.fingerprint:08X}")

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from carborne_bench import GRAPH, HILL, HILL_MPS2, Log, worst_run_m
+from carborne_bench import GRAPH, HILL, HILL_MPS2, RISING, Log, graph_with, worst_run_m
 from lineside_firmware.cbtc.carborne.mission import Mission
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.carborne.protection import Protection
@@ -21,16 +21,17 @@ class Watched(Protection):
         self.log, self.mission = Log(), Mission(mode, mode, way)
         super().__init__(graph, self.log)
         self.fix = Fix(graph.piece_at(0, 500), 500, 498, 502, "nn")
+        self.unseen_m, self.age_s = 0, 0
         self.envelope.lay(self.fix, way, limit_m, restrictions)
 
     def at(self, fastest_mps=0, hindrance="", moved_m=0, is_pulling=False, span_s=0.25, works=True):
         speed_mps = self.mission.direction * 0.9 * fastest_mps
         sensing = SimpleNamespace(
             odometry=SimpleNamespace(speed_mps=speed_mps),
-            unseen=SimpleNamespace(run_m=0),
+            unseen=SimpleNamespace(run_m=self.unseen_m),
             fastest_mps=fastest_mps,
             is_standing=works and not fastest_mps,
-            age_s=0,
+            age_s=self.age_s,
             speed_age_s=0.1,
             position=SimpleNamespace(fix=self.fix),
             moved_m=moved_m,
@@ -116,7 +117,7 @@ def test_under_an_authority_it_is_still_held_to_its_top_speed():
 
 @pytest.mark.parametrize(("graph", "way", "fall_mps2"), [(GRAPH, 1, 0), (HILL.graph, -1, HILL_MPS2)])
 def test_it_brakes_for_the_end_of_its_authority_from_the_far_end_of_its_doubt(graph, way, fall_mps2):
-    limit_m = 500 + way * (2 + 43 + worst_run_m(8.12, 0, fall_mps2))
+    limit_m = 500 + way * (2 + 43 + worst_run_m(8 + 0.1 * (1.2 + fall_mps2), 0, fall_mps2))
     train = Watched(way=way, limit_m=limit_m, graph=graph)
     assert train.at(7.999)
     assert (train.at(8.001), train.why) == (False, "it could pass the end of its authority")
@@ -127,3 +128,34 @@ def test_it_brakes_for_the_end_of_its_authority_from_the_far_end_of_its_doubt(gr
 def test_it_leaves_a_limit_by_the_near_end_of_its_doubt(way, behind_m, may_go):
     stretch = sorted((500 - way * behind_m, 500 - way * 100))
     assert Watched(way=way, restrictions=[(*stretch, 18)]).at(8) == may_go
+
+
+@pytest.mark.parametrize(("way", "fall_mps2"), [(1, -HILL_MPS2), (-1, HILL_MPS2)])
+def test_it_allows_for_the_run_and_the_speed_gained_since_its_reading_and_for_any_unseen_run(way, fall_mps2):
+    """Uphill, the curve still allows for a fall during the reaction time, so it may trip a little sooner."""
+    now_mps = 8 + 0.1 * (1.2 + fall_mps2)
+    limit_m = 500 + way * (2 + 43 + 0.7 + 0.3 * now_mps + worst_run_m(now_mps, 0, fall_mps2))
+    train = Watched(way=way, limit_m=limit_m, graph=HILL.graph)
+    train.unseen_m, train.age_s = 0.7, 0.3
+    assert train.at(7.999 if way < 0 else 7.9)
+    assert (train.at(8.001), train.why) == (False, "it could pass the end of its authority")
+
+
+@pytest.mark.parametrize(
+    ("is_placed", "way", "fall_mps2"), [(True, 1, -HILL_MPS2), (True, -1, HILL_MPS2), (False, 1, HILL_MPS2)]
+)
+def test_since_its_reading_it_has_felt_its_own_gradient_or_if_lost_the_steepest_fall(
+    is_placed, way, fall_mps2
+):
+    train = Watched(Mode.ATPR, way, graph=HILL.graph)
+    train.fix = train.fix if is_placed else Fix(at_m=500)
+    most_mps = 25 / 3.6 - 1.2 * (1.2 + HILL_MPS2) - 0.1 * (1.2 + fall_mps2)
+    assert [train.at(most_mps - 0.002), train.at(most_mps + 0.002)] == [True, False]
+
+
+def test_a_climb_that_is_too_steep_for_its_traction_takes_nothing_off_its_speed():
+    """With its power spread over 21.8 m/s, this train pulls at 0.15 m/s²."""
+    graph = graph_with(gradient=RISING, stock={"base_kmh": 10})
+    train = Watched(graph=graph)
+    most_mps = 80 / 3.6 - 1.2 * (1.2 * (10 / 3.6) / 21.8 + HILL_MPS2)
+    assert [train.at(most_mps - 0.001), train.at(most_mps + 0.001)] == [True, False]

@@ -4,6 +4,7 @@ import pytest
 
 from carborne_bench import GRAPH, HILL, HILL_MPS2, Log, balise, odometer
 from lineside_firmware.cbtc.carborne.effort import Effort
+from lineside_firmware.cbtc.carborne.odometry import Moved
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.messages import from_json, to_json
 from lineside_hal.ports import MS, CanFrame
@@ -166,3 +167,114 @@ def test_a_balise_at_the_odometers_own_moment_is_read_once():
     sensing.step(both(400, 400), ANY, 0)
     assert bounds(sensing)[1] == pytest.approx(501)
     assert bounds(sensing)[2] == pytest.approx(500.15 + 1.02)
+
+
+@pytest.mark.proves("CB-5")
+def test_a_reading_is_120_ms_old_when_it_is_heard_and_its_speed_half_a_span_older():
+    sensing, _ = started()
+    assert (sensing.age_s, sensing.speed_age_s) == (0, 0)
+    sensing.step(both(300, 200), ANY, 5000 * MS)
+    assert (sensing.age_s, sensing.speed_age_s) == pytest.approx((0.12, 0.27))
+    sensing.step([], ANY, 5200 * MS)
+    assert (sensing.age_s, sensing.speed_age_s) == pytest.approx((0.32, 0.47))
+
+
+class Run:
+    """It begins standing over the balise at 500 m. Both wheels count the same, every 200 ms."""
+
+    def __init__(self, graph=GRAPH):
+        self.sensing, self.log = started(graph)
+        self.ms, self.count = 200, 0
+        self.sensing.step([*both(200, 0), balise(500, 200, is_crossed=False)], ANY, 0)
+
+    def go(self, readings, counts, effort=ANY):
+        for _ in range(readings):
+            self.ms, self.count = self.ms + 200, self.count + counts
+            self.sensing.step(both(self.ms, self.count), effort, 0)
+        return self.sensing
+
+
+@pytest.mark.proves("CB-14")
+def test_traction_with_no_count_is_no_standstill_and_widens_the_position_both_ways():
+    """It gains 0.24 m/s in each of three spans, and the service brake takes 0.27 m/s off in each."""
+    run = Run()
+    sensing = run.go(3, 0, Effort(1))
+    assert (sensing.seems_to_stand, sensing.is_standing) == (True, False)
+    assert (sensing.fastest_mps, bounds(sensing)) == (pytest.approx(0.72), (499.5, 500, 500.5))
+    assert [run.go(2, 0, Effort(-1)).is_standing, run.go(1, 0, Effort(-1)).is_standing] == [False, True]
+    doubt_m = 0.5 + 0.2 * (0.24 + 0.48 + 0.72 + 0.45 + 0.18)
+    assert bounds(sensing) == pytest.approx((500 - doubt_m, 500, 500 + doubt_m))
+
+
+@pytest.mark.proves("CB-14")
+def test_wheels_that_count_nothing_for_too_long_are_doubted_and_the_bounds_go_on_from_the_effort():
+    """Six spans at full traction are reckoned at 1.008 m."""
+    run = Run()
+    assert run.go(6, 0, Effort(1)).odometry.grips
+    sensing = run.go(1, 0, Effort(1))
+    assert (sensing.odometry.grips, sensing.fastest_mps) == (False, pytest.approx(1.4 * 1.2))
+    assert sensing.position.doubt_m == pytest.approx(0.5 + 1.008 + 0.2 * 1.68)
+
+
+@pytest.mark.proves("CB-14")
+def test_wheels_that_stick_at_a_crawl_and_come_free_leave_the_train_within_its_bounds():
+    """It coasts at 0.3 m/s, which is too slow for a sudden change to show."""
+    run = Run()
+    run.sensing.position.cross(500, Moved(0, 0, 0))
+    run.go(2, 12, Effort(0))
+    assert run.sensing.position.fix.counted_m == pytest.approx(0.12)
+    run.go(10, 0, Effort(0))
+    fix = run.go(2, 12, Effort(0)).position.fix
+    assert fix.least_m < 500 + 0.3 * 2.8 < fix.most_m < 501.2
+    assert fix.counted_m is None
+
+
+@pytest.mark.proves("CB-14")
+def test_traction_moves_nothing_once_the_emergency_brake_is_fully_on():
+    run = Run()
+    run.sensing.brake.apply(0)
+    assert run.go(7, 0, Effort(-1)).is_standing
+    assert run.go(10, 0, Effort(1)).is_standing
+
+
+@pytest.mark.proves("CB-14")
+@pytest.mark.parametrize(
+    ("share", "applied_s", "slipping", "grips"),
+    [
+        (-0.5, None, 170, False),
+        (0, None, 170, True),
+        (0, 0, 170, False),
+        (0.5, None, 230, False),
+        (0, None, 230, True),
+        (0.5, 1.2, 230, True),
+    ],
+)
+def test_a_steady_slip_needs_either_brake_or_traction_that_the_emergency_brake_has_not_cut(
+    share, applied_s, slipping, grips
+):
+    run = Run()
+    for counts in range(10, 201, 10):
+        run.go(1, counts)
+    run.sensing.brake.adopt([applied_s, 0])
+    run.go(1, slipping, Effort(share))
+    assert run.go(6, 215 if slipping > 200 else 185, Effort(share)).odometry.grips == grips
+
+
+@pytest.mark.proves("CB-13")
+@pytest.mark.parametrize(("ago_ms", "is_proved"), [(199, True), (200, False)])
+def test_only_a_balise_that_is_read_in_every_span_proves_a_stop(ago_ms, is_proved):
+    sensing, _ = started()
+    sensing.brake.assume_worst()
+    for ms in range(200, 2000, 200):
+        sensing.step([*both(ms, 0), balise(500, ms - ago_ms, is_crossed=False)], ANY, 0)
+    assert sensing.is_standing == is_proved
+
+
+@pytest.mark.proves("CB-10", "CB-14")
+def test_a_successor_inherits_the_unseen_run_of_a_train_that_is_being_stopped():
+    first, second = Run().go(3, 0, Effort(1)), Sensing(GRAPH, Log())
+    assert len(first.state()) == 2, "ordinary running shares only the odometry and the position"
+    first.brake.apply(0.72)
+    second.adopt(from_json(to_json(first.state())), 0)
+    assert (second.brake.speed_mps, second.unseen.speed_mps) == pytest.approx((0.72, 0.72))
+    assert second.unseen.run_m == pytest.approx(0.288)

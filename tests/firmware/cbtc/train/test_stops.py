@@ -2,7 +2,7 @@
 
 import pytest
 
-from carborne_bench import BERTH, HILL, HILL_MPS2, PORT, TOWN, Train
+from carborne_bench import BERTH, HILL, HILL_MPS2, PORT, TOWN, Train, worst_stop_s
 from lineside_firmware.cbtc.carborne import driving
 from lineside_firmware.cbtc.line import EAST, WEST
 
@@ -43,12 +43,13 @@ def test_the_doors_stay_shut_outside_the_protected_modes_at_a_berth_and_when_los
 
 @pytest.mark.proves("CB-8")
 def test_the_doors_open_only_at_rest_and_certainly_within_80_cm_of_the_mark():
-    """It crosses the mark's balise, and so its doubt is about 0.17 m."""
-    train = Train("atpm", 199.4, door_button=True).authorise(900, doors=LEFT).reach(0.4).run(2.6)
-    assert (train.reach(0).at_m, train.opens) == (pytest.approx(200.52), ["left"])
+    """It crosses the mark's balise, and so its doubt is about 0.17 m. It stands on its emergency brake."""
+    train = Train("atpm", 199.4, door_button=True).wait_out_cold_start()
+    train.authorise(900, doors=LEFT).reach(0.4).run(2.6)
+    assert (train.reach(0).run(3).at_m, train.opens) == (pytest.approx(200.52), ["left"])
     assert (train.reach(0.4).opens, train.report.doors) == ([], 0)
-    assert train.reach(0).opens == ["left"]
-    assert (train.reach(0.4).reach(0).opens, train.report.arrived) == ([], True)
+    assert [train.reach(0).opens, train.cycle().opens] == [[], ["left"]]
+    assert (train.reach(0.4).reach(0).run(3).opens, train.report.arrived) == ([], True)
 
 
 @pytest.mark.proves("CB-8")
@@ -94,7 +95,7 @@ def test_it_leaves_a_berth_although_the_door_button_is_pressed():
 def test_it_turns_to_face_its_next_stop_only_at_rest():
     train = Train("mto", 500).authorise(None).reach(0.4).authorise(None, stop=TOWN)
     assert train.drive == (HOLDING, EAST)
-    assert train.reach(0).drive == (HOLDING, WEST)
+    assert [train.reach(0).drive, train.cycle().drive] == [(HOLDING, EAST), (HOLDING, WEST)]
 
 
 def test_between_stops_with_none_to_go_to_it_stays_on_its_brake():
@@ -109,9 +110,10 @@ def test_with_too_little_room_it_stops_on_its_service_brake_and_then_stands_on_t
 
 
 def test_it_keeps_rolling_into_a_gap_for_which_it_would_not_start():
-    train = Train("mto").authorise(900, stop=PORT).authorise(248.5, stop=PORT)
-    assert not train.is_released
-    assert train.reach(0.05).drive[0] > 0
+    standing = Train("mto").authorise(900, stop=PORT).authorise(248.5, stop=PORT).cycle()
+    assert (standing.is_released, standing.drive[0]) == (False, HOLDING)
+    rolling = Train("mto").authorise(900, stop=PORT).reach(0.05).authorise(248.5, stop=PORT).cycle()
+    assert (rolling.is_released, rolling.drive[0] > 0) == (True, True)
 
 
 def test_traction_is_cut_with_a_trip_and_begins_gently_again():
@@ -119,7 +121,7 @@ def test_traction_is_cut_with_a_trip_and_begins_gently_again():
     train = Train("mto").authorise(900, stop=PORT)
     assert [train.drive[0], train.cycle().drive[0], train.cycle().drive[0]] == [200, 400, 600]
     assert (train.cycle(whole=False).drive[0], train.is_released) == (HOLDING, False)
-    assert train.cycle(whole=True).drive[0] == 200
+    assert train.run(worst_stop_s(0.3)).cycle(whole=True).drive[0] == 200
 
 
 def test_traction_begins_gently_after_a_driver_has_had_the_train():
@@ -139,12 +141,12 @@ def test_it_cruises_and_stops_on_its_mark_uphill_and_down(way, stop, mark_m):
         top_mps = max(top_mps, speed_mps)
         train.cycle()
     assert (train.at_m, top_mps * 3.6) == (pytest.approx(mark_m, abs=0.3), pytest.approx(45, abs=1))
-    assert (train.is_released, train.report.stop) == (False, stop)
+    assert (train.reach(0).cycle().is_released, train.report.stop) == (False, stop)
 
 
 def test_it_drives_on_its_calibrated_speed_and_on_where_it_will_be_when_the_effort_acts(mocker):
     """Its wheels count 2 % short, so a run between two balises takes its scale to 1.01."""
-    train = Train("conventional", 801, HILL, cab_west=True)
+    train = Train("conventional", 801, HILL, cab_west=True).wait_out_cold_start()
     train.wear = 1 / 1.02
     train.reach(-20.4).run(8).reach(-15.3)
     train.levels["selector"] = 1
