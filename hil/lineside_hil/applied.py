@@ -1,5 +1,6 @@
 """The faults and actions of a run, for a judge that must know what the scenario has done to the railway."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from lineside_hal.ports import Nanos
@@ -23,3 +24,8 @@ class Applied:
 
     def was_in_force_since(self, at: Nanos) -> bool:
         return self.ended is None or self.ended >= at
+
+
+def is_upset_since(applied: Iterable[Applied], at: Nanos) -> bool:
+    """Whether any fault, or any input that a `set` action holds, has been in force since then."""
+    return any(each.was_in_force_since(at) for each in applied if each.is_fault or each.type == "set")

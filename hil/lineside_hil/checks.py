@@ -12,7 +12,7 @@ from lineside_boards.reading.errors import located, quoted
 from lineside_firmware.runtime import Params
 from lineside_hal.errors import DEVICE_EVENTS
 from lineside_hal.ports import SECOND, Nanos, from_s
-from lineside_hil.result import Verdict
+from lineside_hil.result import NoEvidence, Verdict
 from lineside_hil.stimuli import MAX_DURATION_S
 from lineside_hil.trace import Shape, Signal, Value
 from lineside_hil.world import World
@@ -46,6 +46,9 @@ class Check(Params):
 
     def verdict(self, default_name: str, passed: bool, detail: str) -> Verdict:
         return Verdict(self.name or default_name, passed, detail)
+
+    def no_evidence(self, default_name: str, detail: str) -> Verdict:
+        return NoEvidence(self.name or default_name, False, detail)
 
 
 class _Bounded(Check):
@@ -104,7 +107,14 @@ class SignalCheck(Windowed):
 
         when = {"end": "ends", "always": "is always", "ever": "is at some time", "never": "is never"}
         name = f"{self.signal} {when[self.when]} {condition}"
-        return lambda: self.verdict(name, *self._judge(signal, *self.window(world.scheduler.now)))
+
+        def judge() -> Verdict:
+            start, end = self.window(world.scheduler.now)
+            if lack := self._foregone(signal) or _lack_of_values(signal, start, end):
+                return self.no_evidence(name, lack)
+            return self.verdict(name, *self._judge(signal, start, end))
+
+        return judge
 
     def _judge(self, signal: Signal, start: Nanos, end: Nanos) -> tuple[bool, str]:
         def was(at: Nanos, value: Value) -> str:
@@ -112,10 +122,6 @@ class SignalCheck(Windowed):
 
         changes = signal.between(start, end)
         span = f"from {start / SECOND:g} s to {end / SECOND:g} s"
-        if changes and not any(_is_valid(value) for _, value in changes):
-            return False, f"it had no valid value, {span}"
-        if not changes and start == end:
-            return False, _EMPTY_WINDOW
         if changes and self.when == "end":
             last = changes[-1][1]
             return self._matches(last), was(end, last)
@@ -136,19 +142,27 @@ class SignalCheck(Windowed):
         ):
             allowed = "contains, or equals with text" if is_text else "min, max, or equals with a number"
             raise InputError(f"the condition does not suit {self.signal}; allowed: {allowed}")
-        if self.contains is not None:
-            if signal.choices and not any(self.contains in choice for choice in signal.choices):
-                raise unknown(f"{self.signal} value", self.contains, signal.choices)
-            return f"text with {quoted(self.contains)}"
         if self.equals is None:
-            if signal.shape is Shape.BIT and self.within(0) == self.within(1):
-                raise InputError(f"{self.signal} is 0 or 1, and {self.bounds} cannot tell those apart")
-            return self.bounds
+            return self.bounds or f"text with {quoted(self.contains)}"
         if signal.choices and self.equals not in signal.choices:
             raise unknown(f"{self.signal} value", self.equals, signal.choices)
-        if not (isinstance(self.equals, str) or _can_hold(signal.shape, self.equals)):
+        if (signal.shape is Shape.BIT and self.equals not in (0, 1)) or self.equals != self.equals:
             raise InputError(f"equals is {quoted(self.equals)}, which {self.signal} can never be")
         return quoted(self.equals)
+
+    def _foregone(self, signal: Signal) -> str:
+        """Say why no run could change the verdict, if none could. Such a scenario still runs, but fails."""
+        if self.contains is not None:
+            if signal.choices and not any(self.contains in choice for choice in signal.choices):
+                return f"none of its values has that text; they are {', '.join(signal.choices)}"
+        elif self.equals is None:
+            if signal.shape is Shape.BIT and self.within(0) == self.within(1):
+                return f"it is 0 or 1, and {self.bounds} cannot tell those apart"
+        elif isinstance(self.equals, float) and not (
+            self.equals.is_integer() if signal.shape is Shape.COUNT else math.isfinite(self.equals)
+        ):
+            return f"it can never be {quoted(self.equals)}"
+        return ""
 
     def _matches(self, value: Value) -> bool:
         if not _is_valid(value):
@@ -164,10 +178,12 @@ def _is_valid(value: Value) -> bool:
     return value is not None and not (isinstance(value, float) and math.isnan(value))
 
 
-def _can_hold(shape: Shape, number: float) -> bool:
-    if shape is Shape.BIT:
-        return number in (0, 1)
-    return isinstance(number, int) or (number.is_integer() if shape is Shape.COUNT else math.isfinite(number))
+def _lack_of_values(signal: Signal, start: Nanos, end: Nanos) -> str:
+    """Say why the signal gives nothing to judge in that window, if it does not."""
+    changes = signal.between(start, end)
+    if changes and not any(_is_valid(value) for _, value in changes):
+        return f"it had no valid value, from {start / SECOND:g} s to {end / SECOND:g} s"
+    return _EMPTY_WINDOW if not changes and start == end else ""
 
 
 class EventCheck(Windowed):
@@ -185,8 +201,6 @@ class EventCheck(Windowed):
             raise unknown("source", self.source, sources)
         if self.source in world.boards:
             world.board(self.source, needs="events")
-        if self.min is not None and self.min <= 0 and self.max is None:
-            raise InputError(f"min is {self.min:g}, which any count meets; give max, or a min of 1 or more")
         if self.source is None and self.max is not None:
             with located("a count with a max and no source needs every board's log"):
                 for name in world.boards:
@@ -202,7 +216,9 @@ class EventCheck(Windowed):
             ]
             name = f"{self.event} events: {self.bounds or 'at least 1'}"
             if start == end and not times:
-                return self.verdict(name, False, _EMPTY_WINDOW)
+                return self.no_evidence(name, _EMPTY_WINDOW)
+            if self.min is not None and self.min <= 0 and self.max is None:
+                return self.no_evidence(name, "any count meets that; give max, or a min of 1 or more")
             passed = self.within(len(times)) if self.bounds else bool(times)
             detail = f"{len(times)} logged" + (f", the first at {times[0] / SECOND:.3f} s" if times else "")
             return self.verdict(name, passed, detail)
@@ -230,7 +246,7 @@ class MetricCheck(_Bounded):
         def judge() -> Verdict:
             name, value = f"{self.metric} is {self.bounds}", measured(plant)[self.metric]
             if value is None:
-                return self.verdict(name, False, "it has no value, since the run gave no samples of it")
+                return self.no_evidence(name, "it has no value, since the run gave no samples of it")
             return self.verdict(name, self.within(value), f"it is {value:g}")
 
         return judge

@@ -19,6 +19,10 @@ class Verdict(NamedTuple):
     detail: str
 
 
+class NoEvidence(Verdict):
+    """The verdict of a check that fails only because the run gave it nothing to judge."""
+
+
 class Table(NamedTuple):
     title: str
     columns: Sequence[str]

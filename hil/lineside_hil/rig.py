@@ -53,11 +53,6 @@ def check_choice(rig: str, wiring: Path | None) -> None:
         raise InputError("the bench rig needs a wiring file, and no other rig takes one")
 
 
-def check_fidelity(rig: str, fidelity: object) -> None:
-    if rig != "sim" and fidelity == "event":
-        raise InputError(f"the {rig} rig sends real samples, so it cannot use event fidelity")
-
-
 class Rig:
     """Takes the keys of a scenario file as keyword arguments, and raises `InputError` for a wrong one.
 
@@ -208,8 +203,6 @@ class Rig:
         check_choice(self._kind, wiring)
         if self._kind == "sim":
             return World(options.seed, options.fidelity, folder)
-        if "fidelity" in options.model_fields_set:
-            check_fidelity(self._kind, options.fidelity)
         require_linux()
         if wiring is not None:
             from lineside_hil.bench.wiring_file import load_wiring

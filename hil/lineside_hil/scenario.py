@@ -13,7 +13,7 @@ from lineside_boards.reading import read_toml, validate
 from lineside_boards.reading.errors import located
 from lineside_firmware.runtime import Params
 from lineside_hil.campaign.scope import Scope
-from lineside_hil.rig import Options, Rig, check_choice, check_fidelity
+from lineside_hil.rig import Options, Rig, check_choice
 from lineside_hil.stimuli import MAX_DURATION_S
 from lineside_hil.system import find_system
 
@@ -57,11 +57,7 @@ def load_as(
     **overrides: object,
 ) -> AnyRig:
     check_choice(kind, wiring)
-    check_fidelity(kind, overrides.get("fidelity"))
     stem, folder, keys = read_scenario(name, **overrides)
-    if kind != "sim":
-        # One file serves every rig, and its fidelity is for the simulator.
-        keys.pop("fidelity", None)
     with located(name):
         return build(rig_class, keys, name=stem, folder=folder, rig=kind, wiring=wiring)
 

@@ -28,3 +28,18 @@ def test_the_others_are_safe_with_no_fault_and_deliver_a_service(name):
     plan = Plan(Subject.read(name, None), Choice())
     assert (plan.baseline.problem, any(plan.baseline.service.values())) == ("", True)
     assert len(plan.singles) > 40
+
+
+def test_a_fault_that_leaves_a_check_no_samples_is_a_safe_stop(cli):
+    ran = cli("campaign", "fmea-metro-pa", "--only", "safety: power-off", "--jobs", 1, "--json")
+    (run,) = json.loads(ran.out)["runs"]
+    assert (ran.status, run["outcome"]) == (0, "safe stop")
+    assert "metres run: 0, not" in run["effect"]
+
+
+def test_a_campaign_whose_own_run_gives_a_check_no_samples_is_not_made(cli, tmp_path):
+    check = '{ type = "metric", metric = "worst_stop_error_m", max = 1, hazard = true }'
+    (tmp_path / "s.toml").write_text(f'format = 1\nsystem = "autopilot"\nduration_s = 2\ncheck = [{check}]')
+    ran = cli("campaign", "s.toml")
+    assert ran.status == 1
+    assert "fails before any fault is added: worst_stop_error_m is at most 1: it has no value" in ran.err

@@ -73,14 +73,19 @@ def test_absence_needs_a_window_of_some_length(run, check, window):
         ({"type": "signal", "signal": DOOR, "when": "never", "min": 2}, "cannot tell those apart"),
         ({"type": "signal", "signal": "t.heard_via", "when": "never", "equals": 1.5}, "can never be"),
         ({"type": "signal", "signal": SUPPLY, "when": "never", "equals": math.inf}, "can never be"),
-        ({"type": "signal", "signal": SUPPLY, "when": "never", "equals": math.nan}, "can never be"),
-        ({"type": "signal", "signal": SUPPLY, "when": "never", "min": math.nan}, "min: found nan"),
-        ({"type": "signal", "signal": "post1.control.path", "when": "never", "contains": "raido"}, "'radio'"),
+        ({"type": "signal", "signal": "post1.control.path", "when": "never", "contains": "raido"}, "radio"),
     ],
 )
-def test_a_check_that_no_run_could_fail_is_refused(run, check, cause):
+def test_a_check_that_no_run_could_change_still_loads_but_fails(run, check, cause):
+    verdict = run.check(**check)
+    assert not verdict.passed
+    assert cause in verdict.detail
+
+
+@pytest.mark.parametrize(("key", "cause"), [("equals", "can never be"), ("min", "min: found nan")])
+def test_a_check_against_nan_is_refused(run, key, cause):
     with pytest.raises(InputError, match=cause):
-        run.check(**check)
+        run.check("signal", signal=SUPPLY, when="never", **{key: math.nan})
 
 
 @pytest.mark.parametrize("duration_s", [None, 1e-12])

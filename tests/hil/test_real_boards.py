@@ -143,13 +143,9 @@ def test_a_run_that_stops_short_does_not_pass_on_a_silent_board(wired):
     ]
 
 
-def test_event_fidelity_is_refused_when_it_is_asked_for_but_not_in_a_file(wired):
+def test_a_rig_with_real_boards_reports_audio_fidelity_whatever_the_file_says(wired):
     wired()
     bench = {"rig": "bench", "wiring": Path("w.toml")}
-    with pytest.raises(InputError, match="real samples"):
-        load_scenario("s.toml", fidelity="event", **bench)
-    with pytest.raises(InputError, match="real samples"):
-        Rig("gsmr", fidelity="event", train=[{"name": "t", "km": 9}], **bench)
     Path("s.toml").write_text(f'{SCENARIO}fidelity = "event"')
     with load_scenario("s.toml", **bench) as rig:
         assert rig.result().fidelity == "audio"

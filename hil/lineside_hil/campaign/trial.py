@@ -16,7 +16,7 @@ from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND
 from lineside_hil.by_hand import HandRig
 from lineside_hil.campaign.subject import Subject
-from lineside_hil.result import Verdict
+from lineside_hil.result import NoEvidence, Verdict
 
 Fault: TypeAlias = Mapping[str, Any]
 """A `[[fault]]` table."""
@@ -52,11 +52,15 @@ def run_trial(subject: Subject, faults: Sequence[Fault]) -> Findings:
     with subject.rig() as rig:
         for fault in faults:
             rig.apply("fault", fault)
-        return follow(rig)
+        return follow(rig, needs_evidence=False)
 
 
-def follow(rig: HandRig) -> Findings:
-    """Run to the end, or to the second in which a hazard comes."""
+def follow(rig: HandRig, *, needs_evidence: bool = True) -> Findings:
+    """Run to the end, or to the second in which a hazard comes.
+
+    A fault may stop the railway before a check has anything to judge, and that is no hazard. So only the run
+    with no fault `needs_evidence`.
+    """
     assert rig.duration_s is not None
     try:
         broken: list[Verdict] = []
@@ -64,7 +68,8 @@ def follow(rig: HandRig) -> Findings:
             with _limited():
                 rig.run(min(rig.now_s + 1, rig.duration_s))
             broken = [each for each in rig.plant.invariants() if not each.passed]
-        broken = broken or [each for each in rig.verdicts() if not each.passed]
+        failed = (each for each in rig.verdicts() if not each.passed) if not broken else ()
+        broken += (each for each in failed if needs_evidence or not isinstance(each, NoEvidence))
         return Findings(
             hazard=broken[0].name if broken else "",
             detail=broken[0].detail if broken else "",

@@ -101,7 +101,7 @@ def test_a_cause_explains_a_stand_at_a_station_only_while_it_lasts(give, cause, 
     never_departs(mocker)
     rig = Rig("autopilot", line=LINE)
     give(rig, *cause, **keys, until_s=10)
-    assert (stalls(rig, 74), stalls(rig, 76)) == (None, "it stood at 200.0 m from 9.9 s")
+    assert (stalls(rig, 74), stalls(rig, 76)) == (None, "it stood at 200.0 m from 10.0 s")
 
 
 def test_a_restart_or_a_signal_further_on_does_not_explain_a_stand(mocker):

@@ -63,14 +63,15 @@ def sim(
 
 
 def _run(scenario: str, seed: int | None, fidelity: str | None, kind: str, wiring: Path | None) -> "Result":
-    from lineside_boards.reading.errors import located
+    from lineside_boards.reading.errors import InputError, located
     from lineside_hil.kernel import machine, remote
-    from lineside_hil.rig import check_choice, check_fidelity
+    from lineside_hil.rig import check_choice
     from lineside_hil.scenario import load_scenario
     from lineside_tools import terminal
 
     check_choice(kind, wiring)
-    check_fidelity(kind, fidelity)
+    if kind != "sim" and fidelity == "event":
+        raise InputError(f"the {kind} rig sends real samples, so it cannot use --fidelity event")
     # A mistake in the file is found here, without waiting for the machine to boot.
     boots = kind == "kernel" and not machine.inside()
     rig = load_scenario(scenario, seed=seed, fidelity=fidelity, rig="sim" if boots else kind, wiring=wiring)

@@ -42,7 +42,7 @@ class Stops(Check):
             ]
             name = f"the train makes the expected stops, each within {self.within_m:g} m"
             if not plant.journal.top_speed_mps:
-                return self.verdict(name, False, "it never moved, so there is nothing to judge")
+                return self.no_evidence(name, "it never moved, so there is nothing to judge")
             detail = ", ".join(f"{place} ({doors})" for place, doors in made) or "it made none"
             return self.verdict(name, made == [(call.place, call.doors) for call in self.expect], detail)
 

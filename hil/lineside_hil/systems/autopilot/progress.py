@@ -1,8 +1,8 @@
 """Whether a train that should be running has kept running."""
 
 from lineside_hal.ports import SECOND, Nanos, from_s
+from lineside_hil.applied import is_upset_since
 from lineside_hil.plants.train import Train
-from lineside_hil.plants.upsets import Upsets
 from lineside_hil.result import Verdict
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
@@ -22,7 +22,9 @@ class Progress:
     """A cause explains a stand while it lasts. One that has stranded the train explains it for good."""
 
     def __init__(self, world: World, equipment: Equipment, train: Train, carpet: Carpet, line: Line) -> None:
-        self._upsets = Upsets(world.trace)
+        self._applied = world.applied
+        self._applied_before = 0
+        """How many faults and actions had begun by the last sample."""
         self._equipment = equipment
         self._train = train
         self._carpet = carpet
@@ -46,8 +48,8 @@ class Progress:
                 self._was_upset = False
             self._stands_at_m, self._unexplained_since = at_m, now
 
-        has_news = self._upsets.read()
-        is_held = self._upsets.any_in_force or self._is_told_to_stand()
+        has_news, self._applied_before = len(self._applied) > self._applied_before, len(self._applied)
+        is_held = is_upset_since(self._applied, now) or self._is_told_to_stand()
         self._was_upset = self._was_upset or has_news or is_held
         can_rearm = "ZR" in (self._carpet.tones(at_m) or ())
         is_stranded = self._was_upset and (after_emergency_stop or not can_rearm)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hal.sim.terminals import Terminals
-from lineside_hil.plants.upsets import Upsets
+from lineside_hil.applied import is_upset_since
 from lineside_hil.world import World
 
 REOCCUPY_S = 30
@@ -93,7 +93,7 @@ class Service:
         self.departures: list[Departure] = []
         self.held: list[int] = []
         """These trains cannot leave a platform."""
-        self._upsets = Upsets(world.trace)
+        self._applied = world.applied
         self._excused_until: Nanos = 0
         """No stand counts before this, since a fault explains it."""
         self.longest_stand: Stand | None = None
@@ -167,8 +167,7 @@ class Service:
 
     def _note_stand(self, train: int, platform: _Platform, arrived_at: Nanos) -> None:
         now = self._scheduler.now
-        self._upsets.read()
-        if self._upsets.any_in_force:
+        if is_upset_since(self._applied, now):
             self._excused_until = now
         over_s = max(0, (now - max(arrived_at, self._excused_until)) / SECOND - platform.timing.dwell_s)
         if self.longest_stand is None or over_s > self.longest_stand.over_s:

@@ -49,7 +49,7 @@ class AlarmTable(Check):
             if unasked := set(range(1, band.total + 1)) - band.monitor.interrogated:
                 if not (expected or shown):
                     detail = f"nothing to judge: the centre has not yet asked post {min(unasked)}"
-                    return self.verdict(name, False, detail)
+                    return self.no_evidence(name, detail)
                 detail += " (the first scan is not complete)"
             return self.verdict(name, not wrong, detail)
 
