@@ -82,7 +82,7 @@ class Odometry:
         return self._locked_s >= _GRIP_S
 
     def update(
-        self, stamp: int, counts: Mapping[int, int], forces: Forces, unseen_mps: float = 0
+        self, stamp: int, counts: Mapping[int, int], forces: Forces, unseen_mps: float
     ) -> Moved | None:
         """Take each wheel's newest count. The train may have reached `unseen_mps` without showing it."""
         span_s = 0.0 if self.stamp is None else wrapped(stamp - self.stamp) / 1000

@@ -116,6 +116,13 @@ def test_a_successor_goes_on_with_the_same_stop():
     assert 0 <= seconds_to_stop(second) - (worst_stop_s(10) - 0.5) < 0.04
 
 
+@pytest.mark.proves("CB-10")
+def test_a_successor_times_its_own_stay_over_a_balise():
+    second = Brake(GRAPH)
+    second.adopt(at_worst().state())
+    assert seconds_to_stop(second, is_over_balise=True, span_s=0.2) == pytest.approx(0.2 + 1.4)
+
+
 def bridge_for(brake, readings, wheels_mps, rolled_s):
     """Each reading takes a quarter of a second."""
     for _ in range(readings):
@@ -151,3 +158,11 @@ def test_they_must_roll_again_after_the_brake_has_been_on_and_after_a_silence(up
     upset(brake)
     assert bridge_for(brake, 3, 2, 0.25) > 10
     assert bridge_for(brake, 1, 2, 0.25) == 2
+
+
+def test_odometers_that_fall_silent_in_bypass_leave_the_train_at_top_speed():
+    brake = Brake(GRAPH)
+    bridge_for(brake, 8, 10, 0.25)
+    brake.assume_worst()
+    brake.bridge(0, 0)
+    assert (brake.speed_mps, brake.is_fully_on) == (pytest.approx(TOP_MPS), False)

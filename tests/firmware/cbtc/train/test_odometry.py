@@ -67,7 +67,7 @@ def test_the_clock_and_the_counts_may_wrap():
 @pytest.mark.parametrize("age_ms", [0, 1])
 def test_a_reading_that_is_no_newer_than_the_last_is_ignored(age_ms):
     wheels = Wheels()
-    assert wheels.odometry.update(wheels.ms - age_ms, {0: 7, 1: 7}, Forces(0)) is None
+    assert wheels.odometry.update(wheels.ms - age_ms, {0: 7, 1: 7}, Forces(0), 0) is None
     assert wheels.turn(1, 1, ms=1).best_m == pytest.approx(0.005)
 
 
@@ -315,6 +315,7 @@ def test_wheels_that_were_doubted_for_counting_nothing_are_believed_once_they_ha
     wheels, grips = Wheels(), []
     wheels.turn(0, 0)
     wheels.odometry.doubt()
+    wheels.turn(0, 0, unseen_mps=1.6)
     for _ in range(4):
         wheels.turn(10, 10, unseen_mps=1.6, may_pull=True, may_brake=True)
         grips.append(wheels.odometry.grips)

@@ -48,6 +48,13 @@ def test_until_then_it_reports_a_speed_and_says_what_it_waits_for():
     assert (train.report.speed_mps, train.status()["held for"]) == (0, "nothing")
 
 
+def test_until_then_a_move_of_the_selector_does_not_end_the_trip():
+    train = braked_from_6_mps().authorise(900)
+    assert train.select("atpm")["advised_kmh"] == 0
+    train.seconds_until_released()
+    assert train["advised_kmh"] > 0
+
+
 def test_until_then_it_does_not_turn_or_take_up_a_new_line():
     train = braked_from_6_mps()
     for offset in range(0, len(HILL.packed), 200):
