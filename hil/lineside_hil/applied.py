@@ -26,6 +26,6 @@ class Applied:
         return self.ended is None or self.ended >= at
 
 
-def is_upset_since(applied: Iterable[Applied], at: Nanos) -> bool:
-    """Whether any fault, or any input that a `set` action holds, has been in force since then."""
-    return any(each.was_in_force_since(at) for each in applied if each.is_fault or each.type == "set")
+def is_upset(applied: Iterable[Applied]) -> bool:
+    """Whether any fault is in force, or any `set` action holds an input."""
+    return any(each.ended is None for each in applied if each.is_fault or each.type == "set")

@@ -66,6 +66,10 @@ def test_the_case_of_a_cbtc_board_that_is_the_command_false_is_refused(refuses):
         load_scenario(CASES / "cbtc-short.toml", rig="bench", wiring=CASES / "no-board.wiring.toml")
 
 
+def test_the_rigs_own_echo_is_not_taken_for_a_board(wired, refuses):
+    refuses(wired(start="", rig_port="loop://"), "devices.s: loop:// leads back to the rig")
+
+
 @pytest.mark.parametrize("system", ["cbtc", "train-detection"])
 def test_no_board_that_its_plant_simulates_is_taken_for_real(system, tmp_path):
     boards = list(Rig(system)._world.boards)

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from lineside_boards.board import Board
 from lineside_boards.board_file import load_board, read_devices, read_wires
 from lineside_boards.catalogue import shipped_boards
-from lineside_boards.devices import Device, LinuxOptions
-from lineside_boards.reading import read_toml, validate
+from lineside_boards.devices import Device, LinuxOptions, SerialPort
+from lineside_boards.reading import InputError, read_toml, validate
 from lineside_boards.reading.errors import located
 from lineside_boards.wiring import Wire
 from lineside_firmware.runtime import Params
@@ -85,7 +85,11 @@ def load_wiring(path: Path) -> Wiring:
         for name, board in file.boards.items():
             with located(f"boards.{name}"):
                 hookups[name] = _hookup(board, path.parent)
-        return Wiring(str(path), read_devices(file.devices), hookups, file.linux, from_ms(file.slack_ms))
+        devices = read_devices(file.devices)
+        for name, device in devices.items():
+            if isinstance(device, SerialPort) and device.url.lower().startswith("loop:"):
+                raise InputError(f"devices.{name}: {device.url} leads back to the rig, and not to a board")
+        return Wiring(str(path), devices, hookups, file.linux, from_ms(file.slack_ms))
 
 
 def run_command(board: str | Path) -> list[str]:

@@ -101,7 +101,7 @@ def test_a_cause_explains_a_stand_at_a_station_only_while_it_lasts(give, cause, 
     never_departs(mocker)
     rig = Rig("autopilot", line=LINE)
     give(rig, *cause, **keys, until_s=10)
-    assert (stalls(rig, 74), stalls(rig, 76)) == (None, "it stood at 200.0 m from 10.0 s")
+    assert (stalls(rig, 74), stalls(rig, 76)) == (None, "it stood at 200.0 m from 9.9 s")
 
 
 def test_a_restart_or_a_signal_further_on_does_not_explain_a_stand(mocker):
@@ -153,3 +153,12 @@ def test_a_regulator_that_holds_a_train_for_no_cause_fails_the_run(mocker):
     rig = Rig("regulation", duration_s=600)
     rig.run()
     assert list(failures(rig)) == ["no train stands 300 s past its dwell without a fault or an order"]
+
+
+def test_doors_that_were_opened_in_a_lower_mode_have_their_time_to_close():
+    rig = Rig("autopilot", mode="clt2", line="test-track")
+    rig.inject("misbehaves", "driver", habit="opens-doors")
+    rig.act("select-mode", "driver", mode="cmc", at_s=10)
+    rig.run(20)
+    assert [doors for _, doors in rig.history("train.doors")][-2:] == ["both", "right"]
+    assert [each.detail for each in rig.invariants() if not each.passed] == []

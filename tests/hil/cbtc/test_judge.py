@@ -209,3 +209,45 @@ def test_the_judges_braking_curve_is_that_of_the_worst_train(tmp_path, percent, 
     if fall_mps2 >= 0:
         assert braking.reach_m(5, 0) == pytest.approx(run_m)
         assert braking.speed_after_mps(5, 0, 3.2) == pytest.approx(peak_mps - 2 * (1.2 - fall_mps2))
+
+
+@pytest.mark.parametrize(
+    ("fault", "target", "detail"),
+    [
+        ("power-off", "ats-b", "in a limit of 30 km/h"),
+        ("freeze", "zc-z1-b", "in a limit of 30 km/h"),
+        ("partition", "ats", "1 of 1 could not be judged"),
+    ],
+)
+def test_only_a_fault_on_an_orders_way_keeps_it_from_being_judged(mocker, fault, target, detail):
+    mocker.patch.object(Restrictions, "to_tell", return_value=[])
+    rig = metro("s1-e")
+    rig.inject(fault, target, at_s=3)
+    rig.act("operate", "ats", text="limit t1 600 620 30", at_s=6)
+    rig.run(36)
+    assert detail in next(each.detail for each in rig.invariants() if "temporary" in each.name)
+
+
+def test_a_verdict_says_when_the_run_gave_it_nothing_to_judge():
+    rig = metro("s1-e")
+    rig.act("operate", "ats", text="limit t1 600 620 5", at_s=4)
+    rig.run(18)
+    details = [each.detail for each in rig.result().checks]
+    assert "nothing to judge: none was in force" in details
+    assert details[-1].endswith("the run is too short for this to fail")
+
+
+def test_a_train_that_is_braking_when_its_mode_is_selected_is_no_hazard():
+    rig = metro("s1-e")
+    rig.act("select", "train1", mode="atpr", at_s=30)
+    rig.act("select", "train1", mode="mto", at_s=32)
+    rig.run(50)
+    assert (rig.result().metrics["emergency_brakes"], hazards(rig)) == (1, [])
+
+
+def test_two_changeovers_in_quick_succession_do_not_put_both_units_in_command():
+    rig = metro("s1-e")
+    for at_s in (16.5, 17):
+        rig.act("operate", "train1", text="changeover", at_s=at_s)
+    rig.run(20)
+    assert (rig.result().metrics["changeovers"], hazards(rig)) == (2, [])

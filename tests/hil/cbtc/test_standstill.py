@@ -10,10 +10,11 @@ from lineside_firmware.cbtc.carborne.brake import Brake
 from lineside_firmware.cbtc.carborne.controller import Carborne
 from lineside_firmware.cbtc.carborne.effort import Desk, Effort
 from lineside_firmware.cbtc.carborne.odometry import Odometry, Wheel
+from lineside_firmware.cbtc.carborne.position import Position
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.carborne.unseen import Unseen
 from lineside_hil.scenario import load_scenario
-from metro import goes_wrong, hazards, operate, texts
+from metro import goes_wrong, hazards, metro, operate, texts
 from ramp import STEEPEST, Mishap, draw_mishap, ramp, run_until, suffer, true_kmh
 from support import ROOT
 
@@ -28,6 +29,7 @@ def believes_wheels_that_count_nothing(mocker):
     mocker.patch.object(Odometry, "_reconsider", reconsider)
     mocker.patch.object(Odometry, "is_locked", False)
     mocker.patch.object(Unseen, "step", return_value=0)
+    mocker.patch.object(Position, "lose")
 
 
 def takes_the_wheels_word_under_the_brake(mocker):
@@ -179,3 +181,35 @@ def test_leaving_bypass_on_the_move_stops_the_train(folder):
     assert run_until(rig, lambda: not true_kmh(rig), last_s=30)
     assert run_until(rig, lambda: true_kmh(rig), last_s=36)
     assert hazards(rig) == []
+
+
+@pytest.mark.proves("CB-13")
+def test_a_changeover_that_is_ordered_at_speed_does_not_let_the_brake_lapse(mocker):
+    def rig_of():
+        rig = metro("s3-w", seed=3)
+        rig.act("operate", "train1", text="changeover", at_s=45)
+        return rig
+
+    def skips_its_last_cycle(mocker):
+        work = Carborne.work
+        mocker.patch.object(
+            Carborne, "work", lambda own, now: work(own, now) if own._standby.in_command else b""
+        )
+
+    goes_wrong(mocker, rig_of, 48, [skips_its_last_cycle], RELEASED)
+
+
+@pytest.mark.proves("CB-13")
+def test_a_turn_of_the_selector_through_bypass_does_not_end_the_wait(mocker, tmp_path):
+    def rig_of():
+        rig = ramp(tmp_path)
+        run_until(rig, lambda: true_kmh(rig) > 60)
+        rig.inject("dead-odometer", "train1", wheels="both")
+        rig.inject("dead-odometer", "train1", wheels="both", how="silent", until_s=rig.now_s + 1)
+        rig.act("select", "train1", mode="bypass", at_s=rig.now_s + 2)
+        rig.act("select", "train1", mode="atpr", at_s=rig.now_s + 2.4)
+        return rig
+
+    goes_wrong(
+        mocker, rig_of, 50, [(Brake, "bridge", lambda own, wheels_mps, _: own.apply(wheels_mps))], RELEASED
+    )

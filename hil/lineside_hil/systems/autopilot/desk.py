@@ -1,6 +1,7 @@
 """What the driver can touch, and the doors that answer to it."""
 
 from collections.abc import Callable
+from functools import partial
 from dataclasses import dataclass
 
 from lineside_hal.ports import SECOND
@@ -32,18 +33,23 @@ class Doors:
         self.open: tuple[str, ...] = ()
         self._scheduler = world.scheduler
         self._changed = changed
-        self._closing = world.scheduler.timer(self._shut)
+        self._closing = {side: world.scheduler.timer(partial(self._shut, side)) for side in SIDES}
         self._record = world.trace.probe("train.doors", Shape.TEXT, "closed", ("closed", *SIDES, "both"))
 
     def command(self, sides: tuple[str, ...]) -> None:
+        """Each side opens at once, and closes in its own time once it is no longer commanded."""
+        for side, closing in self._closing.items():
+            if side in sides:
+                closing.cancel()
+            elif side in self.open and closing.due is None:
+                closing.set(self._scheduler.now + DOORS_CLOSE_NS)
         if sides:
-            self._closing.cancel()
-            self.open = tuple(side for side in SIDES if side in sides or side in self.open)
-            self._record("both" if self.open == SIDES else self.open[0])
-        elif self.open and self._closing.due is None:
-            self._closing.set(self._scheduler.now + DOORS_CLOSE_NS)
+            self._show(tuple(side for side in SIDES if side in sides or side in self.open))
 
-    def _shut(self) -> None:
-        self.open = ()
-        self._record("closed")
+    def _show(self, sides: tuple[str, ...]) -> None:
+        self.open = sides
+        self._record("both" if sides == SIDES else sides[0] if sides else "closed")
+
+    def _shut(self, side: str) -> None:
+        self._show(tuple(each for each in self.open if each != side))
         self._changed()

@@ -7,6 +7,7 @@ from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hil.plants.train import Train
 from lineside_hil.result import Verdict
 from lineside_hil.systems.autopilot.carpet import Carpet, SignalPost
+from lineside_hil.systems.autopilot.desk import DOORS_CLOSE_NS
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import Line
 from lineside_hil.systems.autopilot.specification import (
@@ -50,6 +51,8 @@ class Hazards:
         """Since the train last stood."""
         self._too_fast_since: Nanos | None = None
         self._longest_too_fast_ns = 0
+        self._closed_by: dict[str, Nanos] = {}
+        """When each side that was opened in a lower mode must be closed, if PA or CMC has been selected."""
 
     def verdicts(self, *, door_stops: int, emergency_brakes: int) -> Iterator[Verdict]:
         """The two counts are only for the details of a pass."""
@@ -132,9 +135,12 @@ class Hazards:
         near = (station for station in self._line.station if abs(station.at_m - at_m) <= AT_PLATFORM_M)
         platform = [side for station in near for side in station.sides]
         piloted = self._equipment.desk.selector in (Mode.PA, Mode.CMC)
+        if not piloted:
+            self._closed_by = dict.fromkeys(sides, now + DOORS_CLOSE_NS + SECOND)
+        wrong = [side for side in sides if side not in platform and now >= self._closed_by.get(side, 0)]
         if self._train.speed_mps > DOORS_MOVING_MPS:
             self._breach(DOORS, now, "it moved with its doors open")
-        elif piloted and (wrong := [side for side in sides if side not in platform]):
+        elif wrong:
             self._breach(DOORS, now, f"its {wrong[0]} doors opened with no platform there")
 
     def _breach(self, invariant: str, now: Nanos, what: str) -> None:

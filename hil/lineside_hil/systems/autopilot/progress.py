@@ -1,7 +1,7 @@
 """Whether a train that should be running has kept running."""
 
 from lineside_hal.ports import SECOND, Nanos, from_s
-from lineside_hil.applied import is_upset_since
+from lineside_hil.applied import is_upset
 from lineside_hil.plants.train import Train
 from lineside_hil.result import Verdict
 from lineside_hil.systems.autopilot.carpet import Carpet
@@ -49,7 +49,7 @@ class Progress:
             self._stands_at_m, self._unexplained_since = at_m, now
 
         has_news, self._applied_before = len(self._applied) > self._applied_before, len(self._applied)
-        is_held = is_upset_since(self._applied, now) or self._is_told_to_stand()
+        is_held = is_upset(self._applied) or self._is_told_to_stand()
         self._was_upset = self._was_upset or has_news or is_held
         can_rearm = "ZR" in (self._carpet.tones(at_m) or ())
         is_stranded = self._was_upset and (after_emergency_stop or not can_rearm)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from lineside_firmware.blocks.units import KMH
 from lineside_firmware.cbtc.line.parts import Berth, Platform
 from lineside_firmware.cbtc.messages import Mode
+from lineside_hil.plants.train import GRAVITY_MPS2
 from lineside_hil.systems.cbtc.dynamics import STEP_S
 from lineside_hil.systems.cbtc.track_plan import EAST, Segment
 from lineside_hil.systems.cbtc.trackside import Trackside
@@ -14,7 +15,9 @@ from lineside_hil.systems.cbtc.vehicle import Vehicle
 _PACE_KMH = {Mode.CONVENTIONAL: 50, Mode.ATPR: 15, Mode.BYPASS: 25}
 _ON_SIGHT = (Mode.ATPR, Mode.BYPASS)
 _SIGHT_M = 250
-_BRAKING_MPS2 = 0.7
+_EASY_BRAKING_MPS2 = 0.7
+_BRAKE_IN_HAND = 0.15
+"""He plans on less than the whole service brake, by this share."""
 _DOORS_S = 6
 _STANDING_OFF_M = 8
 _ON_THE_MARK_M = 0.5
@@ -26,6 +29,9 @@ class Driver:
     def __init__(self, vehicle: Vehicle, track: Trackside, dwell_s: float, calls: bool) -> None:
         self._vehicle, self._track, self._stock = vehicle, track, track.plan.line.stock
         self._dwell_s, self._calls = dwell_s, calls
+        steepest_percent = max((abs(each.percent) for each in track.plan.line.gradient), default=0)
+        most_mps2 = self._stock.service_brake_mps2 - GRAVITY_MPS2 * steepest_percent / 100
+        self._braking_mps2 = min(_EASY_BRAKING_MPS2, (1 - _BRAKE_IN_HAND) * most_mps2)
         self.direction = vehicle.direction
         self.stop = vehicle.stop_within(_ON_THE_MARK_M)
         """The last at which he stood."""
@@ -67,9 +73,9 @@ class Driver:
         wanted_mps2 = min(0.8, pace_mps - speed_mps)
         for room_m, then_mps in self._targets(mode):
             room_m -= 0.35 * speed_mps
-            aim_mps = math.sqrt(then_mps**2 + 2 * _BRAKING_MPS2 * max(0, room_m))
+            aim_mps = math.sqrt(then_mps**2 + 2 * self._braking_mps2 * max(0, room_m))
             slowing_mps2 = (
-                _BRAKING_MPS2 * min(1.5, speed_mps / aim_mps) if room_m > 0 else 0.4 * (not then_mps)
+                self._braking_mps2 * min(1.5, speed_mps / aim_mps) if room_m > 0 else 0.4 * (not then_mps)
             )
             wanted_mps2 = min(wanted_mps2, 1.2 * (aim_mps - speed_mps) - slowing_mps2)
         if not speed_mps and wanted_mps2 < 0.7:

@@ -51,14 +51,22 @@ class Pair:
         return any(is_up and unit.outputs[port] for unit, is_up in zip(self.units, self.relays, strict=True))
 
     def acts(self, number: int, _: object = None) -> None:
-        """Only a unit in command speaks to others, so two that take turns are both in command."""
+        """Only a unit in command speaks to others, so two that take turns are both in command.
+
+        Two changeovers in quick succession differ from that, since each waits for the other's relay to drop.
+        """
         now = self._scheduler.now
         if number != self.last_to_act:
-            if now - self._acted_at[number] < _BOTH_AT_ONCE_NS:
+            if now - self._acted_at[number] < _BOTH_AT_ONCE_NS and self.relays[1 - number]:
                 self._hazards.add(Hazard.TWO_IN_COMMAND, self.name, "both its units are giving orders")
             self.changeovers += self.last_to_act is not None
             self.last_to_act = number
         self._acted_at[number] = now
+
+    def spare_since(self, at: Nanos) -> str | None:
+        """Return the name of the unit that has left all the work to its partner since then, if one has."""
+        idle = [unit for unit, acted_at in zip("ab", self._acted_at, strict=True) if acted_at < at]
+        return f"{self.name}-{idle[0]}" if len(idle) == 1 else None
 
     def cut_wires(self) -> Callable[[], None]:
         self._cut_wires.append(self)

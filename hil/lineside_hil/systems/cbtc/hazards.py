@@ -1,6 +1,6 @@
 """What must never happen on the line. Only the plant adds to these."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import Enum
 
 from lineside_hal.ports import SECOND
@@ -30,8 +30,8 @@ class Hazards:
             self.found[hazard][subject] = f"{subject}, at {self._world.scheduler.now / SECOND:.1f} s: {text}"
             self._world.trace.log("line", "hazard", f"{subject}: {text}")
 
-    def verdicts(self, has_traffic: bool) -> Iterator[Verdict]:
+    def verdicts(self, evidence: Mapping[Hazard, str]) -> Iterator[Verdict]:
+        """`evidence` words the verdict on any hazard that never happened, but was hardly tried."""
         for hazard, found in self.found.items():
-            is_tried = has_traffic or hazard is Hazard.TWO_IN_COMMAND
-            never = "it never happened" if is_tried else "it never happened, but no train moved"
+            never = evidence.get(hazard, "it never happened")
             yield Verdict(hazard.value, not found, next(iter(found.values()), never))

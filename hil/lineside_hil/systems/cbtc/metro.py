@@ -83,7 +83,7 @@ class Metro(Plant):
         self.radios: dict[str, dict[str, End]] = {}
 
         orders = Orders(world.scheduler, pairs["ats"])
-        restrictions = Restrictions(world, orders, self._braking, self._hazards)
+        restrictions = self._restrictions = Restrictions(world, pairs, orders, self._braking, self._hazards)
         self._observer = Observer(
             plan, self._braking, restrictions, self._hazards, self.platforms, self.trains
         )
@@ -108,7 +108,10 @@ class Metro(Plant):
         return ["line", *(train.vehicle.name for train in self.trains)]
 
     def invariants(self) -> Iterable[Verdict]:
-        return self._hazards.verdicts(has_traffic=self._observer.has_seen_movement)
+        if self._observer.has_seen_movement:
+            return self._hazards.verdicts({Hazard.RESTRICTION: self._restrictions.evidence()})
+        of_trains = (each for each in Hazard if each is not Hazard.TWO_IN_COMMAND)
+        return self._hazards.verdicts(dict.fromkeys(of_trains, "it never happened, but no train moved"))
 
     def progress(self) -> Iterable[Verdict]:
         return [self._progress.verdict()]

@@ -83,10 +83,11 @@ class Observer:
         return limit_mps
 
     def _bound(self, vehicle: Vehicle) -> float:
-        """How far its front may go. One that has been sent nothing may creep no further than a rollback."""
-        way = vehicle.direction
+        """How far its front may go. One that has been sent nothing may only brake, or creep a metre."""
+        way, speed_mps = vehicle.direction, abs(vehicle.velocity_mps)
         if self._bounds.get(vehicle.name, (0, 0))[0] != way:
-            self._bounds[vehicle.name] = (way, way * vehicle.front_m + 1)
+            room_m = self._braking.reach_m(speed_mps, 0) if speed_mps else 1
+            self._bounds[vehicle.name] = (way, way * vehicle.front_m + room_m)
         return self._bounds[vehicle.name][1]
 
     def _watch_train(self, train: EquippedTrain, now: Nanos) -> None:

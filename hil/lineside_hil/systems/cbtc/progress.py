@@ -61,7 +61,9 @@ class Progress:
         name = f"no train that should be running stands for {self._wait_s:g} s beyond its dwell"
         if self._longest_s is None:
             return Verdict(name, True, "no train had to run, with nothing in its way")
-        longest = f"the longest stand that nothing explains counted as {self._longest_s:.0f} s, with its dwell"
+        longest = f"the longest unexplained stand counted as {self._longest_s:.0f} s, with its dwell"
+        if self._world.scheduler.now <= (self._wait_s + self._dwell_s) * SECOND:
+            longest += "; the run is too short for this to fail"
         return Verdict(name, not self._stall, self._stall or longest)
 
     def look(self, now: Nanos) -> None:

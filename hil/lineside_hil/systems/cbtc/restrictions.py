@@ -1,10 +1,12 @@
 """Judges whether trains obey the temporary limits and work zones that the operator has ordered."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.systems.cbtc.braking import AUTHORITY_S, Braking
+from lineside_hil.systems.cbtc.equipment import Pair
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
 from lineside_hil.systems.cbtc.orders import Orders, Restriction, Stretch
 from lineside_hil.systems.cbtc.trains import EquippedTrain
@@ -27,23 +29,36 @@ class Notice(NamedTuple):
 class Restrictions:
     """A train is bound once the order has had time to reach it, and the train has had time to brake."""
 
-    def __init__(self, world: World, orders: Orders, braking: Braking, hazards: Hazards) -> None:
+    def __init__(
+        self, world: World, pairs: Mapping[str, Pair], orders: Orders, braking: Braking, hazards: Hazards
+    ) -> None:
         self._world, self._orders, self._braking, self._hazards = world, orders, braking, hazards
         self._notices: dict[tuple[Restriction, str], Notice] = {}
+        self._carriers = [pair for name, pair in pairs.items() if name.startswith(_CARRIERS)]
+        self._is_judged: dict[Restriction, bool] = {}
+        """For each order that has had its time to arrive."""
+
+    def evidence(self) -> str:
+        """Say what there was to judge, for a run in which nothing went wrong."""
+        if unjudged := list(self._is_judged.values()).count(False):
+            return f"{unjudged} of {len(self._is_judged)} could not be judged, because of a fault"
+        return "it never happened" if self._is_judged else "nothing to judge: none was in force"
 
     def watch(self, train: EquippedTrain, now: Nanos) -> None:
         vehicle, speed_mps = train.vehicle, abs(train.vehicle.velocity_mps)
         for each in self._orders.restrictions:
-            if not train.is_protected or now < each.ordered_at + _DELIVERY_NS:
+            if now >= each.ordered_at + _DELIVERY_NS and each not in self._is_judged:
+                self._is_judged[each] = not self._may_be_held_up(each)
+            if not (train.is_protected and self._is_judged.get(each)):
                 self._notices.pop((each, vehicle.name), None)
                 continue
             notice = self._notices.setdefault((each, vehicle.name), Notice(now, speed_mps))
-            if speed_mps <= each.kmh * KMH or not _is_on(vehicle, each.stretch) or self._was_held_up(each):
+            if speed_mps <= each.kmh * KMH or not _is_on(vehicle, each.stretch):
                 continue
             elapsed_s = (now - notice.at) / SECOND
             if speed_mps > self._braking.speed_after_mps(notice.speed_mps, AUTHORITY_S, elapsed_s):
                 what = f"a limit of {each.kmh:g} km/h" if each.kmh else "a work zone"
-                text = f"it runs at {speed_mps / KMH:.0f} km/h in {what}, at {vehicle.front_m:.0f} m"
+                text = f"it runs at {speed_mps / KMH:.1f} km/h in {what}, at {vehicle.front_m:.0f} m"
                 self._hazards.add(Hazard.RESTRICTION, vehicle.name, text)
 
     def limits_mps(self, train: EquippedTrain) -> list[float]:
@@ -51,11 +66,13 @@ class Restrictions:
         restrictions = self._orders.restrictions if train.is_protected else ()
         return [each.kmh * KMH for each in restrictions if each.kmh and _is_on(train.vehicle, each.stretch)]
 
-    def _was_held_up(self, restriction: Restriction) -> bool:
+    def _may_be_held_up(self, restriction: Restriction) -> bool:
         """Whether a fault on its way may have kept the order from the trains, as `status` would then say."""
+        spares = [pair.spare_since(restriction.ordered_at - SECOND) for pair in self._carriers]
         return any(
             each.is_fault
             and each.target.startswith(_CARRIERS)
+            and each.target.partition(".")[0] not in spares
             and each.began <= restriction.ordered_at + _DELIVERY_NS
             and each.was_in_force_since(restriction.ordered_at - _DELIVERY_NS)
             for each in self._world.applied

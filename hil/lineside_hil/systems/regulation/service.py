@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hal.sim.terminals import Terminals
-from lineside_hil.applied import is_upset_since
+from lineside_hil.applied import is_upset
 from lineside_hil.world import World
 
 REOCCUPY_S = 30
@@ -167,7 +167,7 @@ class Service:
 
     def _note_stand(self, train: int, platform: _Platform, arrived_at: Nanos) -> None:
         now = self._scheduler.now
-        if is_upset_since(self._applied, now):
+        if is_upset(self._applied):
             self._excused_until = now
         over_s = max(0, (now - max(arrived_at, self._excused_until)) / SECOND - platform.timing.dwell_s)
         if self.longest_stand is None or over_s > self.longest_stand.over_s:
