@@ -1,8 +1,8 @@
 """What the driver can touch, and the doors that answer to it."""
 
 from collections.abc import Callable
-from functools import partial
 from dataclasses import dataclass
+from functools import partial
 
 from lineside_hal.ports import SECOND
 from lineside_hil.systems.autopilot.specification import Mode
