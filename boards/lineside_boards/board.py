@@ -11,6 +11,7 @@ from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_boards.wiring import Wire, needs_pin
+from lineside_boards.wiring import warnings as wiring_warnings
 from lineside_firmware.runtime import Context, Controller, Event, Runtime
 from lineside_hal.image import Port
 from lineside_hal.ports import Nanos, ProcessImage, Watchdog
@@ -56,6 +57,17 @@ class Board:
             for name, spec in declared_ports(self.controllers.values()).items()
             if not spec.optional or name in self.fitted or not needs_pin(spec)
         }
+
+    def warnings(self) -> list[str]:
+        """Return what is wrong with the board, but does not stop it from running."""
+        specs = self.specs()
+        unproved = (
+            f"ports.{name}: {warning}"
+            for configured in self.controllers.values()
+            for name, warning in configured.needs_proof()
+            if name in specs and specs[name].kind.is_input
+        )
+        return [*wiring_warnings(specs, self.wires, self.devices), *dict.fromkeys(unproved)]
 
     def unrecorded(self) -> list[str]:
         """The ports whose traffic the recorder leaves out."""

@@ -68,6 +68,10 @@ class Configured:
     def needs(self) -> Iterator[str]:
         return (self.names.get(name, name) for name in self.params.needs())
 
+    def needs_proof(self) -> Iterator[tuple[str, str]]:
+        """Yield the board's name for each input that should be proved, and the warning if it is not."""
+        return ((self.names.get(name, name), text) for name, text in self.controller.needs_proof.items())
+
     def own_specs(self) -> Iterator[PortSpec]:
         for name, declared in _fields(_hints(self.controller)["ports"]).items():
             if isinstance(declared, PortSpec):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal, NamedTuple
 
-from lineside_boards import wiring
 from lineside_boards.board import Board
 from lineside_boards.linux.drivers import make_drivers
 from lineside_hal.errors import DeviceError
@@ -22,8 +21,7 @@ class Finding(NamedTuple):
 
 
 def examine(board: Board) -> Iterator[Finding]:
-    specs = board.specs()
-    image = Image(specs.values(), lambda: None)
+    image = Image(board.specs().values(), lambda: None)
     for driver in make_drivers(image, board.wires, board.devices, board.linux, lambda: 0):
         yield _try(driver.name, driver.place, partial(_probe, driver))
     if (path := board.linux.watchdog) == "none":
@@ -34,7 +32,7 @@ def examine(board: Board) -> Iterator[Finding]:
     with realtime.entered(board.linux.priority) as refusals:
         warnings = [Finding("warning", "real time", place, error.cause, error.fix) for error in refusals]
     yield from warnings or [Finding("ok", "real time", place, "permitted" if board.linux.priority else "off")]
-    for warning in wiring.warnings(specs, board.wires, board.devices):
+    for warning in board.warnings():
         yield Finding("warning", "wiring", board.name, warning)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.autopilot.signals import Line
+from lineside_firmware.autopilot.signals import PROOF_OF_STANDSTILL, Line
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import DigitalIn, DigitalOut, Nanos, Safe
 
@@ -30,6 +30,7 @@ class CabPorts:
 class CabSignals(Controller):
     ports: CabPorts
     params: Params
+    needs_proof = PROOF_OF_STANDSTILL
 
     def step(self, now: Nanos) -> None:
         ports = self.ports

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from lineside_firmware.autopilot.signals import Flag, Line, may_be
+from lineside_firmware.autopilot.signals import PROOF_OF_STANDSTILL, Flag, Line, may_be
 from lineside_firmware.blocks import Deadline
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import DigitalIn, Nanos, from_s
@@ -38,6 +38,7 @@ class DepartureParams(Params):
 class DepartureLogic(Controller):
     ports: DeparturePorts
     params: DepartureParams
+    needs_proof = PROOF_OF_STANDSTILL
 
     def start(self, now: Nanos) -> None:
         self._limit = Deadline(self.wake_at)

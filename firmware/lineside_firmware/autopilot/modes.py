@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Annotated
 
-from lineside_firmware.autopilot.signals import Line, may_be
+from lineside_firmware.autopilot.signals import PROOF_OF_STANDSTILL, Line, may_be
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import Bits, DigitalIn, Nanos, Safe, StateOut, WordIn
 
@@ -43,6 +43,7 @@ class ModePorts:
 class DrivingModes(Controller):
     ports: ModePorts
     params: Params
+    needs_proof = PROOF_OF_STANDSTILL
 
     def start(self, now: Nanos) -> None:
         self._mode = self._refused = Mode.OFF

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.autopilot.signals import may_be
+from lineside_firmware.autopilot.signals import PROOF_OF_STANDSTILL, may_be
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import DigitalIn, Heartbeat, Nanos, PwmOut, Safe, Vital
 
@@ -23,6 +23,7 @@ class PermitLinePorts:
 class PermitLine(Controller):
     ports: PermitLinePorts
     params: Params
+    needs_proof = PROOF_OF_STANDSTILL
     _was_granted = True
 
     def start(self, now: Nanos) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from lineside_firmware.autopilot.modes import Mode
-from lineside_firmware.autopilot.signals import Line, may_be
+from lineside_firmware.autopilot.signals import PROOF_OF_STANDSTILL, Line, may_be
 from lineside_firmware.blocks import Debounce
 from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import MS, Bits, DigitalIn, Heartbeat, Nanos, Safe, StateIn, WordOut
@@ -39,6 +39,7 @@ class RelayPorts:
 class RelayBlock(Controller):
     ports: RelayPorts
     params: Params
+    needs_proof = PROOF_OF_STANDSTILL
 
     def start(self, now: Nanos) -> None:
         self._right = Debounce(self.wake_at, DOOR_DELAY_NS)

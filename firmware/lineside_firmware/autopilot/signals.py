@@ -19,6 +19,12 @@ Line = Annotated[DigitalOut, Safe(False)]
 Flag = Annotated[DigitalOut, Safe(False), Internal()]
 """An output for a later controller on the same board."""
 
+PROOF_OF_STANDSTILL = {
+    "standstill": "locked wheels and dead speed sensors also read as a standstill; "
+    "add the proof that the shipped board has, as docs/systems/autopilot.md describes"
+}
+"""What `needs_proof` is for each controller that grants something at a standstill."""
+
 
 def may_be(port: DigitalIn) -> bool:
     """For an input whose restrictive state is true."""

@@ -1,8 +1,8 @@
 """The base of every controller."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -48,6 +48,8 @@ class Controller(ABC):
 
     ports: Any
     params: Params
+    needs_proof: ClassVar[Mapping[str, str]] = {}
+    """The inputs that another controller should prove, each with the warning for a board that reads a pin."""
 
     def __init__(self, ports: Any, params: Params, context: Context) -> None:
         self.ports = ports

@@ -136,3 +136,20 @@ def test_a_board_file_with_no_proof_of_standstill_still_runs_beside_the_shipped_
     rig = Rig("autopilot", line={"length_m": 500, "station": stations}, mode=mode, boards=boards)
     rig.run(55)
     assert rig.check("stops", expect=[{"place": "B", "doors": "right"}]).passed
+
+
+@pytest.mark.parametrize("name", ["pa-cmc-safety", "cml-cmr", "rl"])
+def test_check_warns_once_of_a_board_file_with_no_proof_of_standstill(name, cli):
+    ran = cli("check", WITHOUT_PROOF / f"{name}.toml")
+    assert ran.status == 0
+    [warning] = ran.err.splitlines()
+    assert "ports.standstill: locked wheels and dead speed sensors also read as a standstill" in warning
+    assert cli("check", name).err == ""
+
+
+@pytest.mark.parametrize("controller", ["departure", "line", "cab"])
+def test_check_warns_if_any_one_controller_goes_round_the_proof(controller, cli):
+    assert cli("init", "pa-cmc-safety", "own.toml").status == 0
+    before, table, after = Path("own.toml").read_text().partition(f"[controllers.{controller}]")
+    Path("own.toml").write_text(before + table + after.replace('names = { standstill = "stands" }', "", 1))
+    assert "warning: own.toml: ports.standstill: locked wheels" in cli("check", "own.toml").err

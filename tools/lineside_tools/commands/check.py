@@ -23,7 +23,7 @@ def check(
     """
     import json
 
-    from lineside_boards import board_file, catalogue, wiring
+    from lineside_boards import board_file, catalogue
     from lineside_boards.reading import read_toml
     from lineside_boards.reading.errors import located
     from lineside_hil.bench.wiring_file import load_wiring
@@ -74,7 +74,7 @@ def check(
             return
 
     board = board_file.load_board(file)
-    for warning in wiring.warnings(board.specs(), board.wires, board.devices):
+    for warning in board.warnings():
         note(f"warning: {file}: {warning}")
     ports = _pin_map(board)
     devices = {name: device.place() for name, device in board.devices.items()}
