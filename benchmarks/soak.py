@@ -79,7 +79,7 @@ def tend_track(rig: HandRig, number: int) -> None:
     plant: Any = rig.plant
     plant.trains[0]._reached_m = -1000.0 - number
     plant._observer.paths["train1"].clear()
-    plant._observer._past["s1"].clear()
+    plant._observer._watches["s1"]._past.clear()
     del plant.interlocking.sections["s1"].history[:-1]
 
 
