@@ -1,7 +1,6 @@
 """Each physical assumption in docs/safety.md: no hazard at its limit, and what happens past it."""
 
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -171,15 +170,15 @@ def test_late_crossings_are_borne_or_else_brake_the_train(delay_ms, brakes):
 
 @pytest.mark.parametrize(("starts_at_rest", "found"), [("true", [DOORS]), ("false", [])])
 def test_boards_that_restart_on_a_sliding_train_are_safe_only_if_they_do_not_assume_rest(
-    starts_at_rest, found
+    tmp_path, starts_at_rest, found
 ):
-    boards = {"cml": "cml-cmr", "rl": "rl"}
-    for role, name in boards.items():
+    boards = {}
+    for role, name in {"cml": "cml-cmr", "rl": "rl"}.items():
         text = catalogue.shipped_boards()[name].read_text()
-        Path(f"{role}.toml").write_text(
-            text.replace("starts_at_rest = true", f"starts_at_rest = {starts_at_rest}")
-        )
-    rig = straight("cml", -4, weather="wet", boards={role: f"{role}.toml" for role in boards})
+        own_file = tmp_path / f"{role}.toml"
+        own_file.write_text(text.replace("starts_at_rest = true", f"starts_at_rest = {starts_at_rest}"))
+        boards[role] = str(own_file)
+    rig = straight("cml", -4, weather="wet", boards=boards)
     blind(run_up_to(rig, 40), "locked", 1000)
     rig.inject("restart", "cml", at_s=rig.now_s + 1)
     rig.inject("misbehaves", "driver", habit="opens-doors")
