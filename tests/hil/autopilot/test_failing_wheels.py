@@ -147,6 +147,14 @@ def test_check_warns_once_of_a_board_file_with_no_proof_of_standstill(name, cli)
     assert cli("check", name).err == ""
 
 
+def test_doctor_warns_of_a_board_file_with_no_proof_of_standstill(cli, mocker):
+    mocker.patch("lineside_boards.linux.doctor.make_drivers", return_value=[])
+    mocker.patch("lineside_hal.linux.watchdog.probe", return_value="is free")
+    mocker.patch("lineside_hal.linux.realtime._ask", return_value=[])
+    assert "ports.standstill: locked wheels" in cli("doctor", WITHOUT_PROOF / "rl.toml").out
+    assert "locked wheels" not in cli("doctor", "rl").out
+
+
 @pytest.mark.parametrize("controller", ["departure", "line", "cab"])
 def test_check_warns_if_any_one_controller_goes_round_the_proof(controller, cli):
     assert cli("init", "pa-cmc-safety", "own.toml").status == 0
