@@ -17,6 +17,9 @@ from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
+import soundfile
+
 from lineside_boards.board_file import dump_board, parse_board
 from lineside_boards.boot import bundle
 from lineside_boards.catalogue import shipped_boards
@@ -48,6 +51,9 @@ from lineside_hil.systems.autopilot.planning.timetable import parse_time
 from lineside_hil.systems.cbtc.line_file import load_line as load_cbtc_line
 from lineside_hil.systems.gsmr.planning.kilometres import parse_km
 from lineside_hil.systems.gsmr.planning.line_file import load_line as load_gsmr_line
+from lineside_tools.audio.audio_file import AudioFile
+from lineside_tools.audio.formats.file_bytes import FileBytes
+from lineside_tools.audio.formats.split import split as split_audio
 from lineside_tools.band_plan.survey import load_survey
 from lineside_tools.console.fleet import Fleet
 from lineside_tools.console.history import History
@@ -203,6 +209,26 @@ def recording(data):
     with suppress(InputError):
         for segment in Recording(b"".join(chunks.framed(zlib.compress(x)) for x in pieces(data))).segments:
             list(segment.steps())
+
+
+@cache
+def _audio_files():
+    def encoded(kind):
+        soundfile.write(file := io.BytesIO(), 0.1 * np.sin(np.arange(300)), 8000, format=kind)
+        return file.getvalue()
+
+    return [encoded(kind) for kind in ("WAV", "RF64", "W64", "AIFF", "AU", "CAF", "FLAC", "OGG", "MP3")]
+
+
+@target(_audio_files)
+def audio(data):
+    places = [0, *(part.next_at for part in split_audio(FileBytes(io.BytesIO(data))))]
+    assert places == sorted(places)
+    with suppress(InputError):
+        file = AudioFile(saved(data, "input"))
+        for chunk in file.chunks():
+            assert chunk.shape[1] == file.channels
+            assert np.isfinite(chunk).all()
 
 
 @target(b'{"format": 1, "fingerprint": "f"}\n["key", {"ended_s": 1}]')

@@ -5,7 +5,7 @@ import math
 from lineside_firmware.autopilot.signals import TONE_DB, TONES
 from lineside_hal.dsp import chord
 from lineside_hal.dsp.levels import BLOCK, RATE, Samples, to_power
-from lineside_tools.recording import Blocks, Found
+from lineside_tools.audio.decoding import Blocks, Found
 
 _BOARD = to_power(TONES["AM"].threshold_db)
 _BELOW_LOUDEST = to_power(TONES["AM"].threshold_db - TONE_DB)
@@ -14,6 +14,11 @@ _TOGETHER_S = 0.1
 """Changes as close as this are one."""
 _SETTLE_S = 0.5
 """Longer than any change takes to be noticed."""
+
+
+def _lag(is_heard: bool) -> float:
+    """Return how many samples it takes to notice that a tone has started, or ended."""
+    return (chord.QUALIFY if is_heard else chord.HOLD).blocks * BLOCK + chord.WINDOW / 2
 
 
 class CarpetDecoder:
@@ -36,6 +41,10 @@ class CarpetDecoder:
     def finish(self) -> list[Found]:
         return self._release(math.inf)
 
+    def break_off(self) -> list[Found]:
+        """Return the changes that are too old to be one with a change that is not noticed yet."""
+        return self._release((self._blocks * BLOCK - _lag(is_heard=True)) / RATE - _TOGETHER_S)
+
     def _decode(self, block: Samples) -> None:
         self._blocks += 1
         loudest = max(self._loudest, *(max(detector.powers) for detector in self._detectors))
@@ -47,8 +56,8 @@ class CarpetDecoder:
                 self._loudest = max(self._loudest, power * (is_heard and not self._heard[name]))
         for name in TONES:
             if heard[name] != self._heard[name]:
-                lag = (chord.QUALIFY if heard[name] else chord.HOLD).blocks * BLOCK + chord.WINDOW / 2
-                self._changes.append((max(0, self._blocks * BLOCK - lag) / RATE, name, heard[name]))
+                at_s = max(0, self._blocks * BLOCK - _lag(heard[name])) / RATE
+                self._changes.append((at_s, name, heard[name]))
         self._heard = heard
 
     def _release(self, horizon_s: float) -> list[Found]:

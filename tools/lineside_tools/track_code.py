@@ -3,7 +3,7 @@
 from lineside_firmware.train_detection.cab.codes import CodeDecoder
 from lineside_firmware.train_detection.signals import BLOCK, CODE_NAMES, NO_CODE
 from lineside_hal.dsp.levels import RATE, Samples
-from lineside_tools.recording import Blocks, Found
+from lineside_tools.audio.decoding import Blocks, Found
 
 _FLOOR = 10 ** (-70 / 20)
 """Of full scale."""
@@ -31,4 +31,7 @@ class TrackCodeDecoder:
         return found
 
     def finish(self) -> list[Found]:
+        return []
+
+    def break_off(self) -> list[Found]:
         return []

@@ -13,13 +13,14 @@ from lineside_hal.dsp.levels import BLOCK, RATE, Samples
 from lineside_hal.dsp.spectrum import VOICE_BAND, Spectrum
 from lineside_hal.dsp.tones import ToneDetector
 from lineside_hal.ports import SECOND
-from lineside_tools.recording import Found
+from lineside_tools.audio.decoding import Found
 
 # A recording has no nominal level, so only its shape can say what is a signal.
 _MODEM = replace(MODEM, threshold_db=-100)
 _TONES = {name: replace(tone, threshold_db=-80) for name, tone in TONES.items()}
 
 _FRAME_S = MODEM.frame_ns / SECOND
+_BIT_S = 1 / MODEM.bit_rate
 _SETTLE_S = 0.3
 """Longer than anything takes to be noticed, on any channel."""
 
@@ -73,6 +74,16 @@ class UicDecoder:
     def finish(self) -> list[Found]:
         self._decode(np.zeros((round(_SETTLE_S * RATE), len(self._channels))))
         return self._release(math.inf)
+
+    def break_off(self) -> list[Found]:
+        """Return the tones that have ended, and the telegrams whose every bit has come."""
+        ended = [found for found in self._waiting if found.type == "tone"]
+        return [found for found in self.finish() if found in ended or self._is_whole_telegram(found)]
+
+    def _is_whole_telegram(self, found: Found) -> bool:
+        # A frame that is cut off can still fit, with a guess for its last bit. A good CRC bears that out.
+        leeway_s = _BIT_S * (2 if found.fields.get("crc_ok") else 0.25)
+        return found.type == "telegram" and found.t + _FRAME_S <= self._samples / RATE + leeway_s
 
     def _decode(self, chunk: Samples) -> None:
         changes: list[tuple[int, bool, str, int]] = []

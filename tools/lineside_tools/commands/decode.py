@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from lineside_tools.recording import Found
+    from lineside_tools.audio.decoding import Found
 
 
 def decode(
@@ -31,6 +31,8 @@ def decode(
     from lineside_boards.reading.errors import located
     from lineside_hal.dsp.levels import RATE
     from lineside_tools import recording, terminal
+    from lineside_tools.audio.decoding import PausingDecoder
+    from lineside_tools.audio.pipe import Pause
     from lineside_tools.carpet import CarpetDecoder
     from lineside_tools.track_code import TrackCodeDecoder
     from lineside_tools.uic import UicDecoder
@@ -59,16 +61,21 @@ def decode(
             source = recording.open_file(Path(audio))
         else:
             source = recording.open_stream(cast(BufferedReader, sys.stdin.buffer), rate)
-        decoder = decoders[signal](source.channels, live=rate is not None)
+        decoder = PausingDecoder(decoders[signal](source.channels, live=rate is not None))
         with terminal.progress(audio, source.duration_s) as done:
             try:
                 for chunk in source.chunks:
+                    if isinstance(chunk, Pause):
+                        show(decoder.pause(chunk.held_back))
+                        continue
                     show(decoder.feed(chunk))
                     samples += len(chunk)
                     done(samples / RATE)
             finally:
                 # Damage or Ctrl-C must not cost what was read before it.
                 show(decoder.finish())
+                for note in source.notes():
+                    terminal.note(f"note: {audio}: {note}")
     if not count:
         sought = {"uic": "telegram or tone", "carpet": "tone", "track-code": "track code"}[signal]
         terminal.note(f"No {sought} in {samples / RATE:.2f} s of audio.")

@@ -1,0 +1,1 @@
+"""Reading audio for `lineside decode`. Start at `lineside_tools.recording`."""
