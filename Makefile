@@ -50,7 +50,7 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.alsa
-	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr maintenance console linux; do \
+	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr input_limits maintenance console linux; do \
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
 

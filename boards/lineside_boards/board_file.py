@@ -14,8 +14,7 @@ from lineside_boards.devices import DEVICES, Device, LinuxOptions
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located, quoted
-from lineside_boards.reading.text import read_text
-from lineside_boards.reading.toml import MAX_BYTES, parse_toml
+from lineside_boards.reading.toml import parse_toml, read_toml_text
 from lineside_boards.reading.validation import split_type, typed
 from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_firmware.runtime import Params
@@ -63,7 +62,7 @@ def read_board(name: str | Path, folder: Path = Path()) -> tuple[Board, str]:
     """The board, and its file's text."""
     path = catalogue.locate("board", name, catalogue.shipped_boards(), folder)
     with located(name):
-        text = read_text(path, MAX_BYTES)
+        text = read_toml_text(path)
         return parse_board(text, path.stem), text
 
 

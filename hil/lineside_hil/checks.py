@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import located, quoted
+from lineside_boards.reading.validation import spelt
 from lineside_firmware.runtime import Params
 from lineside_hal.errors import DEVICE_EVENTS
 from lineside_hal.ports import SECOND, Nanos, from_s
@@ -103,6 +104,8 @@ class SignalCheck(Windowed):
 
     def prepare(self, world: World, plant: Any) -> Judge:
         signal = world.trace.signal(self.signal)
+        if isinstance(self.equals, str) and (choice := spelt(self.equals, signal.choices)) != self.equals:
+            return self.model_copy(update={"equals": choice}).prepare(world, plant)
         condition = self._condition(signal)
 
         when = {"end": "ends", "always": "is always", "ever": "is at some time", "never": "is never"}

@@ -8,7 +8,7 @@ from pathlib import Path
 from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.declared import Configured, params_model
-from lineside_boards.reading import InputError, read_table, validate
+from lineside_boards.reading import Column, InputError, read_table, validate
 from lineside_boards.reading.errors import located
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import MS, SECOND, Nanos
@@ -16,10 +16,16 @@ from lineside_hal.spec import PortSpec
 from lineside_hil.inputs import find_input
 from lineside_hil.open_loop import OpenLoop, parse_value
 from lineside_hil.stimuli import MAX_DURATION_S
-from lineside_hil.trace import COLUMNS, Value
+from lineside_hil.trace import Value
 
 MAX_MS = MAX_DURATION_S * 1000
 RUN_ON_NS = 5 * SECOND
+
+_COLUMNS = (
+    Column("t_ms", headings_with_unit=("time", "tiempo")),
+    Column("signal", ("señal", "input", "entrada", "port")),
+    Column("value", ("valor",)),
+)
 
 
 class Drive:
@@ -63,10 +69,10 @@ class Drive:
 def _read(path: Path, specs: Mapping[str, PortSpec]) -> Iterator[tuple[Nanos, PortSpec, object]]:
     """Rows may be grouped by signal, but one signal's times must not go back."""
     latest: dict[str, Decimal] = {}
-    for row in read_table(path, COLUMNS):
+    for row in read_table(path, _COLUMNS):
         with located(f"line {row.line}"):
             spec = find_input(specs, row.cells["signal"].lower())
-            t_ms = row.number("t_ms")
+            t_ms = row.number("t_ms", 0, MAX_MS)
             if not 0 <= t_ms <= MAX_MS:
                 raise InputError(f"t_ms is {t_ms}; allowed: from 0 up to {MAX_MS}")
             if t_ms < latest.get(spec.name, 0):
@@ -74,5 +80,5 @@ def _read(path: Path, specs: Mapping[str, PortSpec]) -> Iterator[tuple[Nanos, Po
                     f"t_ms is {t_ms}, but an earlier row sets {spec.name} at {latest[spec.name]}"
                 )
             latest[spec.name] = t_ms
-            value = parse_value(spec, row)
+            value = parse_value(spec, row.cells["value"], partial(row.number, "value", scripted=True))
         yield round(t_ms * MS), spec, value

@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from lineside_boards.board import Board
-from lineside_boards.reading import InputError, Row
+from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import quoted
+from lineside_boards.reading.numbers import parse_number
 from lineside_boards.wiring import Wire
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND, Nanos
@@ -67,7 +68,7 @@ def _obey(
         if not equals:
             raise InputError(f"found {quoted(name)}; allowed: NAME=VALUE")
         spec = find_input(loop.specs, name)
-        given = parse_value(spec, Row(0, {"value": value}, ","))
+        given = parse_value(spec, value, lambda: parse_number("value", value))
         if isinstance(given, float) and name in wires and (old := wires[name][0]) != (new := wires[name][1]):
             given = (given - old.offset) / old.scale * new.scale + new.offset
         loop.give(spec, given)

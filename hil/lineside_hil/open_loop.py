@@ -1,10 +1,10 @@
 """One board with no plant: people supply its inputs, and read its outputs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 
 from lineside_boards.board import Board
-from lineside_boards.reading import InputError, Row
+from lineside_boards.reading import InputError
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import Nanos
 from lineside_hal.spec import Kind, PortSpec
@@ -15,9 +15,8 @@ from lineside_hil.world import Assemble, World
 _WORDS = {"true": 1, "verdadero": 1, "false": 0, "falso": 0, "invalid": None}
 
 
-def parse_value(spec: PortSpec, row: Row) -> object:
-    """Return the row's `value` as the port takes it."""
-    text = row.cells["value"]
+def parse_value(spec: PortSpec, text: str, as_number: Callable[[], Decimal]) -> object:
+    """Return a value as the port takes it. `as_number` reads the text, if the port calls for that."""
     if not text and spec.kind is not Kind.PULSE_IN:
         raise InputError(f"{spec.name} is given no value")
     if spec.kind.is_link or (
@@ -26,7 +25,7 @@ def parse_value(spec: PortSpec, row: Row) -> object:
         return inputs.checked(spec, text)
     if not text or text.lower() in _WORDS:
         return inputs.checked(spec, _WORDS.get(text.lower(), 1))
-    number: Decimal = row.number("value")
+    number = as_number()
     return inputs.checked(spec, int(number) if number == int(number) else float(number))
 
 

@@ -13,7 +13,7 @@ from pydantic import Field
 from lineside_boards.linux import require_linux
 from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located
-from lineside_boards.reading.validation import typed
+from lineside_boards.reading.validation import spelt, typed
 from lineside_firmware.runtime import Event, Params
 from lineside_hal.ports import SECOND, from_s
 from lineside_hil import checks, faults, stimuli
@@ -247,8 +247,9 @@ class Rig:
             if stimulus.until_s is not None and stimulus.until_s <= at_s:
                 raise InputError(f"until_s is {stimulus.until_s:g}; allowed: after at_s, {at_s:g}")
             begin = stimulus.prepare(self._world, self._plant)
-        begin = partial(self._apply, section, table["type"], stimulus.target, begin)
-        scheduler, what = self._world.scheduler, stimulus.describe(table["type"])
+        kind = spelt(table["type"], self._stimuli[section])
+        begin = partial(self._apply, section, kind, stimulus.target, begin)
+        scheduler, what = self._world.scheduler, stimulus.describe(kind)
         start = partial(self._start, section, what, begin, stimulus.until_s)
         scheduler.at(max(from_s(at_s), scheduler.now), start)
 

@@ -76,8 +76,8 @@ def shipped_systems() -> dict[str, str]:
 
 
 def find_system(name: str) -> System:
-    if name in shipped_systems():
-        shipped: System = importlib.import_module(shipped_systems()[name]).SYSTEM
+    if name.lower() in shipped_systems():
+        shipped: System = importlib.import_module(shipped_systems()[name.lower()]).SYSTEM
         return shipped
     if name not in (installed := plugins.installed(GROUP)):
         raise unknown("system", name, [*shipped_systems(), *installed])

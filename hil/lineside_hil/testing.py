@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from lineside_boards import files
 from lineside_hil.output import report, vcd
 from lineside_hil.result import Verdict
 from lineside_hil.rig import Rig
@@ -75,5 +76,5 @@ class Rigs:
         for number, rig in enumerate(self._made, 1):
             result = rig.result()
             for suffix, writer in (("html", report), ("vcd", vcd)):
-                with (folder / f"{stem}-{number}.{suffix}").open("w", encoding="utf-8") as file:
+                with files.writing(folder / f"{stem}-{number}.{suffix}") as file:
                     writer.write(result, file)

@@ -77,18 +77,14 @@ def test_columns_may_be_in_any_order_with_empty_ones_beside_them(saved):
         ("t_ms,signal,value\n1_000,x,1\n", "a finite number"),
         ("t_ms;signal;value\n1.500;x;1\n", "ambiguous: write 1500 for thousands, or 1.5000 for decimals"),
         ('t_ms,signal,value\n"1,500",x,1\n', "ambiguous"),
+        ("t_ms,signal,value\n1.500,x,0.125\n", "ambiguous"),
+        ("t_ms;signal;value\n1,500;x;0.125\n", "ambiguous"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_cause(saved, content, cause):
     with pytest.raises(InputError) as refused:
         rows(saved(content))
     assert cause in str(refused.value)
-
-
-def test_three_decimals_are_plain_with_the_files_own_mark(saved):
-    assert rows(saved("t_ms,signal,value\n1.500,x,0.125\n")) == rows(
-        saved("t_ms;signal;value\n1,500;x;0.125\n")
-    )
 
 
 @pytest.mark.parametrize("text", ["1.234,5", "1,234.5", "1 234,5", "1\u00a0234.5", "1234,5", "1,2345e3"])

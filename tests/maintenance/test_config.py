@@ -1,3 +1,4 @@
+import io
 import json
 import tomllib
 from pathlib import Path
@@ -71,6 +72,15 @@ def test_the_board_refuses_what_is_not_valid(board, cli, setting, cause):
     ran = cli("config", "set", "period_ms=30", setting)
     assert (ran.status, cause in ran.err) == (1, True), ran.err
     assert running(board.home)[2] == board.text
+
+
+def test_export_to_a_pipe_gives_the_file_exactly_in_an_ascii_locale(board, cli, monkeypatch):
+    edited = board.text + "# Pe\u00f1alba,\u00a0km\t41\n"
+    Path("mine.toml").write_bytes(edited.encode())
+    assert cli("config", "import", "mine.toml").status == 0
+    monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert cli("config", "export").status == 0
+    assert pipe.buffer.getvalue() == edited.encode()
 
 
 def test_export_diff_and_import_go_round(board, cli, refuses):
@@ -201,7 +211,7 @@ def test_the_order_of_controllers_is_a_setting_too():
 
 def test_a_code_that_was_cleared_stays_cleared_through_restarts(board):
     def stored():
-        board.service.parts.journal.tend(last=True)
+        board.service.parts.journal.tend(at_once=True)
         board.boot()
         return [each["name"] for each in board.tester.fetch("status")["troubles"]]
 

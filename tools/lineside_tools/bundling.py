@@ -17,7 +17,7 @@ from lineside_firmware.maintenance.protocol import RefusedError
 
 # Of the last two, a board needs only the modules that run it, and none of their packages.
 _WHOLE = {"hal": True, "firmware": True, "boards": True, "hil": False, "tools": False}
-_NOT_ON_A_BOARD = {"jinja2", "pyvcd", "rich", "soundfile", "typer", "udsoncan"}
+_NOT_ON_A_BOARD = {"jinja2", "openpyxl", "pyvcd", "rich", "soundfile", "typer", "udsoncan"}
 
 
 def build(

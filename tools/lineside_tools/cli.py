@@ -1,4 +1,4 @@
-"""The entry point. Exit status: 0 done, 1 a check failed or the board refused, 2 bad input.
+"""The command line. Exit status: 0 done, 1 a check failed or the board refused, 2 bad input.
 
 A command imports what it needs inside its function, so that `--help` starts at once.
 """
@@ -6,10 +6,13 @@ A command imports what it needs inside its function, so that `--help` starts at 
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
+from lineside_boards.warning import warnings_to
 from lineside_tools.commands import (
     boards,
     bundle,
@@ -38,6 +41,7 @@ from lineside_tools.commands import (
     service,
     sim,
 )
+from lineside_tools.terminal import note
 
 app = typer.Typer(
     add_completion=False,
@@ -98,16 +102,32 @@ def main() -> None:
     # The DSP's arrays are tiny. A pool of threads for them costs memory, and more time than it saves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # What is redirected becomes a file, and files are UTF-8 whatever the locale.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
-        app(prog_name="lineside")
+        with warnings_to(lambda text: note(f"warning: {text}")), _results_delivered():
+            app(prog_name="lineside")
     except Exception as error:
         from lineside_boards.reading import InputError
         from lineside_firmware.maintenance.protocol import RefusedError
-        from lineside_tools.terminal import note
 
         if not isinstance(error, InputError | OSError | RefusedError):
             raise
         for line in str(error).split("\n"):
             note(f"error: {line}")
         sys.exit(1 if isinstance(error, RefusedError) else 2)
+
+
+@contextmanager
+def _results_delivered() -> Iterator[None]:
+    """A command has not succeeded until stdout has taken its results, unless their reader has gone."""
+    try:
+        yield
+    finally:
+        try:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise OSError(f"stdout: cannot be written: {error.strerror}") from None

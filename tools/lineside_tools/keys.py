@@ -1,6 +1,5 @@
 """A site's keys, as four files in a folder. Each person gets only those that their job needs."""
 
-import os
 import secrets
 from pathlib import Path
 
@@ -8,6 +7,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
+from lineside_boards import files
 from lineside_boards.reading.errors import InputError, located
 from lineside_boards.reading.key import FORM, parse_key
 from lineside_boards.reading.text import MIB, read_text
@@ -18,22 +18,16 @@ _PEM = serialization.Encoding.PEM
 
 
 def generate(folder: Path) -> None:
-    if taken := [name for name in (SIGNING, PUBLIC, SITE, LINK) if os.path.lexists(folder / name)]:
-        raise InputError(f"{folder / taken[0]}: already exists, and was left as it is")
     key = Ed25519PrivateKey.generate()
-    files = {
+    contents = {
         SIGNING: key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
         PUBLIC: key.public_key().public_bytes(_PEM, serialization.PublicFormat.SubjectPublicKeyInfo),
         SITE: f"{secrets.token_hex(32)}\n".encode(),
         LINK: f"{secrets.token_hex(32)}\n".encode(),
     }
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for name, data in files.items():
-        fd = os.open(folder / name, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644 if name == PUBLIC else 0o600)
-        with os.fdopen(fd, "wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(fd)
+    files.make_folder(folder, private=True)
+    private = [folder / name for name in contents if name != PUBLIC]
+    files.create({folder / name: data for name, data in contents.items()}, private)
 
 
 def site_key(folder: Path | None) -> bytes:

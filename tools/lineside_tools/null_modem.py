@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from lineside_boards.files import check_writable
 from lineside_boards.reading import InputError
-from lineside_tools.files import check_writable
 
 
 @contextmanager

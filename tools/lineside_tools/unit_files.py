@@ -4,9 +4,10 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from lineside_boards import files
 from lineside_boards.linux import service
 from lineside_boards.reading import InputError
-from lineside_tools import files, terminal
+from lineside_tools import terminal
 
 
 def check(folder: Path, texts: Mapping[str, str]) -> None:
@@ -19,9 +20,8 @@ def write(folder: Path, texts: Mapping[str, str], *needed: Path) -> None:
     """`needed` are files that the service must be able to read, besides the installation."""
     check(folder, texts)
     for name, text in texts.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with files.replacing(folder / name) as draft:
-            draft.write_text(text, encoding="utf-8")
+        files.make_folder((folder / name).parent)
+        files.write(folder / name, text.encode())
         terminal.note(f"Wrote {folder / name}")
     python = Path(sys.executable).absolute()
     for path in service.out_of_reach(python, python.resolve(), Path(__file__), *needed):

@@ -4,11 +4,13 @@ import difflib
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_boards.reading.text import MIB, read_text
+from lineside_boards.reading.toml_scan import MAX_DEPTH, check_limits, warn_of_thousands
 from lineside_boards.reading.validation import Model, validate
 
 MAX_BYTES = 1 * MIB
@@ -25,13 +27,20 @@ _HINTS = (
 
 def read_toml(path: Path, version: int) -> dict[str, Any]:
     """Return the file's tables without the `format` key. Errors do not name the file."""
-    return parse_toml(read_text(path, MAX_BYTES), version)
+    return parse_toml(read_toml_text(path), version)
+
+
+def read_toml_text(path: Path) -> str:
+    """Return the text of a TOML file, and warn of numbers in it that seem to have marks between thousands."""
+    warn_of_thousands(path, text := read_text(path, MAX_BYTES))
+    return text
 
 
 def parse_toml(text: str, version: int) -> dict[str, Any]:
+    check_limits(text)
     try:
         data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise InputError(_explain(str(error), text.split("\n"))) from None
     if "format" not in data:
         typed = difflib.get_close_matches("format", [key.lower() for key in data], n=1, cutoff=0.8)
@@ -57,12 +66,18 @@ def _explain(message: str, lines: list[str]) -> str:
 
 def parse_setting(setting: str) -> tuple[tuple[str, ...], Any]:
     """NAME=VALUE. The value is read as in a board file, but text needs no quotes. Dots reach into tables."""
+    # In an ASCII locale, an argument's other bytes arrive undecoded.
+    with suppress(UnicodeError):
+        setting = setting.encode(errors="surrogateescape").decode()
     name, equals, text = (part.strip() for part in setting.partition("="))
     if not name or not equals:
         raise InputError(f"found {quoted(setting)}; allowed: NAME=VALUE")
+    if name.count(".") >= MAX_DEPTH:
+        raise InputError(f"the key {quoted(name)} has more than {MAX_DEPTH} parts")
     try:
+        check_limits(text)
         return tuple(name.split(".")), tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+    except ValueError:
         return tuple(name.split(".")), text
 
 

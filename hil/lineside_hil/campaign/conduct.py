@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 import tomli_w
 
+from lineside_boards import files
 from lineside_boards.reading import InputError, validate
 from lineside_hil import scenario
 from lineside_hil.campaign import ledger
@@ -89,7 +90,7 @@ def _trial(subject: Subject, case: Case) -> dict[str, Any]:
 
 
 def _write(folder: Path, row: Row, subject: Subject, keys: dict[str, Any]) -> str:
-    folder.mkdir(exist_ok=True)
+    files.make_folder(folder)
     words = "-".join(f"{fault['target']}-{fault['type']}" for fault in row.case.faults)
     path = next(path for path in _names(folder, re.sub(r"[^\w-]+", "-", words)[:120]) if not path.exists())
     place = (
@@ -103,7 +104,7 @@ def _write(folder: Path, row: Row, subject: Subject, keys: dict[str, Any]) -> st
         **keys,
         "description": f"A hazard in {subject.name}: {row.label}",
     }
-    path.write_text(_HEAD + tomli_w.dumps(keys), encoding="utf-8")
+    files.write(path, (_HEAD + tomli_w.dumps(keys)).encode())
     return f"{HAZARDS}/{path.name}"
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from lineside_boards import files
 from lineside_boards.reading import InputError
 
 FORMAT = 1
@@ -27,11 +28,12 @@ class Ledger:
             found = _parsed(lines[0]) if lines else head
             if isinstance(found, dict) and isinstance(found.get("format"), int) and found["format"] > FORMAT:
                 raise InputError(f"{path}: is of format {found['format']}, which needs a newer Lineside")
+            if found != head:
+                files.write(folder / SUPERSEDED, b"\n".join([*lines, b""]))
         except BaseException:
             self._file.close()
             raise
         if found != head:
-            (folder / SUPERSEDED).write_bytes(b"\n".join([*lines, b""]))
             self._file.truncate(0)
             self.was_stale, lines = True, []
         for entry in map(_parsed, lines[1:]):

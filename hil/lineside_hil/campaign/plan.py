@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lineside_boards.reading import InputError, validate
 from lineside_boards.reading.errors import located, quoted
-from lineside_boards.reading.validation import typed
+from lineside_boards.reading.validation import spelt, typed
 from lineside_hil.by_hand import HandRig
 from lineside_hil.campaign import modes
 from lineside_hil.campaign.scope import Condition, Scope, matches, read_conditions
@@ -122,7 +122,9 @@ class Plan:
                 for_s = mode.get("for_s", spell_s if time % 2 and stimulus.lasts else None)
                 times = {"at_s": at_s} | ({} if for_s is None else {"until_s": round(at_s + for_s, 2)})
                 stays = stimulus.lasts and times.get("until_s", self._duration_s) >= self._duration_s
-                yield Case((Injection(stimulus.describe(mode["type"]), table | times, stays),))
+                yield Case(
+                    (Injection(stimulus.describe(spelt(mode["type"], self._kinds)), table | times, stays),)
+                )
 
     def _chosen(self, cases: list[Case]) -> list[Case]:
         labels = [case.injections[0].label for case in cases]

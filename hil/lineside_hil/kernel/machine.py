@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lineside_boards import files
 from lineside_boards.reading import InputError
 from lineside_hil.kernel import cache
 
@@ -118,7 +119,10 @@ def _qemu(kernel: Path, exchange: Path) -> list[str]:
 
 def _bring_back(kept: Path, path: Path) -> None:
     if kept.is_dir():
-        shutil.copytree(kept, path, dirs_exist_ok=True)
+        files.make_folder(path)
+        for each in kept.iterdir():
+            _bring_back(each, path / each.name)
     elif kept.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(kept, path)
+        files.make_folder(path.parent)
+        with files.replacing(path) as draft:
+            shutil.copyfile(kept, draft)

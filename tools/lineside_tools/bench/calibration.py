@@ -5,7 +5,8 @@ import statistics
 import time
 from typing import NamedTuple
 
-from lineside_boards.reading import InputError, Row
+from lineside_boards.reading import InputError
+from lineside_boards.reading.numbers import parse_number
 from lineside_firmware.maintenance.protocol import RefusedError
 from lineside_tools.bench.tester import Tester
 
@@ -24,7 +25,7 @@ class Point(NamedTuple):
 
 
 def number(what: str, text: str) -> float:
-    return float(Row(0, {what: text.strip()}, ",").number(what))
+    return float(parse_number(what, text.strip()))
 
 
 def measure(tester: Tester, port: str, true: float) -> Point:

@@ -41,16 +41,16 @@ def build(
     ] = None,
 ) -> None:
     """Sign the firmware and a board file into a bundle."""
+    from lineside_boards import files
     from lineside_boards.board_file import read_board
-    from lineside_tools import bundling, files
+    from lineside_tools import bundling
     from lineside_tools.keys import signing_key
     from lineside_tools.terminal import note
 
     loaded, text = read_board(board)
     data = bundling.build(loaded, text, version, signing_key(keys).sign, source)
     output = output or Path(f"{loaded.type_name}-{version}.bundle")
-    with files.replacing(output) as draft:
-        draft.write_bytes(data)
+    files.write(output, data)
     note(f"Wrote {output}: version {version} for the type {loaded.type_name}, {len(data)} bytes")
 
 

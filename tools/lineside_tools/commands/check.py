@@ -42,7 +42,7 @@ def check(
         keys = {"site": None} if gsmr_file.is_sheet(path) else read_toml(path, board_file.FORMAT)
 
     def plan_gsmr() -> None:
-        line = gsmr_file.load_line(file, warn=lambda text: note(f"warning: {text}"))
+        line = gsmr_file.load_line(file)
         with located(file):
             Plan(line)
 

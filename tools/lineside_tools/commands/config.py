@@ -128,20 +128,23 @@ def export(
     wait: Wait = WAIT_S,
 ) -> None:
     """Write out the board file that a board runs, with its comments."""
-    from lineside_tools import files
+    import sys
+
+    from lineside_boards import files
     from lineside_tools.terminal import note, say
 
     if file is not None:
         files.check_writable(file)
     with reach(link, address, wait) as tester:
         text = tester.text("config")
-    if file is None:
+    if file is not None:
+        files.write(file, text.encode())
+        note(f"Wrote {file}")
+    elif sys.stdout.isatty():
         for line in text.removesuffix("\n").split("\n"):
             say(line.replace("\t", " "))
-        return
-    with files.replacing(file) as draft:
-        draft.write_bytes(text.encode())
-    note(f"Wrote {file}")
+    else:
+        sys.stdout.write(text)
 
 
 @app.command("import")
@@ -213,11 +216,10 @@ def _read(name: str) -> str:
     from lineside_boards import board_file, catalogue
     from lineside_boards.reading import toml
     from lineside_boards.reading.errors import located
-    from lineside_boards.reading.text import read_text
 
     path = catalogue.locate("board", name, catalogue.shipped_boards())
     with located(name):
-        toml.parse_toml(text := read_text(path, toml.MAX_BYTES), board_file.FORMAT)
+        toml.parse_toml(text := toml.read_toml_text(path), board_file.FORMAT)
     return text
 
 
@@ -231,12 +233,12 @@ def _current(tester: "Tester") -> str:
 def _apply(tester: "Tester", key: bytes, old: str, new: str) -> None:
     from lineside_boards.maintenance.settings import differences
     from lineside_tools.bench.changing import configure
-    from lineside_tools.terminal import note, say
+    from lineside_tools.terminal import note, say_done
 
     if new == old:
         note("The board already has that, so nothing was changed")
         return
     about = configure(tester, key, old, new)
     for change in differences(old, new):
-        say(str(change))
+        say_done(str(change))
     note(f"{about['type']} {about['serial']} has restarted with that, and passed its trial")

@@ -20,11 +20,12 @@ def encode(
     import numpy as np
     import soundfile
 
+    from lineside_boards import files
     from lineside_boards.reading.errors import InputError, quoted, unknown
     from lineside_firmware.tren_tierra.signals import MODEM
     from lineside_firmware.tren_tierra.telegram import Telegram
     from lineside_hal.dsp.fsk import modulate
-    from lineside_tools import files, recording, terminal
+    from lineside_tools import recording, terminal
 
     if not re.fullmatch("[0-9A-Fa-f]{6}", train):
         raise InputError(
@@ -43,6 +44,5 @@ def encode(
         soundfile.write(encoded, samples, rate, "PCM_16", format=FORMATS[output.suffix.lower()])
     except soundfile.LibsndfileError as error:
         raise InputError(f"{output}: cannot be written at {rate} Hz: {error.error_string}") from None
-    with files.replacing(output) as draft:
-        draft.write_bytes(encoded.getvalue())
+    files.write(output, encoded.getvalue())
     terminal.note(f"Wrote {output}: {frame.hex(' ').upper()}")

@@ -11,17 +11,13 @@ def init(
     """Write a commented board file to edit."""
     import shlex
 
+    from lineside_boards import files
     from lineside_boards.catalogue import shipped_boards
-    from lineside_boards.reading import InputError, unknown
-    from lineside_tools import files, terminal
+    from lineside_boards.reading import unknown
+    from lineside_tools import terminal
 
     shipped = shipped_boards()
     if board not in shipped:
         raise unknown("board", board, shipped)
-    files.check_writable(file)
-    try:
-        with file.open("xb") as new:
-            new.write(shipped[board].read_bytes())
-    except FileExistsError:
-        raise InputError(f"{file}: already exists, and was left as it is") from None
+    files.create({file: shipped[board].read_bytes()})
     terminal.note(f"Wrote {file}. Edit it, then run: lineside check {shlex.quote(str(file))}")

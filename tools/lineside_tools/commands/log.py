@@ -46,10 +46,9 @@ def log(
     as_json: Annotated[bool, typer.Option("--json", help="Print the events as JSON Lines.")] = False,
 ) -> None:
     """Fetch a board's recorder, print its events, and export its inputs and outputs."""
-    from lineside_boards import catalogue
+    from lineside_boards import catalogue, files
     from lineside_boards.reading.errors import InputError, located, unknown
     from lineside_boards.recorder.reading import Recording, read_bytes
-    from lineside_tools import files
     from lineside_tools.bench import export, selection
     from lineside_tools.terminal import note
 
@@ -87,8 +86,7 @@ def log(
         if outputs and not segments:
             note("note: the recorder holds no inputs from that time")
         if save:
-            with files.replacing(save) as draft:
-                draft.write_bytes(recording.without({s.name for s in recording.segments} - names))
+            files.write(save, recording.without({s.name for s in recording.segments} - names))
         if csv:
             with files.replacing(csv) as draft, draft.open("w", encoding="utf-8", newline="") as text:
                 export.write_csv(text, events, export.port_rows(segments, windows, signals))

@@ -28,6 +28,7 @@ def modem(
     from contextlib import ExitStack
     from functools import partial
 
+    from lineside_boards import files
     from lineside_boards.reading import InputError
     from lineside_hil.scenario import load_as
     from lineside_hil.systems.gsmr.outside import PORTS, ModemRig
@@ -42,11 +43,11 @@ def modem(
     rig = load_as(partial(ModemRig, outside=train), scenario)
     if not rig.cab.board.shows("console"):
         raise InputError(f"{scenario}: {rig.train}'s board has no console port")
-    folder.mkdir(parents=True, exist_ok=True)
+    files.make_folder(folder)
     with ExitStack() as stack:
         fds = {port: stack.enter_context(linked_pty(folder / port)) for port in PORTS}
         if not (folder / BOARD_FILE).exists():
-            (folder / BOARD_FILE).write_text(_board_file(folder.absolute()), encoding="utf-8")
+            files.create({folder / BOARD_FILE: _board_file(folder.absolute()).encode()})
         stops: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             stack.callback(signal.signal, number, signal.signal(number, lambda found, _: stops.append(found)))

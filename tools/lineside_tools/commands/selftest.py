@@ -23,8 +23,8 @@ def selftest(
     import re
     import sys
 
+    from lineside_boards import files
     from lineside_boards.reading import InputError
-    from lineside_tools import files
     from lineside_tools.bench import commissioning, display
     from lineside_tools.bench.tester import whoami
     from lineside_tools.terminal import note, say, say_finding

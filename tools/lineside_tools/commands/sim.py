@@ -32,8 +32,9 @@ def sim(
     import importlib
     import json
 
+    from lineside_boards import files
     from lineside_boards.reading import InputError
-    from lineside_tools import files, terminal
+    from lineside_tools import terminal
 
     if list_only:
         _list(as_json)

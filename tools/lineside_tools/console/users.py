@@ -1,6 +1,5 @@
 """Who may log in: `users.toml` in the console's home, format 1. It is read again whenever it changes."""
 
-import os
 import re
 from pathlib import Path
 from typing import Literal
@@ -9,10 +8,10 @@ import tomli_w
 from pydantic import Field
 from werkzeug.security import check_password_hash, generate_password_hash
 
+from lineside_boards import files
 from lineside_boards.reading import InputError, read_toml, unknown, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_firmware.runtime import Params
-from lineside_tools.files import replacing
 
 FORMAT = 1
 ROLES = ("viewer", "operator")
@@ -68,10 +67,7 @@ class Users:
 
     def _write(self, accounts: dict[str, Account]) -> None:
         text = tomli_w.dumps({"format": FORMAT, **_File(users=accounts).model_dump()})
-        with replacing(self.path) as draft:
-            fd = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
-            with os.fdopen(fd, "w", encoding="utf-8") as file:
-                file.write(text)
+        files.write(self.path, text.encode(), private=True)
 
 
 def check_user(name: str, role: str) -> str:

@@ -10,12 +10,12 @@ from lineside_hil.systems.gsmr.planning.plan import Plan, PlannedCell
 from lineside_hil.systems.gsmr.planning.rules import RULES
 
 
-def summarise(plan: Plan, coverage: Coverage, driven: list[drive_test.Interval] | None) -> dict[str, Any]:
+def summarise(plan: Plan, coverage: Coverage, driven: drive_test.DriveTest | None) -> dict[str, Any]:
     line = plan.line
     rules = [(*rule[:3], list(rule.broken(plan, coverage))) for rule in RULES]
     if driven is not None:
         text = "95 % of the samples in each 100 m have the required level"
-        rules.append(("drive-test", "GR-21", text, drive_test.failures(driven)))
+        rules.append(("drive-test", "GR-21", text, driven.failures()))
     open_dbm, tunnel_dbm = budget.required_dbm(line.coverage, line.speed_kmh)
     return {
         "passed": not any(problems for *_, problems in rules),
@@ -66,7 +66,16 @@ def summarise(plan: Plan, coverage: Coverage, driven: list[drive_test.Interval] 
         "rings": [_ring(ring) for ring in plan.rings],
         "trunks": rings.trunks(sum(plan.traffic_e.values()))._asdict(),
         **_costs(plan),
-        "drive_test": driven and [each._asdict() | {"verdict": each.verdict} for each in driven],
+        "drive_test": driven and [each._asdict() | {"verdict": each.verdict} for each in driven.intervals],
+        "drive_test_samples": driven and _samples(driven),
+    }
+
+
+def _samples(driven: drive_test.DriveTest) -> dict[str, int]:
+    return {
+        "judged": driven.judged,
+        "without_position": driven.without_position,
+        "without_measurement": driven.without_measurement,
     }
 
 

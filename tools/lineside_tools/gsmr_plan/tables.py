@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from lineside_hil.result import Table
+from lineside_hil.systems.gsmr.planning.drive_test import counted
 from lineside_hil.systems.gsmr.planning.kilometres import worded
 
 
@@ -62,6 +63,11 @@ def _figures(plan: dict[str, Any]) -> Iterator[tuple[str, str]]:
         counts = Counter(each["verdict"] for each in driven)
         stretch = _stretch((driven[0]["from_km"], driven[-1]["from_km"] + 0.1))
         yield "Drive test", f"{counts['passed']} of {len(driven)} intervals pass, {stretch}"
+        samples = plan["drive_test_samples"]
+        if count := samples["without_position"]:
+            yield "No position", f"{counted(count)} left out"
+        if count := samples["without_measurement"]:
+            yield "No measurement", f"{counted(count)} counted as no coverage"
 
 
 def _site(site: dict[str, Any], ring: str, stop: dict[str, Any]) -> Sequence[str]:

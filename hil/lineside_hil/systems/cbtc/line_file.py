@@ -5,7 +5,9 @@ from pathlib import Path
 from lineside_boards import catalogue
 from lineside_boards.reading import InputError, read_toml, validate
 from lineside_boards.reading.errors import located
+from lineside_boards.warning import warn
 from lineside_firmware.cbtc.line import Line
+from lineside_hil.absurdities import short_stretches
 
 FORMAT = 1
 
@@ -21,4 +23,7 @@ def load_line(name: str | Path, folder: Path = Path()) -> Line:
         line = validate(Line, read_toml(path, FORMAT))
         if not line.track:
             raise InputError("track: is missing; a line needs at least one")
-        return line
+    stretches = ("track", "circuit", "zone", "cell", "limit", "gradient")
+    for doubt in short_stretches({key: getattr(line, key) for key in stretches}):
+        warn(path, doubt)
+    return line

@@ -99,8 +99,8 @@ def _show(plan: dict[str, Any]) -> None:
 def _write_schedule(plan: dict[str, Any], path: Path) -> None:
     import csv
 
+    from lineside_boards import files
     from lineside_boards.printing import as_text
-    from lineside_tools import files
 
     with files.replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)

@@ -19,6 +19,7 @@ def cbtc_boards(
     import json
     from ipaddress import IPv4Network
 
+    from lineside_boards import files
     from lineside_boards.board_file import dump_board
     from lineside_boards.reading import InputError
     from lineside_boards.reading.errors import quoted
@@ -34,14 +35,10 @@ def cbtc_boards(
     except ValueError:
         raise InputError(f"--subnet is {quoted(subnet)}; allowed: an IPv4 network, as 10.20.0.0/22") from None
     boards = make_boards(load_line(line), Timetable(), range(1, trains + 1), addresses)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            raise InputError(f"{folder}: is not empty, and was left as it is")
-        for name, board in boards.items():
-            (folder / f"{name}.toml").write_text(dump_board(board), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    files.make_folder(folder)
+    if any(not path.name.startswith(files.DRAFT_PREFIX) for path in folder.iterdir()):
+        raise InputError(f"{folder}: is not empty, and was left as it is")
+    files.create({folder / f"{name}.toml": dump_board(board).encode() for name, board in boards.items()})
     note(f"Wrote {len(boards)} board files to {folder}")
     if as_json:
         print(json.dumps(dict(sorted(addresses.items())), indent=2))

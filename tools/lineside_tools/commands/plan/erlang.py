@@ -54,9 +54,9 @@ def erlang(
 
 def _number(option: str, text: str | None, per_cent: str = "") -> float | None:
     """With a decimal point or comma. `1,220` could be either, and is refused."""
-    from lineside_boards.reading import Row
+    from lineside_boards.reading.numbers import parse_number
 
     if text is None:
         return None
     digits = text.strip().removesuffix(per_cent).strip()
-    return float(Row(0, {option: digits}, ",").number(option) / (1 if digits == text.strip() else 100))
+    return float(parse_number(option, digits) / (1 if digits == text.strip() else 100))

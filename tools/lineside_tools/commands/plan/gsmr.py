@@ -9,7 +9,8 @@ if TYPE_CHECKING:
 
 def gsmr(
     line: Annotated[
-        str, typer.Argument(metavar="[LINE]", help="A shipped GSM-R line's name, or a TOML or CSV file.")
+        str,
+        typer.Argument(metavar="[LINE]", help="A shipped GSM-R line's name, or a TOML, CSV or .xlsx file."),
     ] = "madrid-avila",
     traffic: Annotated[
         Path | None, typer.Option(metavar="F.csv", help="The traffic of each profile.")
@@ -26,13 +27,14 @@ def gsmr(
     """Plan a GSM-R line. Whatever its file already gives is kept, and checked."""
     import json
 
+    from lineside_boards import files
     from lineside_boards.reading import InputError
     from lineside_boards.reading.errors import located
     from lineside_hil.systems.gsmr.planning.coverage import Coverage
     from lineside_hil.systems.gsmr.planning.drive_test import read_drive_test
     from lineside_hil.systems.gsmr.planning.line_file import load_line
     from lineside_hil.systems.gsmr.planning.plan import Plan
-    from lineside_tools import files, terminal
+    from lineside_tools import terminal
     from lineside_tools.gsmr_plan.summary import summarise
     from lineside_tools.gsmr_plan.tables import tables
 
@@ -40,9 +42,7 @@ def gsmr(
         files.check_writable(report)
         if report.resolve() in (each.resolve() for each in (Path(line), traffic, prices, drive_test) if each):
             raise InputError(f"{report}: --report would overwrite a file that the plan is made from")
-    loaded = load_line(
-        line, traffic=traffic, prices=prices, warn=lambda text: terminal.note(f"warning: {text}")
-    )
+    loaded = load_line(line, traffic=traffic, prices=prices)
     with located(line):
         plan = Plan(loaded)
     driven = read_drive_test(drive_test, plan.track) if drive_test else None
@@ -63,7 +63,7 @@ def gsmr(
             for each in summary["rules"]
         ]
         with files.writing(report) as file:
-            pictures = plots(plan, coverage, driven or ())
+            pictures = plots(plan, coverage, driven.intervals if driven else ())
             write_page(Path(line).stem, loaded.description, checks, tables(summary), pictures, file)
         terminal.note(f"Wrote {report}")
     if as_json:

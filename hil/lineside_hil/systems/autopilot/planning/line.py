@@ -9,7 +9,9 @@ from pydantic import Field, field_validator, model_validator
 from lineside_boards import catalogue
 from lineside_boards.reading import read_toml, validate
 from lineside_boards.reading.errors import located, quoted
+from lineside_boards.warning import warn
 from lineside_firmware.runtime import Params
+from lineside_hil.absurdities import short_stretches
 from lineside_hil.plants.train import Stock, Terrain
 
 FORMAT = 1
@@ -133,4 +135,7 @@ def load_line(name: str | Path, folder: Path = Path()) -> Line:
     """Load a shipped line by name, or a file."""
     path = catalogue.locate("line", name, shipped_lines(), folder)
     with located(name):
-        return validate(Line, read_toml(path, FORMAT))
+        line = validate(Line, read_toml(path, FORMAT))
+    for doubt in short_stretches({"limit": line.limit, "gradient": line.gradient}):
+        warn(path, doubt)
+    return line

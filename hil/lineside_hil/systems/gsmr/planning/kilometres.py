@@ -1,10 +1,16 @@
 """Kilometre points, as railway people write them."""
 
 import re
+from typing import TYPE_CHECKING
 
-from lineside_boards.reading.errors import InputError, quoted
+from lineside_boards.reading.errors import InputError, located, quoted
+
+if TYPE_CHECKING:
+    from lineside_boards.reading import Row
 
 MAX_KM = 3000
+LONG_LINE_KM = 900
+"""A line that gets this far may go on to its thousandth kilometre."""
 
 _POINT = re.compile(
     r"(?:p\.? ?k\.?|km)? *(?P<km>\d{1,4}|\d[., ]\d{3}(?= *[+.,]))"
@@ -24,6 +30,16 @@ def parse_km(text: str) -> float:
         )
     decimals = re.sub(r"\D", "", point["m"] or point["decimals"] or "")
     return float(re.sub(r"\D", "", point["km"]) + f".{decimals}")
+
+
+def km_in(row: "Row", column: str, is_long: bool = False) -> float:
+    """Return the kilometre point in a cell. On a long line, `1.020` could be thousands or decimals."""
+    text = row.bare(column)
+    is_doubtful = is_long and re.fullmatch(r"[12][.,]\d{3}", text)
+    if is_doubtful or not (row.is_in_own_unit(column) or "+" in text):
+        return float(row.number(column))
+    with located(column):
+        return parse_km(text)
 
 
 def worded(km: float) -> str:

@@ -9,11 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import quoted
-from lineside_boards.reading.table import folded
+from lineside_boards.reading.tables.units import folded
 from lineside_firmware.runtime import Params
 from lineside_hil.systems.gsmr.planning.budget import NEXT_REPEATER_M, Budget, Coverage, Terrain
 from lineside_hil.systems.gsmr.planning.kilometres import MAX_KM, parse_km, worded
 
+MAX_ENTRIES = {"site": 1000, "tunnel": 1000, "repeater": 2000, "cell": 2000}
 MAX_TRAFFIC_E = 50
 PORTAL_KM = 0.1
 """A site this near a portal has an antenna that looks into the tunnel."""
@@ -107,10 +108,10 @@ class Route(Params):
 class Line(Route):
     description: str = ""
     budget: Budget = Field(default_factory=Budget)
-    site: list[Site] = Field(min_length=1, max_length=1000)
-    tunnel: list[Tunnel] = Field(default_factory=list, max_length=1000)
-    repeater: list[Repeater] = Field(default_factory=list, max_length=2000)
-    cell: list[Cell] = Field(default_factory=list, max_length=2000)
+    site: list[Site] = Field(min_length=1, max_length=MAX_ENTRIES["site"])
+    tunnel: list[Tunnel] = Field(default_factory=list, max_length=MAX_ENTRIES["tunnel"])
+    repeater: list[Repeater] = Field(default_factory=list, max_length=MAX_ENTRIES["repeater"])
+    cell: list[Cell] = Field(default_factory=list, max_length=MAX_ENTRIES["cell"])
     traffic: list[Traffic] = Field(default_factory=list)
     price: list[Price] = Field(default_factory=list)
 

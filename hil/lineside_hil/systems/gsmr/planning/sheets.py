@@ -1,128 +1,137 @@
-"""A line's tables, from a spreadsheet's CSV."""
+"""A line's tables, from a spreadsheet."""
 
+import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-from lineside_boards.reading import InputError, Row, read_table, unknown, validate
+from lineside_boards.reading import Column, InputError, Row, read_table, unknown, validate
 from lineside_boards.reading.errors import located, quoted
-from lineside_boards.reading.table import folded
+from lineside_boards.reading.validation import bounds
 from lineside_firmware.runtime import Params
-from lineside_hil.systems.gsmr.planning.kilometres import parse_km
-from lineside_hil.systems.gsmr.planning.line import Cell, Price, Repeater, Route, Site, Traffic, Tunnel
+from lineside_hil.systems.gsmr.planning.costs import ITEMS
+from lineside_hil.systems.gsmr.planning.headings import column, keyword, money
+from lineside_hil.systems.gsmr.planning.kilometres import LONG_LINE_KM, km_in
+from lineside_hil.systems.gsmr.planning.line import (
+    MAX_ENTRIES,
+    Cell,
+    Price,
+    Repeater,
+    Route,
+    Site,
+    Traffic,
+    Tunnel,
+)
 
-Warn = Callable[[str], None]
+MAX_ROWS = 10_000
+"""For traffic and for prices."""
 
 _KINDS: dict[str, type[Params]] = {"site": Site, "tunnel": Tunnel, "repeater": Repeater, "cell": Cell}
 _PLACES = ("km", "from_km", "to_km")
 _KEYWORDS = ("antenna", "terrain", "coverage", "per")
-_SPANISH_KINDS = {"bts": "site", "emplazamiento": "site", "for": "repeater", "repetidor": "repeater"}
-_SPANISH_KINDS |= {"tunel": "tunnel", "celda": "cell", "linea": "line"}
-_HEADINGS = {
-    "kind": "type tipo tipo_emplazamiento",
-    "name": "nombre codigo",
-    "km": "pk",
-    "from_km": "pk_inicio pk_inicial desde",
-    "to_km": "pk_fin pk_final hasta",
-    "height_m": "altura altura_m",
-    "antenna": "antena tipo_antena",
-    "traffic_e": "trafico trafico_e",
-    "speed_kmh": "velocidad",
-    "site": "bts",
-    "cell": "celda",
-    "channels": "canales arfcn",
-    "neighbours": "vecinas neighbors",
-    "ring": "anillo",
-    "cable_mm2": "seccion seccion_mm2",
-    "profile": "perfil",
-    "item": "concepto",
-    "price": "precio",
-    "level_dbm": "nivel nivel_dbm",
-}
-ALIASES = {alias: column for column, aliases in _HEADINGS.items() for alias in aliases.split()}
 
 
-def read_line(path: Path, warn: Warn) -> dict[str, Any]:
+def read_line(path: Path) -> dict[str, Any]:
     """Each row is a site, a tunnel, a repeater, a cell or the line itself, as its `kind` says."""
-    models: list[type[Params]] = [*_KINDS.values(), Route]
-    columns = {key: None for each in models for key in each.model_fields if key != "name"}
-    rows = _rows(path, ["name"], ["kind", *columns], warn)
-    _require_plain_thousands(rows)
+    rows = _line_rows(path)
+    places = (row.bare(key) for row in rows for key in _PLACES if row.is_in_own_unit(key))
+    is_long = any(int(km[0]) >= LONG_LINE_KM for text in places if (km := re.match(r"\d{3}\b", text)))
     keys: dict[str, Any] = {}
     for row in rows:
         with located(f"line {row.line}"):
-            cells = {column: text for column, text in row.cells.items() if text}
-            kind = folded(cells.pop("kind", "site"))
-            if (kind := _SPANISH_KINDS.get(kind, kind)) in _KINDS:
-                if kind == "tunnel" and "from_km" not in cells and "km" in cells:
-                    cells["from_km"] = cells.pop("km")
-                keys.setdefault(kind, []).append(_entry(_KINDS[kind], row, cells))
-            elif kind != "line":
-                raise unknown("kind", row.cells["kind"], [*_KINDS, "line"])
-            elif "description" in keys:
-                raise InputError("the line is given twice")
+            sources = {key: key for key, text in row.cells.items() if text and key != "kind"}
+            if (kind := _kind(row)) in _KINDS:
+                if kind == "tunnel" and "from_km" not in sources and "km" in sources:
+                    sources["from_km"] = sources.pop("km")
+                keys.setdefault(kind, []).append(_entry(_KINDS[kind], row, sources, is_long))
             else:
-                keys["description"] = cells.pop("name", "")
-                keys |= _entry(Route, row, cells).model_dump(exclude_unset=True)
+                keys["description"] = row.cells["name"]
+                sources.pop("name", None)
+                keys |= _entry(Route, row, sources, is_long).model_dump(exclude_unset=True)
     return keys
 
 
-def read_traffic(path: Path, warn: Warn) -> list[Params]:
-    return _entries(Traffic, _rows(path, list(Traffic.model_fields), [], warn))
+def read_traffic(path: Path) -> list[Params]:
+    return [_plain_entry(Traffic, row) for row in _rows(path, [column(key) for key in Traffic.model_fields])]
 
 
-def read_prices(path: Path, warn: Warn) -> list[Params]:
-    return _entries(Price, _rows(path, ["item", "price"], ["per"], warn))
-
-
-def _rows(path: Path, required: list[str], optional: list[str], warn: Warn) -> list[Row]:
-    def unused(column: str) -> None:
-        warn(f"{path}: the column {quoted(column)} is not used")
-
-    if not (rows := list(read_table(path, required, optional, ALIASES, unused))):
-        raise InputError("has no rows under its header")
-    return rows
-
-
-def _require_plain_thousands(rows: Iterable[Row]) -> None:
-    """On a line that nears its thousandth kilometre, `1.020` might be either."""
-    cells = [(row, key) for row in rows for key in _PLACES]
-    if any(re.match(r"9\d\d\b", row.cells[key]) for row, key in cells):
-        for row, key in cells:
-            if re.fullmatch(r"[12][.,]\d{3}", row.cells[key]):
-                with located(f"line {row.line}"):
-                    row.number(key)
-
-
-def _entries(model: type[Params], rows: Iterable[Row]) -> list[Params]:
-    entries = []
+def read_prices(path: Path, currency: str) -> list[Params]:
+    rows = _rows(path, [column("item"), column("price", money(currency))], [column("per")])
     for row in rows:
+        if not row.cells["per"] and (item := keyword("item", row.cells["item"])) in ITEMS:
+            row.cells["item"] = item
+    return [_plain_entry(Price, row) for row in rows]
+
+
+def _line_rows(path: Path) -> list[Row]:
+    models: list[type[Params]] = [*_KINDS.values(), Route]
+    keys = dict.fromkeys(["kind", *(key for each in models for key in each.model_fields if key != "name")])
+    rows: list[Row] = []
+    counts = Counter[str]()
+
+    def is_a_site(total: Row) -> bool:
+        """A row of totals has no place, or else the sum of the places."""
+        try:
+            above_km = sum(km_in(row, "km") for row in rows if row.cells["km"])
+            return not total.cells["kind"] and not math.isclose(km_in(total, "km"), above_km)
+        except InputError:
+            return False
+
+    for row in read_table(path, [column("name")], [*map(column, keys)], is_named_total=is_a_site):
         with located(f"line {row.line}"):
-            entries.append(_entry(model, row, {column: text for column, text in row.cells.items() if text}))
-    return entries
+            counts[kind := _kind(row)] += 1
+            if kind == "line" and counts[kind] > 1:
+                raise InputError("the line is given twice")
+            if kind != "line" and counts[kind] > MAX_ENTRIES[kind]:
+                raise InputError(f"there are more {kind}s than the limit of {MAX_ENTRIES[kind]}")
+        rows.append(row)
+    return _require_some(rows)
 
 
-def _entry(model: type[Params], row: Row, cells: Mapping[str, str]) -> Params:
+def _rows(path: Path, required: Sequence[Column], optional: Sequence[Column] = ()) -> list[Row]:
+    return _require_some(read_table(path, required, optional, max_rows=MAX_ROWS))
+
+
+def _require_some(rows: Iterable[Row]) -> list[Row]:
+    if not (found := list(rows)):
+        raise InputError("has no rows under its header")
+    return found
+
+
+def _kind(row: Row) -> str:
+    if (kind := keyword("kind", row.cells["kind"] or "site")) not in (*_KINDS, "line"):
+        raise unknown("kind", row.cells["kind"], [*_KINDS, "line"])
+    return kind
+
+
+def _plain_entry(model: type[Params], row: Row) -> Params:
+    with located(f"line {row.line}"):
+        return _entry(model, row, {key: key for key, text in row.cells.items() if text})
+
+
+def _entry(model: type[Params], row: Row, sources: Mapping[str, str], is_long: bool = False) -> Params:
+    """`sources` gives the column of each key."""
     values: dict[str, Any] = {}
-    for key, text in cells.items():
-        if key not in model.model_fields:
+    for key, source in sources.items():
+        text = row.cells[source]
+        if (field := model.model_fields.get(key)) is None:
             raise InputError(f"{key} is {quoted(text)}, but this kind of row has none; leave it empty")
-        hint = model.model_fields[key].annotation
         if key in _PLACES:
-            with located(key):
-                values[key] = parse_km(text)
+            values[key] = km_in(row, source, is_long)
         elif key == "channels":
             values[key] = _channels(text)
         elif key == "neighbours":
             values[key] = [name for name in re.split(r"\s*[,;/]\s*|\s+(?:y\s+|and\s+)?", text) if name]
         elif key in _KEYWORDS:
-            values[key] = folded(text).replace("_", "-")
-        elif {int, float} & {hint, *get_args(hint)}:
-            number = Row(row.line, {key: text.strip("€ \u00a0")}, row.separator).number(key)
-            values[key] = int(number) if hint is int and number == int(number) else float(number)
+            values[key] = keyword(key, text)
+        elif {int, float} & {field.annotation, *get_args(field.annotation)}:
+            limits = bounds(field)
+            number = row.number(source, limits.get("ge", 0), limits.get("le", math.inf))
+            values[key] = int(number) if field.annotation is int and number == int(number) else float(number)
         else:
-            values[key] = text
+            values[key] = str(text)
     return validate(model, values)
 
 

@@ -1,0 +1,1 @@
+"""The parts of the table reader, `lineside_boards.reading.table`."""
