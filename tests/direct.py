@@ -1,10 +1,12 @@
 """The real service, tester and slots in one thread, with no link and no board process."""
 
+import os
 import time
+from types import SimpleNamespace
 from unittest import mock
 
+from lineside_boards.boot.launcher import Launcher
 from lineside_boards.boot.slots import Role, Slots
-from lineside_boards.maintenance.changes import Changes
 from lineside_boards.maintenance.links.spec import parse_link
 from lineside_boards.maintenance.orders import Batch, Order
 from lineside_boards.maintenance.plan import Plan
@@ -24,20 +26,28 @@ class Direct(Connection):
     def __init__(self, home, key, passes=True):
         super().__init__(parse_link("tcp"), 1)
         self.home, self.passes, self._key = home, passes, key
+        self._launcher = Launcher(home, [], lambda text: None, lambda status: None)
         self.boot()
         with mock.patch("lineside_tools.bench.tester.connect", return_value=self):
             self.tester = Tester(self.link, 1, 0.5)
 
     def boot(self):
-        slots = Slots(self.home)
+        slots = self._launcher._slots
         while (choice := slots.choose()).role is Role.TRIAL:
-            slots.confirm() if self.passes else slots.roll_back("the test says so")
-        plan = Plan.launched(self.home, choice.role, "sim", [])
+            try:
+                slots.confirm() if self.passes else slots.roll_back("the test says so")
+            except OSError as error:
+                slots.roll_back(error.strerror)
+        with mock.patch.dict(os.environ, self._launcher._handover(choice).as_environment()):
+            plan = Plan.launched(self.home, choice.role, "sim", [])
         self.choice, self._records, self._events, self._restarting = choice, [], [], False
         board, clock = plan.board(), time.monotonic_ns
         self.service, self.session = Service(plan, self.home, clock(), self._obey), Session("tcp")
+        self.service._server._changes._restart_soon = lambda: setattr(self, "_restarting", True)
         image = Image(board.specs().values(), lambda: None)
-        self.tap = Tap(board, image, clock, mock.Mock(), self._events.append, self._records.append)
+        self.tap = Tap(
+            board, image, clock, SimpleNamespace(feed=lambda: None), self._events.append, self._records.append
+        )
         self.tap.checkpoint(follows=False)
         if self.home.held:
             self.tap.switch(Mode.MAINTENANCE)
@@ -55,9 +65,7 @@ class Direct(Connection):
         if self._restarting:
             self.boot()
         self._cycle()
-        with mock.patch.object(Changes, "_restart_soon") as restart:
-            self._answer = self.service.handle(self.session, payload, lambda _: None)
-        self._restarting = restart.called
+        self._answer = self.service.handle(self.session, payload, lambda _: None)
 
     def specific_wait_frame(self, timeout=None):
         return self._answer
@@ -82,7 +90,23 @@ class Direct(Connection):
 
 def running(home):
     """Start the board, and return its version by the record and by its code, and its configuration."""
-    choice = Slots(home).choose()
+    return _described(Slots(home).choose())
+
+
+def running_under_a_new_launcher(home):
+    """The same, with all that a launcher does before it starts its first process."""
+    launcher, chosen = Launcher(home, [], lambda text: None, lambda status: None), []
+
+    def supervise(choice, lock):
+        chosen.append(_described(choice))
+        launcher.stop()
+
+    with mock.patch.object(launcher, "_supervise", supervise):
+        launcher.run()
+    return chosen[0]
+
+
+def _described(choice):
     setup = choice.state.trial.setup if choice.role is Role.TRIAL else choice.state.current
     if choice.role is Role.RESCUE:
         return None if setup is None else "dead"

@@ -1,15 +1,104 @@
-"""A disk that notes each write, sync and rename, and shows what a power cut after any of them can leave.
+"""Disks that lose power, fill up or fail at any write, sync or rename, and the changes to try on them.
 
-The model is the weakest that POSIX allows. A file's data is safe only once it is synced, and a name only once
-its folder is. Whatever is not yet safe may have been kept, lost or torn, in any combination.
+The model of a power cut is the weakest that POSIX allows. A file's data is safe only once it is synced, and a
+name only once its folder is. Whatever is not yet safe may have been kept, lost or torn, in any combination.
 """
 
+import errno
 import itertools
+import os
+import random
 import shutil
 from pathlib import Path
 from typing import NamedTuple
 
+from benching import ECHO
 from lineside_boards.boot.disk import Disk
+
+CALIBRATED = ECHO.replace("3.3 ", "3.25 ")
+FILLER = {"filler": random.Random(1).randbytes(9000)}
+
+
+def whole(version, config):
+    return version, f"VERSION = {version!r}", config
+
+
+# Each prepares a board, and returns what it runs before the change, what after, and what makes the change.
+def first_flash(board, site):
+    new = site.stub("1", files=FILLER)
+    return None, whole("1", ECHO), lambda: board().flash(new)
+
+
+def third_flash(board, site):
+    """Both slots are in use, and there is a setting to carry over to a new board file."""
+    for version in "12":
+        board().flash(site.stub(version))
+    board().configure(CALIBRATED)
+    new = site.stub("3", ECHO.replace("period_ms = 20", "period_ms = 25"), FILLER)
+    return whole("2", CALIBRATED), whole("3", CALIBRATED.replace("= 20", "= 25")), lambda: board().flash(new)
+
+
+def configuration(board, site):
+    board().flash(site.stub("1"))
+    return whole("1", ECHO), whole("1", CALIBRATED), lambda: board().configure(CALIBRATED)
+
+
+class Fault(NamedTuple):
+    error: int
+    lasts: bool
+    """Whether every later call fails too, until the disk is mended."""
+
+
+FAULTS = {
+    "no space, once": Fault(errno.ENOSPC, lasts=False),
+    "no space, until mended": Fault(errno.ENOSPC, lasts=True),
+    "I/O error, once": Fault(errno.EIO, lasts=False),
+    "I/O error, until mended": Fault(errno.EIO, lasts=True),
+}
+
+
+class FailingDisk(Disk):
+    """It counts calls from `arm`, and fails at the one that is given. A write that fails is half done."""
+
+    def __init__(self):
+        self.mend()
+
+    def arm(self, fault, at=0):
+        self._fault, self._at, self.calls = fault, at, []
+
+    def mend(self):
+        self.arm(None)
+
+    def step(self, call):
+        self.calls.append(call)
+        if self._is_failing():
+            raise OSError(self._fault.error, os.strerror(self._fault.error))
+
+    def write(self, path, data, at=0):
+        was_failing = self._is_failing() and self._fault.lasts
+        try:
+            self.step("write")
+        except OSError:
+            if data and not was_failing:
+                super().write(path, data[: len(data) // 2], at)
+            raise
+        super().write(path, data, at)
+
+    def sync(self, path):
+        self.step("sync")
+
+    def rename(self, old, new):
+        self.step("rename")
+        super().rename(old, new)
+
+    def remove(self, path):
+        if self._is_failing() and self._fault == Fault(errno.EIO, lasts=True):
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        super().remove(path)
+
+    def _is_failing(self):
+        last = len(self.calls) - 1
+        return self._fault is not None and (last >= self._at if self._fault.lasts else last == self._at)
 
 
 class Step(NamedTuple):

@@ -1,7 +1,6 @@
 """Whenever the power fails or the process dies, the board comes back wholly old or wholly new."""
 
 import json
-import random
 import shutil
 import subprocess
 import sys
@@ -19,33 +18,8 @@ from lineside_boards.boot.slots import Slots, Trial
 from lineside_boards.maintenance.signing import check_signature
 from lineside_boards.recorder.reading import Recording, read_bytes
 from lineside_firmware.maintenance.protocol import RefusedError
-from power_cuts import TracedDisk
+from power_cuts import CALIBRATED, TracedDisk, configuration, first_flash, third_flash, whole
 from support import ROOT
-
-CALIBRATED = ECHO.replace("3.3 ", "3.25 ")
-FILLER = {"filler": random.Random(1).randbytes(9000)}
-
-
-def whole(version, config):
-    return version, f"VERSION = {version!r}", config
-
-
-def first_flash(board, site):
-    return None, whole("1", ECHO), lambda: board().flash(site.stub("1", files=FILLER))
-
-
-def third_flash(board, site):
-    """Both slots are in use, and there is a setting to carry over to a new board file."""
-    for version in "12":
-        board().flash(site.stub(version))
-    board().configure(CALIBRATED)
-    new = site.stub("3", ECHO.replace("period_ms = 20", "period_ms = 25"), FILLER)
-    return whole("2", CALIBRATED), whole("3", CALIBRATED.replace("= 20", "= 25")), lambda: board().flash(new)
-
-
-def configuration(board, site):
-    board().flash(site.stub("1"))
-    return whole("1", ECHO), whole("1", CALIBRATED), lambda: board().configure(CALIBRATED)
 
 
 def wrong_after_cuts(change, home, site, tmp_path, passes=True):
@@ -95,7 +69,7 @@ def no_sync_of_the_folder(disk, draft, path):
     disk.rename(draft, path)
 
 
-def in_place(disk, path, data):
+def in_place(disk, path, data, draft=None):
     disk.write(path, data)
 
 

@@ -34,10 +34,10 @@ def event_line(event: Event) -> str:
     return printable(f"{milliseconds(event.at)} ms: {event.name}: {event.text}") + "\n"
 
 
-def csv_printer(flush: bool = False) -> Callable[[Nanos, str, Value], None]:
+def csv_printer() -> Callable[[Nanos, str, Value], None]:
     """Print the header, and return a function that prints a row."""
     sys.stdout.write(HEADER)
-    return lambda at, signal, value: print(row(at, signal, value), end="", flush=flush)
+    return lambda at, signal, value: print(row(at, signal, value), end="")
 
 
 def print_event(event: Event) -> None:

@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lineside_boards.boot import processes
 from lineside_boards.boot.home import Home
 from lineside_boards.boot.launcher import Launcher
-from lineside_tools.terminal import note
 
 WATCHDOG_S = 120
 """systemd watches the launcher, and the launcher the board. Unpacking a bundle can take a while."""
@@ -25,7 +25,7 @@ def launch(
 ) -> None:
     # With -P, a clone in the working folder cannot pass for the slot.
     board = [sys.executable, "-P", "-m", "lineside_tools.launched", backend, json.dumps(listen)]
-    launcher = Launcher(Home(home), board, lambda text: note(f"launcher: {text}"), _reporter())
+    launcher = Launcher(Home(home), board, lambda text: processes.tell(f"launcher: {text}"), _reporter())
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN or number == signal.SIGTERM:
             signal.signal(number, lambda *_: launcher.stop())
@@ -50,4 +50,5 @@ def _reporter() -> Callable[[str], None]:
 
 
 if __name__ == "__main__":
+    processes.open_standard_streams()
     launch(Path(sys.argv[1]))

@@ -8,14 +8,16 @@ import os
 import sys
 from pathlib import Path
 
+from lineside_boards.boot import processes
 from lineside_boards.boot.home import Home
-from lineside_boards.boot.launcher import Lifeline
+from lineside_boards.boot.lifeline import Lifeline
 from lineside_boards.boot.slots import Role
-from lineside_tools.terminal import note
 
 
 def main(backend: str, links: str, home: str, role: str, pipe: str) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    processes.open_standard_streams()
+    processes.wake_when_orphaned()
     lifeline = Lifeline(int(pipe))
     try:
         from lineside_boards.maintenance.plan import Plan
@@ -31,7 +33,7 @@ def main(backend: str, links: str, home: str, role: str, pipe: str) -> int:
         return 0 if on_linux.run(plan.board(), None, False, plan, lifeline) else 1
     except Exception as error:
         lifeline.say("status", text := f"{type(error).__name__}: {error}")
-        note(f"error: {text}")
+        processes.tell(f"error: {text}")
         return 2
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 
 from lineside_boards.board import Board
 from lineside_boards.board_file import dump_board
-from lineside_boards.boot.launcher import Lifeline
+from lineside_boards.boot.lifeline import Lifeline
 from lineside_boards.linux.process import SOURCE, Process
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.maintenance.station import Station

@@ -1,18 +1,21 @@
-"""`lineside run` on the simulated back end: inputs from stdin, in real time."""
+"""`lineside run` on the simulated back end: inputs from stdin, in real time, and output that never blocks."""
 
 import os
 import queue
 import signal
 import sys
 import threading
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 
 from lineside_boards.board_file import parse_board
-from lineside_boards.boot.launcher import Lifeline
+from lineside_boards.boot.lifeline import Lifeline
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.maintenance.station import Station
 from lineside_boards.reading import InputError
+from lineside_firmware.runtime import Event
+from lineside_hal.linux.writer import Writer
 from lineside_hal.ports import Nanos
+from lineside_hil.trace import Value
 from lineside_tools import changes
 
 
@@ -29,14 +32,23 @@ def run(plan: Plan, duration_ns: Nanos | None, lifeline: Lifeline | None = None)
             while line := stdin.readline(4096):
                 typed.put(line.decode(errors="replace"))
 
+    def log(event: Event) -> None:
+        events.write(changes.event_line(event))
+
+    def show(at: Nanos, name: str, value: Value) -> None:
+        rows.write(changes.row(at, name, value))
+
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: typed.put(None))
-    with closing(Station(plan, board, 0, lifeline)) as station:
+    with ExitStack() as stack:
+        station = stack.enter_context(closing(Station(plan, board, 0, lifeline)))
         # After the service is forked, which then does not carry NumPy.
         from lineside_hil.live import run_live
 
-        station.start(lambda: typed.put(None), changes.print_event)
+        events = stack.enter_context(closing(Writer(2, "stderr", station.report)))
+        rows = stack.enter_context(closing(Writer(1, "stdout", station.report)))
+        station.start(lambda: typed.put(None), log)
         if sys.stdin is not None:
             threading.Thread(target=read_stdin, daemon=True).start()
-        show = changes.csv_printer(flush=True)
-        run_live(board, typed, duration_ns, show, changes.print_event, station.runtime, bundled)
+        rows.write(changes.HEADER)
+        run_live(board, typed, duration_ns, show, log, station.runtime, bundled)

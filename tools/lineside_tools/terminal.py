@@ -3,9 +3,11 @@
 rich is imported only for a terminal, since a board's start should not wait for it.
 """
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 from lineside_boards.printing import printable
 
@@ -19,6 +21,12 @@ def say(text: str = "", style: str = "") -> None:
         Console(soft_wrap=True).print(Text(printable(text), style))
     else:
         print(printable(text))
+
+
+def say_done(text: str) -> None:
+    """Print that a board was changed. If stdout fails, the exit status must still say that it was."""
+    if not _try_printing(text, sys.stdout):
+        note(text)
 
 
 def say_finding(status: str, text: str) -> None:
@@ -35,8 +43,26 @@ def say_verdicts(verdicts: Iterable[tuple[str, bool, str]]) -> None:
 
 
 def note(text: str) -> None:
-    """Print a message."""
-    print(printable(text), file=sys.stderr)
+    """Print a message. A stderr that is closed or full does not stop the command."""
+    _try_printing(text, sys.stderr)
+
+
+def _try_printing(text: str, stream: TextIO | None) -> bool:
+    if stream is None:
+        return False
+    try:
+        print(printable(text), file=stream, flush=True)
+    except OSError:
+        # Python would try the line again at its exit, and change the status. So it goes to the null device.
+        fd = stream.fileno()
+        original, null = os.dup(fd), os.open(os.devnull, os.O_WRONLY)
+        os.dup2(null, fd)
+        stream.flush()
+        os.dup2(original, fd)
+        os.close(original)
+        os.close(null)
+        return False
+    return True
 
 
 def aligned(rows: Iterable[Sequence[object]]) -> list[str]:
@@ -48,7 +74,7 @@ def aligned(rows: Iterable[Sequence[object]]) -> list[str]:
 @contextmanager
 def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes how much is done. The bar shows only on a terminal."""
-    if not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty():
         yield lambda done: None
         return
     from rich.console import Console
@@ -62,6 +88,7 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     )
     # Results that go to the same terminal are drawn above the bar. Piped ones must stay on stdout.
     console = Console(stderr=True, soft_wrap=True)
-    with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+    is_shared = sys.stdout is not None and sys.stdout.isatty()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=is_shared) as bar:
         task = bar.add_task(printable(label), total=total)
         yield lambda done: bar.update(task, completed=done)

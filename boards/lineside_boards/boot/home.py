@@ -7,10 +7,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from lineside_boards.boot.disk import Disk
+from lineside_boards.boot.disk import DRAFT, Disk, Room
 from lineside_boards.boot.sealed import Sealed
 
 LOCK_WAIT_S = 5
+BULK_MARGIN = Room(size=256 << 10, files=16)
+"""What recorded inputs, unsent events and a flash leave free, so that the board can still be changed."""
+EVENTS_MARGIN = Room(size=64 << 10, files=8)
+"""What the event log leaves free. It is less, so that the log can tell of the others' lack of room."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Home:
         self.recorder = folder / "recorder"
         self.incoming = folder / "incoming"
         """As much of a bundle as has arrived."""
+        self._marker = folder / "maintenance"
+        self._spare_marker = folder / "maintenance.spare"
 
     def unit(self) -> Unit | None:
         record = self.identity.read().record
@@ -53,14 +59,31 @@ class Home:
     @property
     def held(self) -> bool:
         """Whether the board is in maintenance. Only the file's name counts, so damage cannot release it."""
-        return (self.folder / "maintenance").exists()
+        try:
+            return self._marker.exists()
+        except OSError:
+            return True
 
     def hold(self, held: bool) -> None:
-        if held:
-            self.disk.replace(self.folder / "maintenance", b"")
-        else:
-            self.disk.remove(self.folder / "maintenance")
-            self.disk.sync(self.folder)
+        """Store whether the board is in maintenance. After an OSError, `held` tells what took effect."""
+        if held and not self.held:
+            if not self._spare_marker.exists():
+                self.disk.write(self._spare_marker, b"")
+            self.disk.rename(self._spare_marker, self._marker)
+        elif self.held and not held:
+            self.disk.rename(self._marker, self._spare_marker)
+        self.disk.sync(self.folder)
+
+    def prepare_to_hold(self) -> None:
+        """Make the spare marker, so that going into maintenance is a rename, which a full disk allows."""
+        with suppress(OSError):
+            if not (self.held or self._spare_marker.exists()):
+                self.disk.write(self._spare_marker, b"")
+
+    def discard_drafts(self) -> None:
+        """Remove what interrupted writes have left. Nothing else may be writing."""
+        for path in self.folder.glob(f"*{DRAFT}"):
+            self.disk.discard(path)
 
     def count(self, name: str) -> int:
         try:

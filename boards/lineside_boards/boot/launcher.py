@@ -1,12 +1,4 @@
-"""Starts a board's process from its slot, watches it, and ends each trial one way or the other.
-
-The process gets its home, its role and a pipe as its last arguments. It writes these lines to the pipe:
-
-    alive S      the loop is healthy, and will say so again within S seconds
-    status TEXT  what the board is doing, or why it is about to end
-    failed TEXT  the loop has crashed or stalled
-    healthy      the trial is passed
-"""
+"""Starts a board's process from its slot, watches it, and ends each trial one way or the other."""
 
 import os
 import select
@@ -16,7 +8,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
+from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
+from lineside_boards.boot.lifeline import Handover
 from lineside_boards.boot.slots import Choice, Role, Slots
 
 START_S = 120
@@ -42,6 +36,9 @@ class Launcher:
         self._home, self._slots = home, Slots(home)
         self._command, self._tell, self._tick = command, tell, tick
         self._end = float("inf")
+        self._failures = 0
+        """How many starts in a row have failed. The disk has a copy, when it can be written."""
+        self._loop_killed = ""
 
     def stop(self) -> None:
         """May be called from a signal handler."""
@@ -50,31 +47,49 @@ class Launcher:
     def run(self, seconds: float = float("inf")) -> None:
         self._end = min(self._end, time.monotonic() + seconds)
         with self._home.locked() as lock:
+            self._failures = self._home.count(FAILURES)
+            self._home.discard_drafts()
+            if (trial := self._slots.state().trial) and not trial.begun:
+                # It may have failed already, on a disk that could not record that.
+                self._roll_back("the board was stopped, or its storage failed, before the trial began")
             while time.monotonic() < self._end:
                 choice = self._slots.choose()
-                if choice.role is Role.CURRENT and self._home.count(FAILURES) >= RESCUE_AFTER:
-                    choice = Choice(Role.RESCUE, choice.state)
+                if choice.role is Role.CURRENT and self._failures >= RESCUE_AFTER:
+                    reason = f"it failed {RESCUE_AFTER} times in a row"
+                    choice = Choice(Role.RESCUE, choice.state, rescue_reason=reason)
                 failure = self._supervise(choice, lock)
                 # A trial that has not begun is the next change, and not this process's.
                 if (trial := self._slots.state().trial) and trial.begun and choice.role is Role.TRIAL:
-                    with suppress(OSError):
-                        state = self._slots.roll_back(
-                            failure or "the board was stopped before the trial ended"
-                        )
-                        self._tell(state.outcomes[-1].text)
+                    self._roll_back(failure or "the board was stopped before the trial ended")
                 elif failure:
                     self._tell(f"restarting, since {failure}")
                     time.sleep(RETRY_S)
+
+    def _roll_back(self, reason: str) -> None:
+        self._tell(self._slots.roll_back(reason).outcomes[-1].text)
+
+    def _count_failures(self, count: int) -> None:
+        self._failures = count
+        self._home.set_count(FAILURES, count)
+
+    def _handover(self, choice: Choice) -> Handover:
+        unrecorded = self._slots.record_rollback()
+        return Handover(
+            rollback_reason=unrecorded.reason if unrecorded else "",
+            rescue_reason=choice.rescue_reason,
+            loop_killed=self._loop_killed,
+        )
 
     def _supervise(self, choice: Choice, lock: int) -> str:
         """Run one process to its end. Return why it failed, if it did."""
         home, began = self._home, time.monotonic()
         trial = choice.state.trial if choice.role is Role.TRIAL else None
-        failures = home.count(FAILURES) * (choice.role is Role.CURRENT)
+        failures = self._failures * (choice.role is Role.CURRENT)
         alive_until, silence = began + (trial.start_s if trial else START_S), "it never ran a cycle"
         gives_way = choice.role is Role.RESCUE and choice.state.current is not None
         failure = status = ""
-        with _Child(self._command, home, choice, lock) as child:
+        with _Child(self._command, home, choice, self._handover(choice), lock) as child:
+            self._loop_killed = ""
             while (now := time.monotonic()) < self._end and not (failure and trial):
                 ended = child.ended()
                 for word, text in child.lines(0 if ended else _TICK_S):
@@ -85,42 +100,51 @@ class Launcher:
                     elif word == "failed" and not failure:
                         failure = text
                         # At once, as the kernel's watchdog is about to reset the computer.
-                        home.set_count(FAILURES, failures + 1)
+                        self._count_failures(failures + 1)
                     elif word == "healthy" and trial and not failure:
-                        with suppress(OSError):
+                        try:
                             self._slots.confirm()
+                        except OSError as error:
+                            failure = f"it ran well, but the board's storage failed: {cause(error)}"
+                        else:
                             trial = None
-                            home.set_count(FAILURES, 0)
+                            self._count_failures(0)
                 self._tick(status)
                 if ended:
                     if child.status:
                         failure = (
                             failure or f"it ended with status {child.status}{f': {status}' * bool(status)}"
                         )
+                    if child.status < 0:
+                        self._loop_killed = f"it was ended by signal {-child.status}"
                     break
                 if now > alive_until:
                     failure = failure or silence
+                    self._loop_killed = f"the launcher ended it, since {failure}"
                     child.kill()
                     break
                 if trial and now > began + trial.start_s + trial.run_s:
                     failure = f"it did not run healthily for {trial.run_s:g} s: {status or silence}"
                 elif now > began + STEADY_S and failures and not failure:
-                    home.set_count(FAILURES, failures := 0)
+                    self._count_failures(failures := 0)
                 elif gives_way and now > began + RESCUE_S and not home.held:
                     break
         if choice.role is Role.RESCUE:
-            home.set_count(FAILURES, min(home.count(FAILURES), RESCUE_AFTER - 1))
+            self._count_failures(min(self._failures, RESCUE_AFTER - 1))
         else:
-            home.set_count(FAILURES, failures + 1 if failure and not trial else 0)
+            self._count_failures(failures + 1 if failure and not trial else 0)
         return failure
 
 
 class _Child:
     """The board's process and its service's, which are a process group."""
 
-    def __init__(self, command: Sequence[str], home: Home, choice: Choice, lock: int) -> None:
+    def __init__(
+        self, command: Sequence[str], home: Home, choice: Choice, handover: Handover, lock: int
+    ) -> None:
         self._pipe, theirs = os.pipe()
         environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
+        environment |= handover.as_environment()
         if choice.code is not None:
             environment["PYTHONPATH"] = str(choice.code.absolute())
         self._partial = b""
@@ -140,6 +164,8 @@ class _Child:
 
     def __exit__(self, *_: object) -> None:
         self._process.terminate()
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGCONT)  # A stopped process could not end in order.
         # The service outlives the loop for a moment, to put its last records on the disk.
         deadline = time.monotonic() + STOP_S
         while self._open and time.monotonic() < deadline:
@@ -169,21 +195,3 @@ class _Child:
             for line in lines:
                 word, _, text = line.decode(errors="replace").partition(" ")
                 yield word, text
-
-
-class Lifeline:
-    """The board's end of the pipe. It never blocks."""
-
-    def __init__(self, fd: int) -> None:
-        self._fd = fd
-        os.set_blocking(fd, False)
-
-    def say(self, word: str, text: object = "") -> bool:
-        """Return whether the launcher is still there."""
-        try:
-            os.write(self._fd, f"{word} {' '.join(str(text).splitlines())[:500]}\n".encode(errors="replace"))
-        except BlockingIOError:
-            pass
-        except OSError:
-            return False
-        return True

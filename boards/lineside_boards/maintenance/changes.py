@@ -1,4 +1,7 @@
-"""Everything that changes a board. The server has checked the key before any of it is called."""
+"""Everything that changes a board. The server has checked the key before any of it is called.
+
+An OSError that leaves here always means that the change was not made.
+"""
 
 import hashlib
 import threading
@@ -6,14 +9,15 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 from lineside_boards.board_file import parse_board
-from lineside_boards.boot import bundle
+from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
-from lineside_boards.boot.slots import Role, Setup, Slots, Trial
+from lineside_boards.boot.slots import Role, Setup, Trial
 from lineside_boards.maintenance import settings
 from lineside_boards.maintenance.commands import Commands
+from lineside_boards.maintenance.incoming import IncomingBundle
 from lineside_boards.maintenance.journal import CLEARED
 from lineside_boards.maintenance.orders import Order
 from lineside_boards.maintenance.parts import Parts
@@ -35,7 +39,7 @@ class Changes:
     def __init__(self, parts: Parts, commands: Commands) -> None:
         self._parts = parts
         self._commands = commands
-        self._offer: tuple[bundle.Head, bool] | None = None
+        self._bundle = IncomingBundle(parts)
         self._config = bytearray()
         self._receiver: object = None
         self._restarting = False
@@ -63,13 +67,9 @@ class Changes:
         return routines[routine](arguments, session) or {}
 
     def receive(self, name: str, size: int, resume: bool) -> tuple[int, Callable[[bytes], None]]:
-        home, position = self._home, 0
+        position = 0
         if name == "bundle":
-            head, _ = self._offered()
-            if size != len(head.text) + head.manifest.size:
-                raise RefusedError("that is not the size of the bundle that was offered")
-            position = min(size, len(self._arrived())) if resume else 0
-            home.disk.write(home.incoming, b"", at=position)
+            position = self._bundle.begin(size, resume)
         elif name != "config" or resume:
             raise RefusedError(f"the file {name[:60]!r} cannot be written that way", Nrc.OUT_OF_RANGE)
         elif size > MAX_BYTES:
@@ -83,7 +83,7 @@ class Changes:
             if self._receiver is not mine:
                 raise RefusedError("another transfer has begun since", Nrc.TRANSFER_SUSPENDED)
             if name == "bundle":
-                home.disk.write(home.incoming, data, at=position)
+                self._bundle.write(data, at=position)
             else:
                 self._config += data
             position += len(data)
@@ -97,63 +97,94 @@ class Changes:
     def clear_troubles(self, who: str) -> None:
         self._parts.journal.change(CLEARED, f"trouble codes cleared by {who}")
 
+    def standing(self) -> str:
+        return self._parts.standing()
+
     @property
     def _home(self) -> Home:
-        assert self._parts.home is not None, "a board with no home has no key"
-        return self._parts.home
+        return self._parts.store.home
 
     def _enter(self, _: Arguments, session: Session) -> None:
-        if not self._home.held:
-            # Going safe must not depend on the disk, so a log that cannot be written does not stop it.
-            with suppress(OSError):
-                self._parts.journal.change("maintenance-on", f"put in maintenance by {session.who}")
-            self._parts.order(Order.MODE, Mode.MAINTENANCE)
+        """Store the hold first. A board that stopped without it would return to service at its next start."""
+        was_held, doubt = self._home.held, ""
+        try:
             self._home.hold(True)
-        self.require_safe()
+        except OSError as error:
+            if not self._home.held:
+                reason = f"the board's storage failed: {cause(error)}. {self.standing()}"
+                raise RefusedError(f"{reason}. To make it safe, switch it off", Nrc.WRITE_FAILED) from None
+            doubt = cause(error)
+        self._parts.order(Order.MODE, Mode.MAINTENANCE)
+        if not was_held:
+            self._parts.journal.changed("maintenance-on", f"put in maintenance by {session.who}")
+        try:
+            self.require_safe()
+        except RefusedError as error:
+            raise RefusedError(f"the board is set to maintenance, but {error}", error.code) from None
+        if doubt:
+            reason = (
+                f"the board is in maintenance, but a power cut may undo that. Its storage failed: {doubt}"
+            )
+            raise RefusedError(reason, Nrc.WRITE_FAILED)
 
     def _leave(self, _: Arguments, session: Session) -> None:
         parts = self._parts
         self._require_settled()
         if parts.plan.setup is None:
             raise RefusedError("the board is blank; flash a bundle first", Nrc.CONDITIONS)
-        if self._home.held or parts.view.mode is not Mode.IN_SERVICE:
-            parts.journal.change("maintenance-off", f"returned to service by {session.who}")
-            self._home.hold(False)
+        if not self._home.held and parts.view.mode is Mode.IN_SERVICE:
+            return
+        # A loop that has stalled could not obey, and its next start would then be in service.
+        self._wait(lambda: parts.view.is_fresh, "it is cycling, so the board stays in maintenance")
+        with parts.journal.changing("maintenance-off", f"returned to service by {session.who}"):
+            try:
+                self._home.hold(False)
+            except OSError:
+                if self._home.held:
+                    raise
+                # Only the sync failed. At worst a power cut brings the hold back, which is the safe side.
         if parts.plan.role is Role.RESCUE:
             self._restart_soon()
-        else:
-            parts.order(Order.MODE, Mode.IN_SERVICE)
+            return
+        parts.order(Order.MODE, Mode.IN_SERVICE)
+        try:
             self._wait(lambda: parts.view.mode is Mode.IN_SERVICE, "it is back in service")
+        except RefusedError as error:
+            self._hold_again(error)
+
+    def _hold_again(self, failure: RefusedError) -> NoReturn:
+        """Take back a release that the loop has not obeyed, so that it cannot take effect later."""
+        self._parts.order(Order.MODE, Mode.MAINTENANCE)
+        self._parts.journal.changed("change-failed", f"maintenance-off was not carried out: {failure}")
+        with suppress(OSError):
+            self._home.hold(True)
+        effect = "It stays in maintenance" if self._home.held else "Its next start will be in service"
+        raise RefusedError(f"{failure}. {effect}", failure.code)
 
     def _take_offer(self, arguments: Arguments, _: Session) -> Arguments:
-        """The manifest comes first, so that a bundle that would be refused is never sent."""
-        self._offer = self._receiver = None
-        head = bundle.read_head(str(arguments.get("head")).encode(errors="replace"))
-        self._admit(head, downgrade := arguments.get("downgrade") is True)
-        self._offer = head, downgrade
-        arrived = self._arrived()
-        return {"received": len(arrived), "sha256": hashlib.sha256(arrived).hexdigest()}
+        self._receiver = None
+        return self._bundle.offer(arguments)
 
     def _install(self, arguments: Arguments, session: Session) -> None:
-        (offered, downgrade), data = self._offered(), self._arrived()
-        if len(data) < len(offered.text) + offered.manifest.size:
-            raise RefusedError("not all of the bundle has been sent", Nrc.SEQUENCE)
-        self._offer = self._receiver = None
+        self._bundle.require_whole()
+        self._receiver = None
+        old, resets = self._parts.slots().current, arguments.get("reset_config") is True
         try:
-            self._admit(head := bundle.read_head(data), downgrade)
-            base = config = bundle.read_files(data)[bundle.BOARD_FILE].decode()
-            old = self._parts.slots().current
-            if old is not None and arguments.get("reset_config") is not True:
+            new = self._bundle.finish()
+            base = config = new.board_file.decode()
+            if old is not None and not resets:
                 config = settings.carry_over(old.base, old.config, base)
-        except (RefusedError, ValueError) as error:
-            self._home.disk.remove(self._home.incoming)
+            text = f"version {new.version} (bundle {new.sha256[:12]})"
+            text += f" over {old.version if old else 'a blank board'}"
+            text += ", without the board's own settings" if resets else ""
+            with self._parts.journal.changing("flash", f"{text}, by {session.who}"):
+                slot = self._parts.store.take_incoming()
+                setup = Setup(slot=slot, version=new.version, sha256=new.sha256, base=base, config=config)
+                self._try(setup, f"version {new.version}", session)
+        except ValueError as error:
             raise RefusedError(str(error)) from None
-        version, sha256 = head.manifest.version, hashlib.sha256(data).hexdigest()
-        text = f"version {version} (bundle {sha256[:12]}) over {old.version if old else 'a blank board'}"
-        resets = ", without the board's own settings" * (arguments.get("reset_config") is True)
-        self._parts.journal.change("flash", f"{text}{resets}, by {session.who}")
-        slot = Slots(self._home).take_incoming()
-        self._try(Setup(slot, version, sha256, base, config), f"version {version}", session)
+        finally:
+            self._bundle.discard()
 
     def _configure(self, arguments: Arguments, session: Session) -> None:
         current, unit = self._parts.slots().current, self._parts.plan.unit
@@ -169,41 +200,20 @@ class Changes:
             raise RefusedError(str(error), Nrc.OUT_OF_RANGE) from None
         if found not in (None, unit.type):
             raise RefusedError(f"the file is for the type {found}, and this board is {unit.type}")
-        for change in [*map(str, settings.differences(current.config, text))] or [
+        differences = [*map(str, settings.differences(current.config, text))] or [
             "only its comments or layout"
-        ]:
-            self._parts.journal.change("configure", f"{change}, by {session.who}")
-        setup = replace(current, config=text)
-        self._try(setup, f"configuration {setup.config_sha256[:12]}", session)
+        ]
+        with self._parts.journal.changing(
+            "configure", *(f"{each}, by {session.who}" for each in differences)
+        ):
+            setup = replace(current, config=text)
+            self._try(setup, f"configuration {setup.config_sha256[:12]}", session)
 
     def _try(self, setup: Setup, what: str, session: Session) -> None:
         """The limits are those in force now, so that a bad change cannot shorten its own trial."""
         options = self._parts.board.maintenance
-        Slots(self._home).propose(Trial(setup, what, session.link, options.start_s, options.trial_s))
+        self._parts.store.propose(Trial(setup, what, session.link, options.start_s, options.trial_s))
         self._restart_soon()
-
-    def _admit(self, head: bundle.Head, downgrade: bool) -> None:
-        from lineside_boards.maintenance.signing import admit
-
-        plan, current = self._parts.plan, self._parts.slots().current
-        admit(
-            head,
-            plan.unit,
-            current.version if current else None,
-            downgrade=downgrade,
-            devices=plan.backend != "sim",
-        )
-
-    def _offered(self) -> tuple[bundle.Head, bool]:
-        if self._offer is None:
-            raise RefusedError("no bundle has been offered", Nrc.SEQUENCE)
-        return self._offer
-
-    def _arrived(self) -> bytes:
-        try:
-            return self._home.incoming.read_bytes()
-        except FileNotFoundError:
-            return b""
 
     def _require_settled(self) -> None:
         state = self._parts.slots()

@@ -1,10 +1,12 @@
 """Commands for a board in service: logged here, obeyed by a controller, and kept through a restart."""
 
 import queue
+import threading
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
 from lineside_boards.maintenance.orders import Batch, Order
 from lineside_boards.recorder.tap import Driven
@@ -35,20 +37,37 @@ class Commands:
     def __init__(self, parts: "Parts") -> None:
         self._parts = parts
         self._stored = read_kept(parts.home, {name: spec.kind for name, spec in parts.view.specs.items()})
+        self._kept = dict(self._stored)
+        """What is in force. It differs from what is stored while the disk fails."""
         self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._storing = threading.Lock()
         self._disk_error = ""
 
     def take(self, batch: Batch) -> None:
-        for record in batch.records if self._stored else ():
+        if batch.kept is not None:
+            self._kept = batch.kept
+        for record in batch.records if self._kept else ():
             for name, line in record.outputs if isinstance(record, Driven) else ():
-                if name in self._stored and line.startswith(Desk.KEEP):
-                    self._store(name, line.removeprefix(Desk.KEEP))
-                elif name in self._stored:
+                if name in self._kept and line.startswith(Desk.KEEP):
+                    self._kept = self._kept | {name: line.removeprefix(Desk.KEEP)}
+                    self.store()
+                elif name in self._kept:
                     self._answers.put(line)
+
+    def store(self) -> None:
+        """Write what is in force, unless the disk already has it."""
+        with self._storing:
+            if self._parts.home is None or ((kept := self._kept) == self._stored and not self._disk_error):
+                return
+            try:
+                self._disk_error = "" if self._parts.home.kept.write(kept) else "it could not be synced"
+                self._stored = kept
+            except OSError as error:
+                self._disk_error = cause(error)
 
     def run(self, arguments: dict[str, Any], session: Session) -> dict[str, Any]:
         parts, text = self._parts, arguments.get("text")
-        if not self._stored:
+        if not self._kept:
             raise RefusedError("this board's controllers take no commands", Nrc.OUT_OF_RANGE)
         if not (isinstance(text, str) and text.isprintable() and 0 < len(text.strip()) <= MAX_CHARACTERS):
             raise RefusedError(
@@ -58,17 +77,23 @@ class Commands:
             raise RefusedError(f"its controllers are not running; its state is {parts.state}", Nrc.CONDITIONS)
         command = " ".join(text.split())
         parts.journal.change("command", f"{command}, by {session.who}")
-        self._answers, self._disk_error = queue.SimpleQueue(), ""
+        self._answers, kept_before = queue.SimpleQueue(), self._kept
         parts.order(Order.COMMAND, command)
         done, answer = self._answer(command)
-        if done and self._disk_error:
-            reason = f"it is in force, but a restart will undo it, as the disk failed: {self._disk_error}"
-            raise RefusedError(reason, Nrc.WRITE_FAILED)
         if not done:
-            with suppress(OSError):
-                parts.journal.change("command", f"{command} was refused: {answer}")
+            parts.journal.changed("command", f"{command} was refused: {answer}")
             raise RefusedError(answer)
-        return {"text": answer[:MAX_ANSWER_CHARACTERS]}
+        answer = answer[:MAX_ANSWER_CHARACTERS]
+        if self._kept != kept_before and self._disk_error:
+            raise RefusedError(f"it is {self._not_stored()}", Nrc.WRITE_FAILED)
+        if self._disk_error:
+            self.store()
+        if self._disk_error:
+            answer += f"\nwarning: an earlier command is {self._not_stored()}"
+        return {"text": answer}
+
+    def _not_stored(self) -> str:
+        return f"in force, but a restart will undo it until the disk is mended: {self._disk_error}"
 
     def _answer(self, command: str) -> tuple[bool, str]:
         with suppress(queue.Empty):
@@ -76,11 +101,3 @@ class Commands:
                 if answer := Desk.answer_to(command, line):
                     return answer
         raise RefusedError("no controller answered, so it may or may not have been done", Nrc.CONDITIONS)
-
-    def _store(self, name: str, text: str) -> None:
-        if self._parts.home is not None and text != self._stored[name]:
-            try:
-                self._parts.home.kept.write(self._stored | {name: text})
-                self._stored[name] = text
-            except OSError as error:
-                self._disk_error = error.strerror or str(error)

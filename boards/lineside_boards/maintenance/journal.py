@@ -1,17 +1,19 @@
 """The service's one way to the recorder and the trouble codes, from any of its threads."""
 
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from itertools import groupby
 
 from lineside_boards import catalogue
 from lineside_boards.board import Board
+from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
 from lineside_boards.maintenance.orders import SOURCE, Batch
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.recorder.recorder import CHANGES, EVENTS, Recorder, heading
+from lineside_firmware.maintenance.protocol import RefusedError
 from lineside_firmware.maintenance.troubles import Entry
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import Nanos, from_s
@@ -52,8 +54,12 @@ class Journal:
             disk=home.disk if home else None,
         )
         self._logged: set[str] = set()
+        self.last_run: set[str] = set()
+        """The texts of the events of the latest run on record."""
         for _, events in groupby(self._recorder.history(), key=lambda each: each[0]):
+            self.last_run.clear()
             for _, event in events:
+                self.last_run.add(event.text)
                 self._count(event)
                 if event.source == SOURCE:
                     self._logged.add(event.text)
@@ -75,33 +81,56 @@ class Journal:
             self._show(event)
 
     def change(self, name: str, text: str) -> None:
-        """It is on the disk when this returns. If it cannot be, the OSError is to stop the change."""
+        """Log a change that is about to be made. An OSError is to stop it, and leaves no record of it."""
         with self._lock:
-            self._note(event := Event(self._clock(), SOURCE, name, text), CHANGES)
+            if self.failure:
+                self.tend(at_once=True)
             try:
-                self._recorder.flush(CHANGES)
+                self._note(event := Event(self._clock(), SOURCE, name, text), CHANGES, at_once=True)
             except OSError as error:
-                self.event("recorder-failed", f"{name} could not be logged: {error.strerror}")
-                self.failure = str(error.strerror)
+                self.event("recorder-failed", f"{name} could not be logged: {cause(error)}")
+                self.failure = cause(error)
                 raise
         self._show(event)
 
-    def change_once(self, name: str, text: str) -> None:
+    @contextmanager
+    def changing(self, name: str, *texts: str) -> Iterator[None]:
+        """Log a change before the block makes it. If it then fails, the log says that too."""
+        is_logged = False
+        try:
+            for text in texts:
+                self.change(name, text)
+                is_logged = True
+            yield
+        except (OSError, RefusedError) as error:
+            if is_logged:
+                self.changed("change-failed", f"{name} was not carried out: {cause(error)}")
+            raise
+
+    def changed(self, name: str, text: str) -> None:
+        """Log what has already happened. If the disk fails, the record waits in memory."""
+        try:
+            self.change(name, text)
+        except OSError:
+            with self._lock:
+                self._note(event := Event(self._clock(), SOURCE, name, text), CHANGES)
+            self._show(event)
+
+    def changed_once(self, name: str, text: str) -> None:
         """For what the launcher did, which every later start hears of again."""
         if text not in self._logged:
             self._logged.add(text)
-            with suppress(OSError):
-                self.change(name, text)
+            self.changed(name, text)
 
-    def tend(self, last: bool = False) -> None:
+    def tend(self, at_once: bool = False) -> None:
         with self._lock:
-            if not (last or self._recorder.is_due):
+            if not (at_once or self._recorder.is_due):
                 return
             before, self.failure = self.failure, ""
             try:
                 self._recorder.flush()
             except OSError as error:
-                self.failure = error.strerror or str(error)
+                self.failure = cause(error)
             if self.failure and not before:
                 self.event("recorder-failed", f"{self.failure}; the newest records wait in memory")
             elif before and not self.failure:
@@ -119,8 +148,8 @@ class Journal:
         with self._lock:
             return self._recorder.read(name)
 
-    def _note(self, event: Event, ring: str) -> None:
-        self._recorder.note(event, ring)
+    def _note(self, event: Event, ring: str, at_once: bool = False) -> None:
+        self._recorder.note(event, ring, at_once=at_once)
         self._count(event)
         for listener in self.listeners:
             listener(event)

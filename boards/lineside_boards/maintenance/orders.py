@@ -20,6 +20,8 @@ class Batch(NamedTuple):
     """On the computer's monotonic clock. None while older records are still being caught up on."""
     skew_ns: Nanos = 0
     """That clock less the loop's, which in the simulator starts from zero."""
+    kept: dict[str, str] | None = None
+    """What each port for commands keeps. Only a service that replaces another is told, in its first batch."""
 
 
 class Order(Enum):
@@ -31,3 +33,5 @@ class Order(Enum):
     RESTART = auto()
     TELL_LAUNCHER = auto()
     COMMAND = auto()
+    TAKEN = auto()
+    """How many more batches the service has taken, which shows that it has not hung."""

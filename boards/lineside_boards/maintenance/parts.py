@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from lineside_boards.board import Board
 from lineside_boards.boot.home import Home
@@ -23,9 +24,24 @@ class Parts:
     order: Callable[[Order, object], None]
     listeners: list[Listener] = field(default_factory=list)
 
+    @cached_property
+    def store(self) -> Slots:
+        """The slots in the board's home."""
+        assert self.home is not None, "a board with no home has no key, so nothing can change it"
+        return Slots(self.home, self.plan.rollback)
+
     def slots(self) -> State:
         """Read afresh each time, since the launcher writes it too."""
-        return Slots(self.home).state() if self.home else State(self.plan.setup)
+        return self.store.state() if self.home else State(self.plan.setup)
+
+    def standing(self) -> str:
+        """Return a sentence that says what a change that failed has left."""
+        if (setup := self.plan.setup) is None:
+            return "The board is still blank"
+        mode = "in maintenance" if self.home and self.home.held else "in service"
+        if self.plan.role is Role.RESCUE:
+            mode = "in rescue"
+        return f"The board is still {mode}, with version {setup.version} and the configuration that it had"
 
     @property
     def name(self) -> str:

@@ -9,7 +9,8 @@ from typing import Self
 from lineside_boards.board import Board
 from lineside_boards.board_file import parse_board
 from lineside_boards.boot.home import Home, Unit
-from lineside_boards.boot.slots import INSTALLED, Role, Setup, Slots
+from lineside_boards.boot.lifeline import Handover
+from lineside_boards.boot.slots import INSTALLED, Role, Rollback, Setup, Slots
 from lineside_boards.maintenance.options import MaintenanceOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.reading.toml import parse_toml
@@ -35,6 +36,9 @@ class Plan:
     """The board's home. Without one it has no key, and its recorder is in memory."""
     listen: list[str] = field(default_factory=list)
     """Links for this run only."""
+    handover: Handover = field(default_factory=Handover)
+    rollback: Rollback | None = None
+    """Of a trial that failed before this start, if the disk could not record that."""
 
     @classmethod
     def homeless(cls, board: Board, text: str, backend: str, address: int, listen: list[str]) -> Self:
@@ -47,7 +51,11 @@ class Plan:
         if unit is None:
             raise InputError(f"{home.folder}: holds no board's identity; run lineside bundle provision")
         setup = state.trial.setup if state.trial and role is Role.TRIAL else state.current
-        return cls(unit, setup, backend, role, home.folder, listen)
+        handover, rollback = Handover.from_environment(), None
+        if state.trial and role is not Role.TRIAL:
+            reason = handover.rollback_reason or "the board's storage was full, or failed"
+            rollback = Rollback(before=state, reason=reason)
+        return cls(unit, setup, backend, role, home.folder, listen, handover=handover, rollback=rollback)
 
     @property
     def links(self) -> list[str]:

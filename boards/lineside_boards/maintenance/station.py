@@ -3,8 +3,6 @@
 The service is another process, so no link, disk or flood of requests can take the interpreter from the loop.
 """
 
-import gc
-import multiprocessing
 import os
 import sys
 import threading
@@ -12,17 +10,18 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from dataclasses import replace
 from typing import Any
 
 from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.boot.home import Home
-from lineside_boards.boot.launcher import Lifeline
+from lineside_boards.boot.lifeline import Lifeline
 from lineside_boards.boot.slots import Role
 from lineside_boards.maintenance import commands
 from lineside_boards.maintenance.orders import SOURCE, Batch, Order
 from lineside_boards.maintenance.plan import Plan
+from lineside_boards.maintenance.service_process import CLOSE_S, ServiceProcess
 from lineside_boards.recorder import values
 from lineside_boards.recorder.tap import Mode, Record, Tap
 from lineside_firmware.runtime import Event
@@ -34,7 +33,7 @@ BACKLOG = 100_000
 """Records that wait for the service. Beyond this the recording has a gap."""
 BATCH = 100
 EVERY_S = 0.1
-CLOSE_S = 2
+WATCH_S = 0.25
 
 
 class Station:
@@ -57,12 +56,14 @@ class Station:
         self._alive_at: Nanos = 0
         self._skew_ns = time.monotonic_ns() - began
         self._courier = threading.Thread(target=self._carry, name="courier", daemon=True)
-        self._start_service()
+        self._is_service_new = False
+        self._service = ServiceProcess(plan, began, lifeline)
 
     def start(self, stop: Callable[[], None], show: Callable[[Event], None]) -> None:
         """`stop` ends the board's process. `show` prints an event of the service's. Neither may block."""
         self._stop, self._show = stop, show
         self._courier.start()
+        threading.Thread(target=self._watch, name="watcher", daemon=True).start()
 
     def runtime(
         self, image: Image, clock: Callable[[], Nanos], watchdog: Watchdog, log: Callable[[Event], None]
@@ -113,8 +114,7 @@ class Station:
             self._alive_at = now + min(
                 SECOND // 4, (board.watchdog_ns - board.period_ns - board.overrun_ns) // 4
             )
-            if not self._lifeline.say("alive", f"{board.watchdog_ns / SECOND:g}"):
-                self._stop()  # Or the next launcher would find the board's home in use.
+            self._lifeline.say("alive", f"{board.watchdog_ns / SECOND:g}")
 
     def note(self, event: Event) -> None:
         self._events.append(event)
@@ -125,15 +125,17 @@ class Station:
             if event.name == "exception":
                 self._lifeline.say("failed", event.text)
 
+    def report(self, name: str, text: str) -> None:
+        """Log and print an event about the board's processes or their output, from any thread."""
+        self.note(event := Event(time.monotonic_ns() - self._skew_ns, SOURCE, name, text))
+        self._show(event)
+
     def close(self) -> None:
         """Wait for the last records to reach the disk."""
         self._closing = True
         if self._courier.is_alive():
             self._courier.join(CLOSE_S)
-        if not self._courier.is_alive():
-            self._pipe.close()
-        self._service.join(CLOSE_S)
-        self._service.kill()
+        self._service.close(is_pipe_idle=not self._courier.is_alive())
 
     def _emit(self, record: Record) -> None:
         self._unbroken &= len(self._records) < BACKLOG
@@ -147,23 +149,21 @@ class Station:
             text = f"{problem}, so a replay must begin at the start of the run"
             self.note(Event(self._clock(), SOURCE, "no-checkpoint", text))
 
-    def _start_service(self) -> None:
-        can_fork = sys.platform == "linux" and threading.active_count() == 1
-        context: Any = multiprocessing.get_context("fork" if can_fork else "spawn")
-        if can_fork:
-            gc.freeze()  # A collection on either side would write to every shared page, and so double it.
-        self._pipe, theirs = context.Pipe()
-        arguments = (theirs, self._pipe if can_fork else None, self._plan, self._began)
-        self._service = context.Process(target=_serve, args=arguments, name="maintenance")
-        self._service.start()
-        theirs.close()
+    def _watch(self) -> None:
+        """Watch the other two processes. The courier cannot, since a service that hangs blocks it."""
+        while not self._closing:
+            self._service.watch(WATCH_S)
+            if self._lifeline is not None and self._lifeline.is_cut:
+                self.report("launcher-lost", "the launcher has ended, so the board stops")
+                self._stop()  # Or the next launcher would find the board's home in use.
+                return
+            time.sleep(WATCH_S)
 
     def _carry(self) -> None:
         while True:
             try:
                 while not self._closing:
-                    if self._pipe.poll(EVERY_S):
-                        self._obey(*self._pipe.recv())
+                    self._obey_orders(EVERY_S)
                     self._send()
                 self._send()
                 return
@@ -174,19 +174,17 @@ class Station:
 
     def _replace_service(self) -> None:
         """The loop runs on meanwhile, in the mode that it was in."""
-        self._pipe.close()
-        self._service.kill()
-        self._service.join()
+        end, self._is_service_new = self._service.bury(), False
         if self._cause is not None:
+            missed = self._service.missed_events()
+            self._events.extendleft(reversed(missed))
             self.note(self._cause)  # The new service must know what state the loop is in.
+            resent = {(event.name, event.text) for event in missed}
             for name, text in self._troubles.active():
-                if name != self._cause.name:  # And what is still wrong, which no controller will say again.
+                # And what is still wrong, which no controller will say again.
+                if name != self._cause.name and (name, text) not in resent:
                     self._events.appendleft(Event(self._clock(), SOURCE, name, text))
-            text = (
-                f"the maintenance service ended with status {self._service.exitcode}, and is starting again"
-            )
-            self.note(event := Event(self._clock(), SOURCE, "service-lost", text))
-            self._show(event)
+            self.report("service-lost", f"the maintenance service {end}, and is starting again")
         time.sleep(1)
         self._unbroken = False
         if sys.platform == "linux":
@@ -194,8 +192,18 @@ class Station:
             policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
             with suppress(OSError):
                 os.sched_setscheduler(0, policy | os.SCHED_RESET_ON_FORK, priority)
-        with suppress(OSError):
-            self._start_service()
+        # The first service has logged how the last loop ended.
+        plan = replace(self._plan, handover=self._plan.handover._replace(loop_killed=""))
+        while not (self._closing or self._is_service_new):
+            try:
+                self._service = ServiceProcess(plan, self._began, self._lifeline)
+                self._is_service_new = True
+            except OSError:
+                time.sleep(1)
+
+    def _obey_orders(self, wait_s: float) -> None:
+        for order, detail in self._service.orders(wait_s):
+            self._obey(order, detail)
 
     def _obey(self, order: Order, detail: Any) -> None:
         match order:
@@ -222,14 +230,9 @@ class Station:
             events = [self._events.popleft() for _ in range(min(BATCH, len(self._events)))]
             for event in events:
                 self._troubles.note(event.name, event.text)
-            self._pipe.send(
-                Batch(records, events, None if self._records else time.monotonic_ns(), self._skew_ns)
-            )
-
-
-def _serve(pipe: Connection, unwanted: Connection | None, plan: Plan, began: Nanos) -> None:
-    from lineside_boards.maintenance.service import serve
-
-    if unwanted is not None:
-        unwanted.close()
-    serve(pipe, plan, began)
+            kept = {name: desk.kept for name, desk in self._desks.items()} if self._is_service_new else None
+            self._is_service_new = False
+            sent_at = None if self._records else time.monotonic_ns()
+            self._service.send(Batch(records, events, sent_at, skew_ns=self._skew_ns, kept=kept or None))
+            if self._records or self._events:
+                self._obey_orders(0)

@@ -20,6 +20,8 @@ class View:
     def __init__(self, board: Board, began: Nanos) -> None:
         self._board = board
         self.specs = board.specs()
+        self.stall_ns = board.period_ns + board.overrun_ns + 500 * MS
+        """A loop that is silent for this long has stalled."""
         self._unrecorded = set(board.unrecorded())
         self.mode: Mode | None = None
         self.cause = "start-up"
@@ -74,8 +76,7 @@ class View:
 
     @property
     def is_fresh(self) -> bool:
-        limit_ns = self._board.period_ns + self._board.overrun_ns + 500 * MS
-        return self._heard_at is not None and time.monotonic_ns() - self._heard_at < limit_ns
+        return self._heard_at is not None and time.monotonic_ns() - self._heard_at < self.stall_ns
 
     @property
     def state(self) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import lineside_firmware
 from lineside_boards.board import Board
 from lineside_boards.boot.disk import Disk
+from lineside_boards.boot.home import BULK_MARGIN, EVENTS_MARGIN
 from lineside_boards.recorder import chunks
 from lineside_boards.recorder.ring import Ring, place
 from lineside_boards.recorder.tap import Checkpoint, Driven, Latched, Record, Switched
@@ -67,8 +68,8 @@ class Recorder:
             with suppress(OSError):  # The first write will say why.
                 folder.mkdir(exist_ok=True)
         self._rings = {
-            INPUTS: Ring(INPUTS, folder, disk, capacity, self._with_incidents),
-            EVENTS: Ring(EVENTS, folder, disk, TEXT_RING_BYTES),
+            INPUTS: Ring(INPUTS, folder, disk, capacity, self._with_incidents, margin=BULK_MARGIN),
+            EVENTS: Ring(EVENTS, folder, disk, TEXT_RING_BYTES, margin=EVENTS_MARGIN),
             CHANGES: Ring(CHANGES, folder, disk, TEXT_RING_BYTES),
         }
         self.run = 1 + max((place(name)[1] for name in self.sizes()), default=0)
@@ -121,12 +122,14 @@ class Recorder:
                     # The time that a cycle took is noise, unless it changed what the board did.
                     ring.add(["out", outputs, took_ns if took_ns > self._about["overrun_ns"] else 0])
 
-    def note(self, event: Event, kind: str = EVENTS) -> None:
+    def note(self, event: Event, kind: str = EVENTS, *, at_once: bool = False) -> None:
+        """Record an event. If it is to be written `at_once` and cannot be, it is not recorded at all."""
         ring, at = self._rings[kind], self._since(event.at)
         if ring.wants_segment:
             head = {key: self._about[key] for key in ("serial", "type", "version")}
             ring.begin(self.run, at // 1000, ["head", head])
-        ring.add(["event", at, self._wall_ms(event.at), event.source, event.name, event.text[:2000]])
+        add = ring.add_now if at_once else ring.add
+        add(["event", at, self._wall_ms(event.at), event.source, event.name, event.text[:2000]])
         if event.name in self._troubles:
             # One a second is enough to find the segments by.
             if self._incidents[-1:] < [(self.run, (at - SECOND) // 1000)]:
@@ -137,10 +140,9 @@ class Recorder:
     def is_due(self) -> bool:
         return self._clock() >= self._due
 
-    def flush(self, *kinds: str) -> None:
-        if not kinds:
-            self._due = self._clock() + self._flush_ns
-        for kind in kinds or (CHANGES, EVENTS, INPUTS):
+    def flush(self) -> None:
+        self._due = self._clock() + self._flush_ns
+        for kind in (CHANGES, EVENTS, INPUTS):
             self._rings[kind].flush()
 
     def _hurry(self) -> None:

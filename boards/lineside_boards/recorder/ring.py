@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from lineside_boards.boot.disk import Disk
+from lineside_boards.boot.disk import Disk, Room
 from lineside_boards.recorder import chunks
 
 SEGMENT_BYTES = 128 << 10
@@ -36,7 +36,11 @@ class _Segment:
 
 
 class Ring:
-    """`spared` picks, from the names in order, the segments that are to outlast newer ones."""
+    """The segments of one kind of record.
+
+    `spared` picks, from the names in order, the segments that are to outlast newer ones. With a `margin`, the
+    ring treats the disk as full once only that much is free.
+    """
 
     def __init__(
         self,
@@ -45,7 +49,9 @@ class Ring:
         disk: Disk,
         capacity: int,
         spared: Callable[[list[str]], set[str]] = lambda names: set(),
+        margin: Room | None = None,
     ) -> None:
+        self._margin = margin
         self._kind, self._folder, self._disk, self._spared = kind, folder, disk, spared
         self._capacity = capacity if folder else min(capacity, MEMORY_BYTES)
         self._segment_bytes = min(SEGMENT_BYTES, self._capacity // 6)
@@ -98,11 +104,39 @@ class Ring:
         self._seal()
         for name, segment in self._segments.items():
             if self._folder and segment.waiting:
+                self._folder.mkdir(exist_ok=True)
+                if self._margin is not None:
+                    self._disk.require_room(self._folder, len(segment.waiting), self._margin)
                 self._disk.write(self._folder / name, bytes(segment.waiting), at=segment.written)
                 self._disk.sync(self._folder / name)
                 if not segment.written:
                     self._disk.sync(self._folder)
                 segment.written, segment.waiting = segment.size, bytearray()
+
+    def add_now(self, record: object) -> None:
+        """Add a record and write it. After an OSError, it is neither on the disk nor waiting."""
+        self._seal()
+        segment, number = self._segments[self._current], self._number
+        waiting_bytes = len(segment.waiting)
+        self.add(record)
+        try:
+            self.flush()
+        except OSError:
+            if self._undo_write(segment):
+                del segment.waiting[waiting_bytes:]
+                self._number = number
+                raise
+
+    def _undo_write(self, segment: _Segment) -> bool:
+        """Cut the current file back after a failed flush. Return False if all of it stays readable."""
+        assert self._folder is not None
+        path, size = self._folder / self._current, 0
+        try:
+            if (size := path.stat().st_size) > segment.written:
+                self._disk.write(path, b"", at=segment.written)
+        except OSError:
+            return size < segment.size
+        return True
 
     def _seal(self) -> None:
         if self._records and self._current in self._segments:
@@ -130,5 +164,4 @@ class Ring:
     def _remove(self, name: str) -> None:
         del self._segments[name]
         if self._folder:
-            with suppress(OSError):
-                self._disk.remove(self._folder / name)
+            self._disk.discard(self._folder / name)

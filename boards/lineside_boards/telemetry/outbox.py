@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+from lineside_boards.boot.home import BULK_MARGIN
 from lineside_boards.boot.sealed import Sealed
 from lineside_boards.telemetry.alarms import Alarms
 from lineside_boards.telemetry.messages import MAX_ALARMS, MAX_ENDS, MAX_TEXT, Event, Raised, fit
@@ -62,10 +63,10 @@ class Outbox:
         waiting = self.waiting
         if self._spool is not None and waiting != self._spooled:
             with suppress(OSError):
-                self._spool.write(
-                    {"events": [each.model_dump() for each in self.read(waiting.start, len(waiting))]}
-                )
-                self._spooled = waiting
+                events = [each.model_dump() for each in self.read(waiting.start, len(waiting))]
+                # An empty list needs no margin: it frees room, and stops a restart sending the old one again.
+                if self._spool.write({"events": events}, margin=BULK_MARGIN if events else None):
+                    self._spooled = waiting
 
     @property
     def _oldest(self) -> int:

@@ -61,6 +61,9 @@ class Changeable(Protocol):
 
     def clear_troubles(self, who: str) -> None: ...
 
+    def standing(self) -> str:
+        """Say how the board stands after an OSError, which always means that the change was not made."""
+
 
 @dataclass
 class Session:
@@ -126,7 +129,8 @@ class Server:
         except RefusedError as refusal:
             session.reason, code = str(refusal), refusal.code
         except OSError as error:
-            session.reason, code = f"the board's storage failed: {error.strerror or error}", Nrc.WRITE_FAILED
+            reason = f"the board's storage failed: {error.strerror or error}. {self._changes.standing()}"
+            session.reason, code = reason, Nrc.WRITE_FAILED
         except Exception as error:
             session.reason, code = f"the service raised {type(error).__name__}: {error}", Nrc.GENERAL_REJECT
         finally:

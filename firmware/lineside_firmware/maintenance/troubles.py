@@ -29,6 +29,8 @@ RUNTIME = {
     "stalled": Trouble(0x010005),
     "service-lost": Trouble(0x010006),
     "no-checkpoint": Trouble(0x010007),
+    "loop-lost": Trouble(0x010008),
+    "launcher-lost": Trouble(0x010009),
     "rolled-back": Trouble(0x020001),
     "storage-damaged": Trouble(0x020002),
     "recorder-failed": Trouble(0x020003, "recorder-working"),

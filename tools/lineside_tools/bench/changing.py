@@ -4,10 +4,11 @@ import hashlib
 import json
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from lineside_boards.boot import bundle
-from lineside_firmware.maintenance.protocol import RefusedError, Routine
+from lineside_boards.boot import bundle, unpacking
+from lineside_firmware.maintenance.protocol import Nrc, RefusedError, Routine
 from lineside_tools.bench.tester import Tester
 
 POLL_S = 0.25
@@ -29,9 +30,15 @@ def flash(
     downgrade: bool = False,
     reset_config: bool = False,
 ) -> About:
+    # With this the board can refuse for lack of room before the transfer. A bad bundle is for it to name.
+    room = {}
+    with suppress(RefusedError):
+        needed = unpacking.room_needed(bundle.read_files(data))
+        room = {"unpacked_bytes": needed.size, "unpacked_files": needed.files}
+
     def submit() -> None:
         head = bundle.read_head(data).text.decode(errors="replace")
-        there = tester.run(Routine.OFFER, head=head, downgrade=downgrade)
+        there = tester.run(Routine.OFFER, head=head, downgrade=downgrade, **room)
         resume = hashlib.sha256(data[: there["received"]]).hexdigest() == there["sha256"]
         tester.write("bundle", data, resume, progress)
         tester.run(Routine.INSTALL, reset_config=reset_config)
@@ -54,19 +61,32 @@ def _change(tester: Tester, key: bytes, submit: Callable[[], None], field: str, 
     """After a break, the board's own record says whether the change got through. None is made twice."""
     seen = max((each["number"] for each in settled(tester)["outcomes"]), default=0)
 
+    is_submitted = False
+
     def step() -> About:
+        nonlocal is_submitted
         while True:
             about = _after_trial(tester)
             for outcome in about["outcomes"]:
                 if outcome["number"] > seen and outcome["event"] == "rolled-back":
-                    raise RefusedError(outcome["text"])
+                    left = (
+                        f"has version {about['version']}, as before" if about["version"] else "is still blank"
+                    )
+                    raise RefusedError(f"{outcome['text']}. The board {left}")
                 if outcome["number"] > seen and outcome["event"] == "kept":
                     return about
             tester.unlock(key)
             submit()
+            is_submitted = True
             tester.allow(about["trial_limit_s"])
 
-    about = tester.persist(step)
+    try:
+        about = tester.persist(step)
+    except RefusedError as error:
+        if is_submitted and error.code in (Nrc.BUSY, Nrc.CONDITIONS):
+            doubt = "The board took the change, and may yet keep it; lineside log --changes will tell"
+            raise RefusedError(f"{error}. {doubt}", error.code) from None
+        raise
     if about[field] != hashlib.sha256(data).hexdigest():
         raise RefusedError("the board does not run what was sent; another tester may have changed it")
     return about
@@ -79,7 +99,8 @@ def _after_trial(tester: Tester) -> About:
             deadline = time.monotonic() + about["trial_limit_s"]
             tester.allow(about["trial_limit_s"])
         if time.monotonic() > deadline:
-            raise RefusedError(f"the board has not finished starting; its state is {about['state']}")
+            reason = f"the board has not finished starting; its state is {about['state']}"
+            raise RefusedError(reason, Nrc.CONDITIONS)
         time.sleep(POLL_S)
     return dict(about)
 

@@ -18,10 +18,10 @@ def command(
     """
     from lineside_tools.bench.changing import give_command, settled
     from lineside_tools.keys import site_key
-    from lineside_tools.terminal import say
+    from lineside_tools.terminal import say_done
 
     key = site_key(keys)
     with reach(link, address, wait) as tester:
         settled(tester)
         for line in give_command(tester, key, " ".join(words)).split("\n"):
-            say(line)
+            say_done(line)

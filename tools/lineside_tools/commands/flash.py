@@ -28,7 +28,7 @@ def flash(
     from lineside_tools import bundling
     from lineside_tools.bench import changing, display
     from lineside_tools.keys import site_key
-    from lineside_tools.terminal import note, progress, say
+    from lineside_tools.terminal import note, progress, say_done
 
     data, key = bundling.read(file), site_key(keys)
     with reach(link, address, wait) as tester:
@@ -41,7 +41,7 @@ def flash(
 
         is_there = about["bundle_sha256"] == hashlib.sha256(data).hexdigest() and about["state"] != "rescue"
         if is_there and not reset_config:
-            say(f"{display.title(about)}: it already runs this bundle")
+            say_done(f"{display.title(about)}: it already runs this bundle")
             return
         with progress(file.name, len(data)) as bar:
             last = None
@@ -65,5 +65,5 @@ def flash(
                 raise
         for change in own_settings():
             note(f"Kept this board's own {change}")
-    say(f"{display.title(about)}: verified, and passed its trial")
+    say_done(f"{display.title(about)}: verified, and passed its trial")
     note("It is still in maintenance. To put it in service, run: lineside maintenance off")

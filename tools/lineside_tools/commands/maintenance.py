@@ -28,10 +28,10 @@ def maintenance(
     import time
 
     from lineside_boards.reading import unknown
-    from lineside_firmware.maintenance.protocol import Routine
+    from lineside_firmware.maintenance.protocol import RefusedError, Routine
     from lineside_tools.bench.changing import POLL_S, settled
     from lineside_tools.keys import site_key
-    from lineside_tools.terminal import say
+    from lineside_tools.terminal import say_done
 
     if action not in _DONE:
         raise unknown("action", action, _DONE)
@@ -57,4 +57,6 @@ def maintenance(
                     time.sleep(POLL_S)
 
         tester.persist(step)
-    say(f"{before['type']} {before['serial']} {_DONE[action]}")
+        if restarts and action == "off" and settled(tester)["state"] == "rescue":
+            raise RefusedError("the board has left maintenance, but its firmware cannot run; it is in rescue")
+    say_done(f"{before['type']} {before['serial']} {_DONE[action]}")

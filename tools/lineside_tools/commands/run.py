@@ -48,12 +48,14 @@ def run(
     from contextlib import ExitStack
 
     from lineside_boards.board_file import read_board
+    from lineside_boards.boot.processes import open_standard_streams
     from lineside_boards.linux import require_linux
     from lineside_boards.maintenance.options import own_links
     from lineside_boards.maintenance.plan import Plan
     from lineside_boards.reading import InputError, unknown
     from lineside_hal.ports import from_s
 
+    open_standard_streams()
     if backend not in ("linux", "sim"):
         raise unknown("back end", backend, ("linux", "sim"))
     if seconds is not None and not 0.001 <= seconds <= 1e9:
