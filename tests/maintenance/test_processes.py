@@ -150,7 +150,12 @@ def test_with_no_launcher_the_service_tells_of_a_killed_loop(run):
 
 @pytest.mark.parametrize(
     ("output", "has_home", "codes"),
-    [("a broken pipe", True, {"log-lost"}), ("/dev/full", False, {"disk-full"}), ("closed", True, set())],
+    [
+        ("a broken pipe", True, set()),
+        ("a broken pipe", False, {"log-lost"}),
+        ("/dev/full", True, {"disk-full"}),
+        ("closed", True, set()),
+    ],
 )
 def test_a_board_runs_on_whatever_becomes_of_its_output(run, mocker, output, has_home, codes):
     program = f"""
@@ -165,8 +170,8 @@ os.execv(sys.argv[1], sys.argv[1:])
     mocker.patch.object(benching, "LINESIDE", [sys.executable, "-c", program, *LINESIDE])
     board = run(ECHO, keyed=has_home)
     eventually(lambda: board.fetch("about")["state"] == "running" and set(troubles(board)) == codes)
-    if output == "closed":
-        streams = {Path(f"/proc/{pid}/fd/{fd}").readlink() for pid in board.family()[:2] for fd in (1, 2)}
+    if not codes:
+        streams = {Path(f"/proc/{pid}/fd/{fd}").readlink() for pid in board.family()[1:3] for fd in (1, 2)}
         assert streams == {Path(os.devnull)}
     assert (board.stop(), board.home.count("failures")) == (0, 0)
 

@@ -11,6 +11,7 @@ from contextlib import suppress
 from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
 from lineside_boards.boot.lifeline import Handover
+from lineside_boards.boot.processes import is_broken
 from lineside_boards.boot.slots import Choice, Role, Slots
 
 START_S = 120
@@ -153,6 +154,9 @@ class _Child:
             self._process = subprocess.Popen(
                 [*command, str(home.folder), choice.role, str(theirs)],
                 env=environment,
+                # Older firmware would end at its first line, at every start.
+                stdout=subprocess.DEVNULL if is_broken(1) else None,
+                stderr=subprocess.DEVNULL if is_broken(2) else None,
                 pass_fds=(theirs, lock),
                 start_new_session=True,
             )

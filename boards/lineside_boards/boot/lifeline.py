@@ -11,9 +11,10 @@ The launcher's `Handover` goes the other way, in the environment, since the disk
 """
 
 import os
-import select
 from contextlib import suppress
 from typing import NamedTuple, Self
+
+from lineside_boards.boot.processes import is_broken
 
 
 class Handover(NamedTuple):
@@ -53,6 +54,4 @@ class Lifeline:
     @property
     def is_cut(self) -> bool:
         """Whether the launcher has ended."""
-        poll = select.poll()
-        poll.register(self.fd, select.POLLERR | select.POLLHUP)
-        return bool(poll.poll(0))
+        return is_broken(self.fd)

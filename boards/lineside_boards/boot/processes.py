@@ -20,6 +20,13 @@ def open_standard_streams() -> None:
     os.close(fd)
 
 
+def is_broken(fd: int) -> bool:
+    """Return whether that is a pipe or a terminal whose other end has gone."""
+    poll = select.poll()
+    poll.register(fd, select.POLLERR | select.POLLHUP)
+    return bool(poll.poll(0))
+
+
 def tell(text: str) -> None:
     """Print a line on stderr. If that is full, closed or not being read, the line is dropped."""
     with suppress(OSError):
