@@ -108,6 +108,11 @@ def test_spanish_headings_mean_what_the_english_ones_do(plan):
     assert plan(CASES / "heads.csv", status=1) == plan(saved("l.csv", english), status=1)
 
 
+def test_headings_of_groups_above_the_header_are_a_title(plan):
+    text = "Emplazamiento;;Antena\nNombre;PK;Altura\na;1;20\nb;9;25\n"
+    assert [site["height_m"] for site in plan(saved("l.csv", text))[0]["sites"]] == [20, 25]
+
+
 @pytest.mark.parametrize(("name", "warning"), [("linea.xlsx", ""), ("dos.csv", "MS-DOS")])
 def test_accents_survive(plan, cli, name, warning):
     found, warned = plan(CASES / name)

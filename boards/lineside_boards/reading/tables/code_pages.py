@@ -26,7 +26,7 @@ _USUAL = re.compile(
     rf"""
     [¿«\u201c\u2018\xa0€]?                   # What may open a word.
     (?:[dlnsDLNS]\u2019)?{_WORD}             # A word, perhaps with a Catalan or French article.
-    (?:(?:(?<=[lL])·(?=[lL])|[\xa0\u2013\u2014](?={_UPPER})){_WORD})*
+    (?:(?:(?<=[lL])·(?=[lL])|(?<!{_UPPER})[\xa0\u2013\u2014](?={_UPPER})){_WORD})*
     (?:\u2019s|[ºª°²³»\u201d\u2019…\xa0€])?  # What may close it.
     | [\xa0ºª°²³€£±\xd7\u2013\u2014]{{1,2}}[A-Z]? | dB?µV | µ[A-Za-z]?  # A sign, or a unit.
     """,

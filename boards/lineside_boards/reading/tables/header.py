@@ -10,7 +10,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from lineside_boards.reading.errors import InputError, quoted, unknown
-from lineside_boards.reading.tables.records import Record, Sheet
+from lineside_boards.reading.tables.records import Record, Sheet, is_figure
 from lineside_boards.reading.tables.units import Units, folded, units_of, without_unit
 
 HEADER_WITHIN = 50
@@ -67,6 +67,13 @@ class Header(NamedTuple):
     """By the column's name."""
     above: list[Record]
 
+    def is_whole(self, required: Sequence[Column]) -> bool:
+        """One heading alone could be a word of a title."""
+        return len(self.places) > 1 and all(column.name in self.places for column in required)
+
+    def merit(self, required: Sequence[Column]) -> tuple[bool, int]:
+        return self.is_whole(required), len(self.places)
+
     def unused(self) -> dict[int, str]:
         """Return the headings that are none of the columns, by their index."""
         used = {place.position for place in self.places.values()}
@@ -80,13 +87,14 @@ def plain(heading: str) -> str:
 
 
 def find_header(sheet: Sheet, required: Sequence[Column], optional: Sequence[Column]) -> Header | None:
-    """Return the first early row that is clearly the header, or else the one with the most of the columns."""
-    best, above = None, list[Record]()
+    """Return the early row that has the most of the columns. The search ends at a table's first figure."""
+    best: Header | None = None
+    above: list[Record] = []
     for record in takewhile(lambda each: each.line <= HEADER_WITHIN, sheet.records()):
+        if best and best.is_whole(required) and any(map(is_figure, record.cells)):
+            break
         header = Header(sheet, record, _places(record, [*required, *optional]), above.copy())
-        if len(header.places) > 1 and all(column.name in header.places for column in required):
-            return header
-        if len(header.places) > (len(best.places) if best else 0):
+        if header.places and (best is None or header.merit(required) > best.merit(required)):
             best = header
         above.append(record)
     return best

@@ -28,6 +28,10 @@ class Conventions:
     """By column: how many of its own unit make the one that the table uses."""
     all_cells: Callable[[], Iterable[Mapping[str, str]]]
 
+    def spellings(self, column: str) -> list[str]:
+        """Return the ways to write the unit that the table uses in a column."""
+        return [unit for unit, factor in self.units[column].items() if factor == self.factors[column]]
+
     @cached_property
     def decimal_marks(self) -> dict[str, set[str]]:
         """By column: the decimal marks that its numbers show. Finding them takes a second pass."""
@@ -51,11 +55,8 @@ class Row:
 
     def bare(self, column: str) -> str:
         """Return the cell's text without the column's unit, if it has that."""
-        text, table = self.cells[column], self.conventions
-        if text[:1] in "-0123456789" and text[-1:].isdigit() and text[-2:-1] != "m":
-            return text
-        number, unit = split_unit(text)
-        return number if unit and table.units[column].get(unit) == table.factors[column] else text
+        number, unit = split_unit(text := self.cells[column])
+        return number if unit and unit in self.conventions.spellings(column) else text
 
     def is_in_own_unit(self, column: str) -> bool:
         return self.conventions.factors[column] == 1
@@ -71,7 +72,7 @@ class Row:
         """
         text, table = self.bare(column), self.conventions
         if (written := parse_written(text)) is None:
-            own = [unit for unit, factor in table.units[column].items() if factor == table.factors[column]]
+            own = table.spellings(column)
             unit = f"with no unit but {own[0]}" if own else "with no unit"
             raise InputError(f"{column} is {quoted(text)}; allowed: a finite number, {unit}")
         mark = "."

@@ -63,7 +63,8 @@ _AMOUNT = re.compile(
 
 def split_unit(text: str) -> tuple[str, str]:
     """Return a cell's number and its folded unit, which a currency may have in front."""
-    found = _AMOUNT.fullmatch(text) if len(text) < 100 else None
+    may_have_one = len(text) < 100 and text.strip("-0123456789.,")
+    found = _AMOUNT.fullmatch(text) if may_have_one else None
     if found is None or bool(found["before"]) == bool(found["after"]):
         return text, ""
     unit = folded(found["before"] or found["after"])

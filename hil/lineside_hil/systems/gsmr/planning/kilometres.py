@@ -12,6 +12,7 @@ MAX_KM = 3000
 LONG_LINE_KM = 900
 """A line that gets this far may go on to its thousandth kilometre."""
 
+_PLAIN = re.compile(r"[0-9]{1,4}[.,][0-9]+|[0-9]([.,][0-9]*)?[eE][+-]0[0-3]")
 _POINT = re.compile(
     r"(?:p\.? ?k\.?|km)? *(?P<km>\d{1,4}|\d[., ]\d{3}(?= *[+.,]))"
     r"(?: *\+ *(?P<m>\d{3}(?:[.,]\d+)?)|[.,](?P<decimals>\d*))?",
@@ -21,7 +22,7 @@ _POINT = re.compile(
 
 def parse_km(text: str) -> float:
     """`45.860`, `45,860` or `45+860`. A lone mark is a decimal one, since no line is 45,860 km long."""
-    if re.fullmatch(r"[0-9]([.,][0-9]*)?[eE][+-]0[0-3]", text):
+    if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
     if not (point := _POINT.fullmatch(" ".join(text.split()))):
         raise InputError(
