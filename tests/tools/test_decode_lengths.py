@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+import typer.main
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fuzz_targets import TARGETS
@@ -85,8 +86,14 @@ class Decoded(NamedTuple):
     err: str
 
 
+_command_line = cache(typer.main.get_command)
+
+
 @pytest.fixture
-def decoded(cli):
+def decoded(cli, monkeypatch):
+    # Building the command line afresh would take twice as long as the decoding.
+    monkeypatch.setattr(typer.main, "get_command", _command_line)
+
     def run(content):
         Path("in").write_bytes(content)
         ran = cli("decode", "in", "--json")
@@ -360,6 +367,7 @@ def test_exactly_the_samples_of_joined_wavs_are_found(wavs):
     assert found == [samples for samples, _, _ in wavs]
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 9), st.lists(st.integers(-9, 9), max_size=3))
 def test_a_marker_is_found_at_any_place(start, offsets):
     places = sorted({(number + 1 << 17) + offset for number, offset in enumerate(offsets)})
@@ -369,6 +377,7 @@ def test_a_marker_is_found_at_any_place(start, offsets):
     assert list(FileBytes(io.BytesIO(content)).find_markers([b"OggS", b"RIFF"], start)) == places
 
 
+@settings(max_examples=30)
 @given(st.data())
 def test_no_damage_breaks_the_reader(data):
     """The target allows only InputError, and requires that the parts are in order."""

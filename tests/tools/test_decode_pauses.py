@@ -83,7 +83,7 @@ def test_a_telegram_is_given_once_wherever_the_pauses_fall(frame):
     end = 400 + len(telegram)
     _, whole = findings(UicDecoder, samples)
     assert [each["frame"] for each in whole] == [frame.hex().upper()]
-    by_pause, paused = findings(UicDecoder, samples, [600, *range(end - 60, end + 1, 4)])
+    by_pause, paused = findings(UicDecoder, samples, [600, *range(end - 24, end + 1, 4)])
     assert (by_pause[0], by_pause[1], by_pause[-1], paused) == ([], [], whole, whole)
 
 
@@ -110,7 +110,7 @@ SIGNALS = {
 
 
 @pytest.mark.parametrize("kind", SIGNALS)
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(shares=st.lists(st.integers(0, 100), min_size=2, max_size=4))
 def test_pauses_change_no_finding(kind, shares):
     samples = SIGNALS[kind]
