@@ -6,6 +6,7 @@ With a file's name as its argument, it also draws the sensitivity there, as SVG.
 import json
 import os
 import re
+import select
 import statistics
 import subprocess
 import sys
@@ -19,6 +20,9 @@ import numpy as np
 import soundfile
 
 import on_air
+from lineside_firmware.tren_tierra.signals import MODEM
+from lineside_firmware.tren_tierra.telegram import Telegram
+from lineside_hal.dsp.fsk import modulate
 from on_air import Transmitter
 from results import report
 from sensitivity_plot import Curves, draw
@@ -163,10 +167,52 @@ def speed(path: Path) -> list[bool]:
     return results
 
 
+def wrong_length(path: Path) -> list[bool]:
+    """A WAV whose recorder was killed states no length, so all of it is searched for another header."""
+    sent = write_telegrams(path, 3600, 25, Transmitter(clock=0.001), slot_s=1)
+    whole = [decoded("Lineside", path) for _ in range(3)]
+    with path.open("r+b") as file:
+        file.seek(file.read(100).index(b"data") + 4)
+        file.write(bytes(4))
+    killed = [decoded("Lineside", path) for _ in range(3)]
+    ratios = [run.wall_s / other.wall_s for run, other in zip(killed, whole, strict=True)]
+    shares = [100 * len(sent.intersection(run.believed)) / len(sent) for run in killed]
+    peaks = [run.peak_mb for run in killed]
+    return [
+        report(
+            "an hour, with no stated length",
+            ratios,
+            "x the time",
+            "under 1.5",
+            statistics.median(ratios) < 1.5,
+        ),
+        report("  read", shares, "%", "100", min(shares) == 100),
+        report("  peak memory", peaks, "MB", "under 150", max(peaks) < 150),
+    ]
+
+
+def squelch() -> list[bool]:
+    """Times each telegram from its last sample, after which the pipe pauses, to its line on stdout."""
+    delays_s = []
+    command = [*COMMANDS["Lineside"], "-", "--rate", str(RATE)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as process:
+        assert process.stdin is not None
+        assert process.stdout is not None
+        for train in range(11):
+            samples = modulate(MODEM, Telegram(f"{train:06}", 4).to_frame(), RATE)
+            process.stdin.write((32767 * np.pad(samples, (RATE // 10, 0))).astype("<i2").tobytes())
+            began = time.perf_counter()
+            if select.select([process.stdout], [], [], 5)[0]:
+                process.stdout.readline()
+            delays_s.append(time.perf_counter() - began)
+    # The first also waits for the program to start.
+    return [report("a telegram before a pause", delays_s[1:], "s", "under 1", max(delays_s[1:]) < 1)]
+
+
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "audio.wav")
-        results = speed(path) + false_telegrams(path)
+        results = speed(path) + wrong_length(path) + squelch() + false_telegrams(path)
         curves, met = sensitivity(path)
     for plot in sys.argv[1:]:
         Path(plot).write_text(draw(LEVELS_DB, dict(list(curves.items())[:4])))
