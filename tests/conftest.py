@@ -2,11 +2,13 @@ import gc
 import json
 import os
 import sys
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 import soundfile
+import typer
 from hypothesis import HealthCheck, Phase, settings
 
 from lineside_hil.kernel import machine
@@ -42,6 +44,10 @@ def pytest_runtest_setup(item):
             pytest.skip(f"needs {missing}")
 
 
+# Building it afresh would take longer than most commands do.
+_command_line = cache(typer.main.get_command)
+
+
 class Ran(NamedTuple):
     status: int
     out: str
@@ -52,6 +58,7 @@ class Ran(NamedTuple):
 def cli(tmp_path, monkeypatch, capsys):
     """Runs the command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(typer.main, "get_command", _command_line)
 
     def run(*args):
         monkeypatch.setattr(sys, "argv", ["lineside", *map(str, args)])

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import soundfile
-import typer.main
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -86,14 +85,8 @@ class Decoded(NamedTuple):
     err: str
 
 
-_command_line = cache(typer.main.get_command)
-
-
 @pytest.fixture
-def decoded(cli, monkeypatch):
-    # Building the command line afresh would take twice as long as the decoding.
-    monkeypatch.setattr(typer.main, "get_command", _command_line)
-
+def decoded(cli):
     def run(content):
         Path("in").write_bytes(content)
         ran = cli("decode", "in", "--json")
