@@ -97,7 +97,7 @@ def test_a_service_that_was_itself_held_up_does_not_blame_the_loop(home, site, m
             board.service.tend()
         return [each.name for each in board.service.parts.journal.troubles()]
 
-    assert stalls_after([30, 0.1]) == []
+    assert stalls_after([0, 30, 0.1]) == []
     assert stalls_after([0.1] * 16) == ["stalled"]
 
 
@@ -176,7 +176,8 @@ os.execv(sys.argv[1], sys.argv[1:])
     assert (board.stop(), board.home.count("failures")) == (0, 0)
 
 
-def test_a_change_that_was_made_exits_with_0_though_nothing_can_be_printed():
+def test_a_change_that_was_made_exits_with_0_though_nothing_can_be_printed(monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
     program = "from lineside_tools.terminal import note, say_done; note('a'); say_done('b')"
     with Path("/dev/full").open("w") as full:
         assert subprocess.run([sys.executable, "-c", program], stdout=full, stderr=full).returncode == 0
