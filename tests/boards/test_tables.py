@@ -127,6 +127,8 @@ def test_what_a_spreadsheet_quotes_properly_is_all_read(read, remarks, separator
         ('a;1;"new\n' + "b;2;\n" * 30_000, "line 2: a quotation mark"),
         ('a;1\n"""";2\n', "line 3: name is a ditto mark"),
         ("a;1\nb;\u201d\n", "line 3: height_m is a ditto mark"),
+        ('a;1\n-"-;2\n', "line 3: name is a ditto mark"),
+        ("a;1\nÍdem;2\n", "line 3: name is a ditto mark"),
         ("a;1;;7\n", "line 2: '7' is under none"),
         ("a;30 ft\n", "height_m is '30 ft'; allowed: a finite number, with no unit but m"),
         ("a;30 km\n", "with no unit but m"),
@@ -207,6 +209,8 @@ def test_a_column_that_scripts_write_goes_by_the_separator_and_says_so(read, war
     ("text", "metres"),
     [
         ("name,height_m,arfcn\na,30,957\n", 30),
+        ("name,height_m,notes\na,30,2 masts\n", 30),
+        ("name;Altura;height_m\na;1;30\n", 30),
         ("name,height_m,notes,gain\na,30,957,2.5\n", 30),
         ("Emplazamiento;Altura\na;30 m\n", 30),
         ("Emplazamiento;Nombre;ALTURA [m]\nx;a;30m\n", 30),
@@ -224,20 +228,26 @@ def test_ordinary_forms_are_read(heights, text, metres):
     assert heights(text) == {"a": metres}
 
 
-def test_only_a_last_row_is_taken_for_totals_and_that_is_said(heights, warned):
-    assert heights("name;height_m\nTotal;1\nTotana;2\n") == {"Total": 1, "Totana": 2}
-    assert not warned
-    assert heights("name;height_m\na;1\nTotal;1\n") == {"a": 1}
-    assert "line 3 is a row of totals, and is left out" in warned[0]
+def test_a_row_of_totals_is_left_out_and_that_is_said(heights, warned):
+    assert heights("name;height_m\nTotana;2\nSubtotal;2\nb;1\nTOTAL LÍNEA;3\n") == {"Totana": 2, "b": 1}
+    assert [text.partition(": ")[2] for text in warned] == [
+        f"line {line} is a row of totals, and is left out" for line in (3, 5)
+    ]
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("Fecha;Hora;name;Alturra\n", "lacks height_m: unknown column 'Alturra'; did you mean 'altura'?"),
-        ("Fecha;name;Altura (varas)\n", "'Altura (varas)' does not end with a unit that it takes: m,"),
+        (
+            "Fecha;name;Altura (varas)\n",
+            "if that is 'Altura (varas)', head it 'altura' and then only its unit: m,",
+        ),
         ("Fecha;name;Cota\n", "None of its other headings is known: 'Fecha', 'Cota'. Allowed for height_m"),
         ("name,height_m,arfcn\na,30,5,\n", "with decimal commas"),
+        ("name,height_m,notes\na,30,5 m\n", "with decimal commas"),
+        ("name,height_m,notes\na,1,200.50\n", "'200.50' is under none"),
+        ("name;Altura (cm);Altura\n", "'Altura' and 'Altura (cm)' could each be height_m"),
         ("name,height_m" + "," * 200_000, "line 1 is longer than the limit"),
         ("name,height_m" + "\n" * 4_000_001, "more lines than the limit"),
         ("name,height_m," + ",".join(f"c{n}" for n in range(1001)), "more than 1000 columns"),
@@ -305,8 +315,11 @@ def test_a_workbook_that_understates_its_size_is_read_to_its_end(heights):
 
 def test_a_formula_gives_its_result_and_is_never_a_blank_for_want_of_one(heights, read):
     data = book([["name", "height_m"], ["a", 1], ["b", "=B2+1"]])
-    with pytest.raises(InputError, match=r"height_m is '=B2\+1'"):
+    with pytest.raises(InputError, match=r"height_m is '=B2\+1 \(not calculated"):
         heights(data)
+    with pytest.raises(InputError, match="not calculated"):
+        heights(zero := altered(data, rb"<v ?/>|<v></v>", b"<v>0</v>"))
+    assert heights(altered(zero, b' fullCalcOnLoad="1"', b"", "xl/workbook.xml")) == {"a": 1, "b": 0}
     assert heights(altered(data, rb"<v ?/>|<v></v>", b"<v>2</v>")) == {"a": 1, "b": 2}
     assert read(altered(data, b'r="B3"', b'r="B3" t="str"'))[1].cells["height_m"] == ""
 

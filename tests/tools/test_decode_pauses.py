@@ -4,6 +4,7 @@ import json
 import os
 import select
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,3 +118,20 @@ def test_pauses_change_no_finding(kind, shares):
     _, whole = findings(kind, samples)
     assert whole
     assert findings(kind, samples, [share * len(samples) // 100 for share in shares])[1] == whole
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "status"), [("a.wav", 8000, 0), ("a.wav", 48000, 2), ("a.flac", 8000, 2)]
+)
+def test_a_file_on_stdin_is_refused_unless_it_holds_the_samples_that_were_stated(
+    cli, monkeypatch, name, rate, status
+):
+    cli("encode", "--train", "123456", "--code", "04", "--rate", 8000, "-o", name)
+    with Path(name).open() as file:
+        monkeypatch.setattr("sys.stdin", file)
+        ran = cli("decode", "-", "--rate", rate)
+    assert (ran.status, "123456" in ran.out, "give the file's name" in ran.err) == (
+        status,
+        not status,
+        bool(status),
+    )

@@ -55,7 +55,9 @@ def test_a_loggers_unknown_level_is_no_coverage(plan):
 
 
 @pytest.mark.proves("GR-21")
-@pytest.mark.parametrize("level", ["0", "-9", "99", "255", "-999", "-32768", "N/A", "#N/D", "NaN", "-"])
+@pytest.mark.parametrize(
+    "level", ["0", "-9", "99", "255", "-999", "-32768", "N/A", "#N/D", "NaN", "-", "<-110", "#¡VALOR!"]
+)
 def test_so_is_any_other_impossible_level(plan, level):
     found, _ = plan("--drive-test", saved("d.csv", f"PK;Nivel\n42,01;-10 dBm\n42,11;{level}\n"), status=1)
     assert verdicts(found) == [(42.0, 1, "passed"), (42.1, 1, "low")]
@@ -65,7 +67,7 @@ def test_so_is_any_other_impossible_level(plan, level):
 @pytest.mark.proves("GR-21")
 def test_a_few_samples_with_no_position_are_left_out_and_counted(plan, cli, refuses):
     placed = "PK;Nivel\n" + "".join(f"42+{metres:03};-70\n" for metres in range(18))
-    found, warned = plan("--drive-test", saved("d.csv", placed + ";-104\nN/A;-70\n" * 3))
+    found, warned = plan("--drive-test", saved("d.csv", placed + ";-104\nN/A;-70\n-999;-70\n" * 2))
     assert (verdicts(found), found["drive_test_samples"]["without_position"]) == ([(42.0, 18, "passed")], 6)
     assert "left out 6 samples with no position: lines 20, 21, 22, 23, 24 and 1 more" in warned
     assert re.search("No position +6 samples left out", cli("plan", "gsmr", "--drive-test", "d.csv").out)
@@ -74,6 +76,41 @@ def test_a_few_samples_with_no_position_are_left_out_and_counted(plan, cli, refu
     refuses(
         ["plan", "gsmr", "--drive-test", saved("d.csv", "PK;Nivel\n;-70\n")], "no samples with a position"
     )
+
+
+def test_a_sample_with_neither_position_nor_level_is_counted_too(plan):
+    text = "Hora;PK;Nivel;Notas\n10:00;42,01;-70\n10:01;;\n;;;sin GPS\nTotal;;\n"
+    assert plan("--drive-test", saved("d.csv", text))[0]["drive_test_samples"]["without_position"] == 2
+
+
+@pytest.mark.parametrize("header", ["PK;Nivel;RxLev (dBm)", "km;PK;Nivel"])
+def test_a_drive_test_is_not_judged_on_a_guess_between_two_columns(refuses, header):
+    refuses(["plan", "gsmr", "--drive-test", saved("d.csv", f"{header}\n")], "could each be")
+
+
+def test_a_workbooks_formats_for_kilometre_points_and_currencies_count(plan, refuses):
+    def formatted(name, rows, number_format):
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        for cell in book.active["B"]:
+            cell.number_format = number_format
+        book.save(name)
+        return name
+
+    line = formatted("l.xlsx", [["name", "PK"], ["a", 500], ["b", 2860.5]], '0"+"000')
+    assert [site["km"] for site in plan(line)[0]["sites"]] == [0.5, 2.8605]
+    prices = [["item", "price"], ["bts", 17.025]]
+    assert plan(line, "--prices", formatted("p.xlsx", prices, "#,##0.00 [$€-C0A]"))[0]["cost"] == 34.05
+    refuses(["plan", "gsmr", "--prices", formatted("p.xlsx", prices, "[$$-409]#,##0.00")], "$'; allowed")
+
+
+def test_an_entry_that_is_only_named_total_is_kept(plan, refuses):
+    line = saved("l.csv", "name;kind;km\na;;1\nb;;5\nTotal Norte;BTS;6\n")
+    found, _ = plan(line, "--prices", saved("p.csv", "item;price;per\nTotal station;7;line\nTotal;7;\n"))
+    assert (len(found["sites"]), found["cost"]) == (3, 7)
+    twice = saved("p.csv", "item;price\nbts;1\nBTS;2\n")
+    refuses(["plan", "gsmr", "--prices", twice], "p.csv: line 3: the price 'bts' is given twice")
 
 
 def test_a_position_may_be_in_metres_if_its_heading_says_so(plan):
@@ -126,7 +163,8 @@ def test_accents_survive(plan, cli, name, warning):
     [
         ("Total;;3", "a b", "a row of totals"),
         ("Total;10;3", "a b", "a row of totals"),
-        ("Total;17;3", "a b Total", "an entry named Total"),
+        ("Total;17;3", "a b Total", "is read as data"),
+        ("Subtotal;10;3\nc;17;1", "a b c", "line 4 is a row of totals"),
     ],
 )
 def test_a_site_named_total_is_told_from_a_row_of_totals(plan, last, names, warning):
@@ -180,7 +218,7 @@ def test_a_stimulus_may_be_in_spanish_and_in_seconds(cli, refuses):
     assert cli("drive", "path-selector", saved("s.csv", text)).out.splitlines()[-1] == "1500,path,radio"
     refuses(
         ["drive", "path-selector", saved("s.csv", text.replace(" (s)", ""))],
-        "'Tiempo' does not end with a unit",
+        "if that is 'Tiempo', head it 'tiempo' and then only its unit",
     )
     refuses(
         ["drive", "path-selector", saved("s.csv", "t_ms,signal,value\n1.500,radio_pilot,1\n")], "ambiguous"

@@ -124,7 +124,14 @@ main()
 
 
 @pytest.mark.parametrize(
-    ("module", "how"), [("typer", "plain"), ("typer", "lost"), ("pydantic", "plain"), ("pydantic", "wrapped")]
+    ("module", "how"),
+    [
+        ("lineside_tools.interrupts", "plain"),
+        ("typer", "plain"),
+        ("typer", "lost"),
+        ("pydantic", "plain"),
+        ("pydantic", "wrapped"),
+    ],
 )
 def test_ctrl_c_during_start_up_ends_quietly(module, how):
     ran = subprocess.run(

@@ -26,11 +26,13 @@ def read_table(
     *,
     max_rows: int | None = None,
     is_named_total: Callable[[Row], bool] = lambda row: False,
+    with_remarks: bool = False,
 ) -> Iterator[Row]:
     """Yield the rows under a header that has these columns, in any order, and perhaps the optional ones.
 
-    Other columns are passed over, each with a warning if it could have been meant for an optional one. A last
-    row that begins with `Total` is left out, unless it `is_named_total`. Errors do not name the file.
+    Other columns are passed over, each with a warning if it could have been meant for an optional one. So is
+    a row with nothing in these columns, unless they are wanted `with_remarks`. A row that begins with `Total`
+    is left out with a warning, unless it `is_named_total`. Errors do not name the file.
     """
     required, others = _as_columns(columns), _as_columns(optional)
     header = _choose_header(path, _sheets(path), required, others)
@@ -38,7 +40,7 @@ def read_table(
         check_header(header, required, others)
     for heading in header.unused().values() if others else ():
         warn(path, f"the column {quoted(heading)} is not used")
-    yield from Body(path, header, required, others, max_rows).rows(is_named_total)
+    yield from Body(path, header, required, others, max_rows).rows(is_named_total, with_remarks)
 
 
 def _as_columns(columns: Sequence[Column | str]) -> list[Column]:

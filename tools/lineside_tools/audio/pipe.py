@@ -1,8 +1,9 @@
 """Reads raw samples from a pipe, and tells when they pause."""
 
 import select
+import struct
 from collections.abc import Iterator
-from io import BufferedReader
+from io import BufferedReader, BytesIO
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ import soxr
 
 from lineside_boards.reading import InputError
 from lineside_hal.dsp.levels import RATE, Samples
+from lineside_tools.audio.formats.file_bytes import FileBytes
+from lineside_tools.audio.formats.signatures import format_at
 from lineside_tools.audio.resampler import Resampler
 
 PAUSE_S = 0.25
 _READ_BYTES = 1 << 17
+_WAV_HEADER_BYTES = 44
 
 
 class Pause(NamedTuple):
@@ -45,11 +49,24 @@ class _RecentInput:
         return np.asarray(resampled[self._given :], np.float64)
 
 
+def _require_raw_samples(start: bytes, rate_hz: int) -> None:
+    """Refuse a file that was piped in. A WAV of the right samples passes, as its header is only a click."""
+    kind = format_at(FileBytes(BytesIO(start)), 0)
+    pcm_mono_16 = struct.pack("<HHIIHH", 1, 1, rate_hz, 2 * rate_hz, 2, 16)
+    may_be_right_wav = kind == "wav" and (pcm_mono_16 in start or len(start) < _WAV_HEADER_BYTES)
+    # Samples can imitate MPEG frames.
+    if kind not in (None, "mpeg") and not may_be_right_wav:
+        expected = f"16-bit mono samples at {rate_hz} Hz"
+        raise InputError(f"begins like an audio file, not like {expected}; give the file's name instead")
+
+
 def chunks(stream: BufferedReader, rate_hz: int) -> Iterator[Samples | Pause]:
     """Yield signed 16-bit little-endian mono samples at the DSP's rate."""
     resampler, recent = Resampler(), _RecentInput(rate_hz)
     odd, total = b"", 0
     while data := stream.read1(_READ_BYTES):
+        if not total:
+            _require_raw_samples(data, rate_hz)
         data, total = odd + data, total + len(data)
         whole = len(data) // 2
         odd = data[2 * whole :]

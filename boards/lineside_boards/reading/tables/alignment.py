@@ -1,22 +1,25 @@
 """Refuses a row whose cells are not under the headings that its writer meant."""
 
 import re
+from collections.abc import Mapping
 
 from lineside_boards.reading.errors import InputError, quoted
 from lineside_boards.reading.tables.delimited import SEPARATORS, holds_cells, may_be_cells, stray_quote
 from lineside_boards.reading.tables.header import Header
 from lineside_boards.reading.tables.records import Record, is_figure
-from lineside_boards.reading.tables.units import folded
+from lineside_boards.reading.tables.units import Units, folded, split_unit
 
-_DITTO_MARKS = {'"', '""', "''", "\u201d", "\u201c", "\u3003", "\u2033", "\u00bb"}
+_DITTO = re.compile(
+    r"""-? ?(""?|''|[\u201c\u201d\u3003\u2033\u00bb]) ?-?|[ií]dem\.?|íd\.?|ditto""", re.IGNORECASE
+)
 _REMARKS = re.compile("note|nota|remark|comment|coment|obs|descrip")
 """How the heading of a column of remarks begins."""
 
 
 class Alignment:
-    """The checks for the rows under one header. `columns` are all those that the table may have."""
+    """The checks for the rows under one header. `columns` gives the units of all that the table may have."""
 
-    def __init__(self, header: Header, columns: list[str]) -> None:
+    def __init__(self, header: Header, columns: Mapping[str, Units]) -> None:
         self._columns = columns
         self._separator = header.sheet.separator
         self._width = len(header.record.cells)
@@ -31,7 +34,7 @@ class Alignment:
             if is_short and self._separator in cell and self._has_swallowed_cells(cell, index):
                 raise InputError(stray_quote("would make one cell of several"))
             if index in self._used:
-                if cell in _DITTO_MARKS:
+                if _DITTO.fullmatch(cell):
                     raise InputError(f"{self._used[index]} is a ditto mark; write out what it stands for")
             elif cell and (index not in self._unused or self._is_split_number(cells, index)):
                 hint = "; with decimal commas, separate cells with semicolons" * (self._separator == ",")
@@ -52,10 +55,15 @@ class Alignment:
         return index < max(self._used) and may_be_cells(cell, self._separator)
 
     def _is_split_number(self, cells: list[str], index: int) -> bool:
-        """Return whether a cell of an unused column may be there because a decimal comma made two cells."""
-        if self._separator != "," or not cells[index].isdecimal():
+        """Return whether a cell of an unused column may be there because a number's comma made two cells."""
+        if self._separator != "," or not index or not cells[index][0].isdecimal():
             return False
         is_suspect = len(cells) > self._width or _REMARKS.match(folded(self._unused[index]))
-        if not is_suspect or any(re.fullmatch(r"[+-]?\d+\.\d+", cell) for cell in cells):
+        if not (is_suspect and re.fullmatch(r"[$€£]? ?[+-]?\d+", cells[index - 1])):
             return False
-        return index > 0 and bool(re.fullmatch(r"[+-]?\d+", cells[index - 1]))
+        tail, unit = split_unit(cells[index])
+        if unit and not any(unit in units for units in self._columns.values()):
+            return False
+        if tail.isdecimal():
+            return not any(re.fullmatch(r"[+-]?\d+\.\d+", cell) for cell in cells)
+        return bool(re.fullmatch(r"\d{3}\.\d+", tail))

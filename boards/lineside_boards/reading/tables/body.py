@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 from lineside_boards.reading.errors import InputError, quoted
 from lineside_boards.reading.tables.alignment import Alignment
@@ -15,12 +14,7 @@ from lineside_boards.reading.tables.rows import Conventions, Row
 from lineside_boards.reading.tables.units import folded, split_unit
 from lineside_boards.warning import Lines, warn
 
-_TOTAL = re.compile(r"(grand_|suma_)?(total|totals|totales|suma|sum)(_general)?(_(€|eur|erl|e))?")
-
-
-class _Found(NamedTuple):
-    row: Row
-    says_total: bool
+_TOTAL = re.compile(r"(grand_|sub_?)?(total|totals|totales|suma|sum)(_.*)?")
 
 
 class Body:
@@ -37,7 +31,7 @@ class Body:
         self._path, self._header, self._max_rows = path, header, max_rows
         self._required = [column.name for column in required]
         self._units = {column.name: column.units for column in (*required, *optional)}
-        self._alignment = Alignment(header, list(self._units))
+        self._alignment = Alignment(header, self._units)
         stated = {name: place.factor for name, place in header.places.items()}
         self._conventions = Conventions(
             path=path,
@@ -47,21 +41,32 @@ class Body:
             all_cells=lambda: map(self._cells, islice(self._records(), max_rows)),
         )
 
-    def rows(self, is_named_total: Callable[[Row], bool]) -> Iterator[Row]:
-        """A row that says `Total` is held back, until it is known whether it is the last."""
+    def rows(self, is_named_total: Callable[[Row], bool], with_remarks: bool) -> Iterator[Row]:
         self._check_title()
-        held = None
-        for row, says_total in self._all_rows():
-            if held is not None:
-                yield held
-            held = row if says_total else None
-            if not says_total:
-                yield row
-        if held is not None and is_named_total(held):
-            warn(self._path, f"line {held.line} is read as an entry named Total; if it is none, remove it")
-            yield held
-        elif held is not None:
-            warn(self._path, f"line {held.line} is a row of totals, and is left out")
+        count, remarks = 0, Lines()
+        for record in self._records():
+            row = Row(record.line, self._cells(record), self._conventions)
+            try:
+                is_data = self._is_data(record, row, is_first=not count)
+            except InputError as error:
+                raise InputError(f"line {record.line}: {error}") from None
+            if not is_data:
+                continue
+            if self._says_total(record, row.cells):
+                if not is_named_total(row):
+                    warn(self._path, f"line {row.line} is a row of totals, and is left out")
+                    continue
+                warn(self._path, f"line {row.line} is read as data; if it is a row of totals, remove it")
+            if not (with_remarks or any(row.cells.values())):
+                if any(re.search(r"\d", cell) for cell in record.cells):
+                    remarks.add(record.line)
+                continue
+            if count == self._max_rows:
+                raise InputError(f"line {row.line}: there are more rows than the limit of {count}")
+            count += 1
+            yield row
+        if remarks.count:
+            warn(self._path, f"{remarks}: left out, with nothing under {', '.join(self._header.places)}")
 
     def _check_title(self) -> None:
         """A sheet that was sorted with its header among its rows has data above the header."""
@@ -75,29 +80,14 @@ class Body:
                     raise InputError(f"{problem}; move it down, or put a blank row under the title")
                 warn(self._path, f"{problem}, and is left out")
 
-    def _all_rows(self) -> Iterator[_Found]:
-        count, remarks = 0, Lines()
-        for record in self._records():
-            if record.cells == self._header.record.cells:
-                continue  # Two logs that were joined, or a header on each page.
-            cells = self._cells(record)
-            try:
-                self._alignment.check(record)
-                if not any(cells.values()):
-                    self._alignment.check_remark(record)
-                    if any(re.search(r"\d", cell) for cell in record.cells):
-                        remarks.add(record.line)
-                    continue
-                if self._take_units(cells, is_first=not count):
-                    continue
-                if count == self._max_rows:
-                    raise InputError(f"there are more rows than the limit of {count}")
-            except InputError as error:
-                raise InputError(f"line {record.line}: {error}") from None
-            count += 1
-            yield _Found(Row(record.line, cells, self._conventions), self._says_total(record, cells))
-        if remarks.count:
-            warn(self._path, f"{remarks}: left out, with nothing under {', '.join(self._header.places)}")
+    def _is_data(self, record: Record, row: Row, is_first: bool) -> bool:
+        """Return false for a row of units, and for the header again, as two joined logs have it."""
+        if record.cells == self._header.record.cells:
+            return False
+        self._alignment.check(record)
+        if not any(row.cells.values()):
+            self._alignment.check_remark(record)
+        return not self._take_units(row.cells, is_first)
 
     def _records(self) -> Iterator[Record]:
         for record in self._header.sheet.records():

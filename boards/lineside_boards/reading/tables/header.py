@@ -114,8 +114,19 @@ def check_header(header: Header, required: Sequence[Column], optional: Sequence[
     for heading in unused:
         if plain(heading) in taken:
             raise InputError(f"the column {taken[plain(heading)]} appears twice")
+        for column in required:
+            _require_one_choice(header, column, heading)
         if difflib.get_close_matches(folded(heading[:_MAX_HEADING]), absent, cutoff=0.75):
             raise unknown("column", heading, [column.name for column in (*required, *optional)])
+
+
+def _require_one_choice(header: Header, column: Column, unused: str) -> None:
+    """Refuse to guess between two measurements. A heading such as `level_dbm` leaves no doubt."""
+    chosen = header.record.cells[header.places[column.name].position]
+    is_explicit = "_" in column.name and plain(chosen) == column.name
+    if column.units and plain(unused) in column.factors and not is_explicit:
+        both = f"{quoted(chosen)} and {quoted(unused)}"
+        raise InputError(f"{both} could each be {column.name}; rename the one that is not")
 
 
 def _places(record: Record, columns: Sequence[Column]) -> dict[str, Place]:
@@ -144,9 +155,8 @@ def _hint(missing: Sequence[Column], unused: Iterable[str]) -> str:
     for column in missing:
         for stem in column.stems if column.units else ():
             if begins := [each for name, each in found.items() if f"{name}_".startswith(f"{stem}_")]:
-                return (
-                    f": {quoted(begins[0])} does not end with a unit that it takes: {', '.join(column.units)}"
-                )
+                units = ", ".join(column.units)
+                return f": if that is {quoted(begins[0])}, head it {stem!r} and then only its unit: {units}"
         for spelling in column.spellings:
             if near := difflib.get_close_matches(spelling, found, n=1, cutoff=0.75):
                 return f": unknown column {quoted(found[near[0]])}; did you mean {spelling!r}?"

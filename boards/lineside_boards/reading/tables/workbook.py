@@ -26,18 +26,23 @@ MAX_ROWS = 1 << 20
 """Excel's own limit."""
 
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+"""Marks a workbook that a program wrote. Some give 0 as the result of every formula."""
+_KILOMETRE_FORMAT = re.compile(r'[0#](\\\+|"\+"|\+)000')
+_CURRENCY_FORMAT = re.compile(r"\[\$([^]-]{1,3})[]-]")
 
 
 def workbook_sheets(data: bytes) -> list[Sheet]:
     """Return the sheets that are not hidden. Errors do not name the file."""
     with _library_errors():
-        _check_parts(zipfile.ZipFile(io.BytesIO(data)))
-        book = _Workbook(data)
+        _check_parts(archive := zipfile.ZipFile(io.BytesIO(data)))
+        book = _Workbook(data, bool(_UNCALCULATED.search(archive.read("xl/workbook.xml"))))
     return [Sheet(name, "", partial(book.records, name)) for name in book.visible]
 
 
 class _Workbook:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, is_uncalculated: bool) -> None:
+        self._is_uncalculated = is_uncalculated
         load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
         self._as_typed = load(io.BytesIO(data))
         # openpyxl gives a cell's formula or its result, but never both.
@@ -57,13 +62,21 @@ class _Workbook:
         merged = _MergedCells(self._as_typed[name])
         results = self._results(name)
         for line, row in _rows(self._as_typed[name]):
-            cells = ["" if cell.value is None else _text(cell.value) for cell in row]
+            cells = ["" if cell.value is None else _text(cell) for cell in row]
             if formulas := [index for index, cell in enumerate(row) if cell.data_type == "f"]:
                 computed = next(each for number, each in results if number == line)
                 for index in formulas:
-                    cells[index] = _result(computed[index], row[index].value)
+                    cells[index] = self._result(computed[index], row[index].value)
             if any(cells):
                 yield Record(line, merged.fill(line, cells))
+
+    def _result(self, cell: Any, formula: object) -> str:
+        """A formula that was never worked out stays as text, so it cannot pass for a blank or for 0."""
+        if cell.value is None and cell.data_type == "str":
+            return ""
+        if cell.value is None or (cell.value == 0 and self._is_uncalculated):
+            return f"{formula[:20] if isinstance(formula, str) else '='} (not calculated: open and save it)"
+        return _text(cell)
 
     def _results(self, name: str) -> Iterator[tuple[int, Any]]:
         yield from _rows(self._computed()[name])
@@ -104,20 +117,20 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:
             yield line, row
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, int | float):
-        # Excel keeps 15 digits, and the rest are the noise of binary fractions.
-        return NumberCell(f"{value:.15g}")
-    return trimmed(str(value))
-
-
-def _result(cell: Any, formula: object) -> str:
-    """A formula that no spreadsheet has yet worked out stays as text, and so cannot pass for a blank."""
-    if cell.value is not None:
-        return _text(cell.value)
-    return "" if cell.data_type == "str" else formula if isinstance(formula, str) else "=..."
+    if not isinstance(value, int | float):
+        return trimmed(str(value))
+    # Two formats say what a number means: metres shown as 41+500, and a currency that is named.
+    if cell.has_style and _KILOMETRE_FORMAT.search(cell.number_format) and value >= 0:
+        kilometres, metres = divmod(round(value, 4), 1000)
+        return f"{kilometres:.0f}+{metres:08.4f}".removesuffix(".0000")
+    if cell.has_style and (currency := _CURRENCY_FORMAT.search(cell.number_format)) and currency[1] != "€":
+        return f"{value:.6f} {currency[1]}"
+    # Excel keeps 15 digits, and the rest are the noise of binary fractions.
+    return NumberCell(f"{value:.15g}")
 
 
 def _check_parts(archive: zipfile.ZipFile) -> None:

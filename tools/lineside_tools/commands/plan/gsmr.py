@@ -45,7 +45,10 @@ def gsmr(
     loaded = load_line(line, traffic=traffic, prices=prices)
     with located(line):
         plan = Plan(loaded)
-    driven = read_drive_test(drive_test, plan.track) if drive_test else None
+    driven = None
+    if drive_test is not None:
+        with terminal.progress(str(drive_test), None):
+            driven = read_drive_test(drive_test, plan.track)
     coverage = Coverage(plan)
     with located(prices or line):
         summary = summarise(plan, coverage, driven)

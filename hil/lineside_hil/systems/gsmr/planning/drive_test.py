@@ -24,11 +24,12 @@ FEW_SAMPLES, FEW_SHARE = 5, 0.25
 """A test fails if those with no position are more than both."""
 
 _UNKNOWN = re.compile(
-    r"[-\u2013\u2014?]*|#?n/?[ad]|s/d|[-+]?(nan|inf|infinity)|null|none|unknown|no fix"
-    r"|sin (datos?|se.al|gps)",
+    r"[-\u2013\u2014?]*|#?n/?[ad]|s/d|[-+]?(nan|inf|infinity)|null|none|unknown|no fix|sin (datos?|se.al|gps)"
+    r"|#\S{3,10}[!?]|< ?-\d[\d.,]*( ?dbm)?",
     re.IGNORECASE,
 )
 """What a logger or a spreadsheet writes where it has no figure."""
+_NO_POSITION = re.compile(r"-(1|9{2,6})([.,]0*)?")
 
 
 class Interval(NamedTuple):
@@ -77,8 +78,8 @@ def read_drive_test(path: Path, track: Track) -> DriveTest:
     low: dict[int, int] = defaultdict(int)
     unplaced, impossible = Lines(), _ImpossibleLevels()
     with located(path):
-        for row in read_table(path, (column("km"), column("level_dbm"))):
-            if _UNKNOWN.fullmatch(row.cells["km"]):
+        for row in read_table(path, (column("km"), column("level_dbm")), with_remarks=True):
+            if _UNKNOWN.fullmatch(row.cells["km"]) or _NO_POSITION.fullmatch(row.cells["km"]):
                 unplaced.add(row.line)
                 continue
             with located(f"line {row.line}"):

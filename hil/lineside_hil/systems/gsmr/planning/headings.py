@@ -33,7 +33,7 @@ _HEADINGS = {
     "per": "por",
     "level_dbm": "nivel, level, rxlev, rx lev, rxlevel, rx level, rxlev sub, rxlevsub, rxlev full, "
     "rxlevfull, nivel señal, nivel rx, signal level, signal strength, rssi, señal, signal, "
-    "potencia recibida, dbm",
+    "potencia recibida, nivel servidora, serving level, dbm",
 }
 _KEYWORDS = {
     "kind": {

@@ -4,10 +4,11 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, get_args
 
-from lineside_boards.reading import Column, InputError, Row, read_table, unknown, validate
+from lineside_boards.reading import InputError, Row, read_table, unknown, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.validation import bounds
 from lineside_firmware.runtime import Params
@@ -54,14 +55,27 @@ def read_line(path: Path) -> dict[str, Any]:
 
 
 def read_traffic(path: Path) -> list[Params]:
-    return [_plain_entry(Traffic, row) for row in _rows(path, [column(key) for key in Traffic.model_fields])]
+    columns = [column(key) for key in Traffic.model_fields]
+    rows = read_table(path, columns, max_rows=MAX_ROWS, is_named_total=lambda row: all(row.cells.values()))
+    return [_plain_entry(Traffic, row) for row in _require_some(rows)]
 
 
 def read_prices(path: Path, currency: str) -> list[Params]:
-    rows = _rows(path, [column("item"), column("price", money(currency))], [column("per")])
+    def is_own_item(row: Row) -> bool:
+        return bool(row.cells["per"])
+
+    columns = [column("item"), column("price", money(currency))]
+    rows = _require_some(
+        read_table(path, columns, [column("per")], max_rows=MAX_ROWS, is_named_total=is_own_item)
+    )
+    lines: dict[str, int] = {}
     for row in rows:
-        if not row.cells["per"] and (item := keyword("item", row.cells["item"])) in ITEMS:
+        if not is_own_item(row) and (item := keyword("item", row.cells["item"])) in ITEMS:
             row.cells["item"] = item
+        if (item := row.cells["item"]) and (first := lines.setdefault(item, row.line)) != row.line:
+            raise InputError(
+                f"line {row.line}: the price {quoted(item)} is given twice, first on line {first}"
+            )
     return [_plain_entry(Price, row) for row in rows]
 
 
@@ -71,15 +85,8 @@ def _line_rows(path: Path) -> list[Row]:
     rows: list[Row] = []
     counts = Counter[str]()
 
-    def is_a_site(total: Row) -> bool:
-        """A row of totals has no place, or else the sum of the places."""
-        try:
-            above_km = sum(km_in(row, "km") for row in rows if row.cells["km"])
-            return not total.cells["kind"] and not math.isclose(km_in(total, "km"), above_km)
-        except InputError:
-            return False
-
-    for row in read_table(path, [column("name")], [*map(column, keys)], is_named_total=is_a_site):
+    optional = [column(key) for key in keys]
+    for row in read_table(path, [column("name")], optional, is_named_total=lambda row: _is_entry(row, rows)):
         with located(f"line {row.line}"):
             counts[kind := _kind(row)] += 1
             if kind == "line" and counts[kind] > 1:
@@ -90,8 +97,16 @@ def _line_rows(path: Path) -> list[Row]:
     return _require_some(rows)
 
 
-def _rows(path: Path, required: Sequence[Column], optional: Sequence[Column] = ()) -> list[Row]:
-    return _require_some(read_table(path, required, optional, max_rows=MAX_ROWS))
+def _is_entry(total: Row, above: Sequence[Row]) -> bool:
+    """Return whether a row that says `Total` is only named so. A site has a place, and it is not a sum."""
+    if total.cells["kind"]:
+        return keyword("kind", total.cells["kind"]) in (*_KINDS, "line")
+    try:
+        km, places_km = km_in(total, "km"), [km_in(row, "km") for row in above if row.cells["km"]]
+    except InputError:
+        return False
+    # A subtotal sums only the last few.
+    return not any(math.isclose(km, sum_km) for sum_km in accumulate(reversed(places_km)))
 
 
 def _require_some(rows: Iterable[Row]) -> list[Row]:
