@@ -10,6 +10,7 @@ import pytest
 import soundfile
 import typer
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis.internal.conjecture import providers
 
 from lineside_hil.kernel import machine
 from lineside_tools.cli import main
@@ -21,6 +22,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # a rarer and so longer collection would upset the tests that time edges.
 if not machine.inside():
     gc.set_threshold(50_000)
+# Hypothesis also draws the literals of whichever of our modules are loaded. A test's examples would then
+# depend on which tests ran before it, and no setting turns that off.
+providers._get_local_constants = providers.Constants
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 # `make mutate` asks only whether a test fails, and runs each many times in one process.
 settings.register_profile(

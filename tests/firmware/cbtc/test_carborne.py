@@ -91,6 +91,13 @@ def test_the_worst_case_meets_its_target_on_any_gradient_and_wastes_little(at_m,
     assert kmh or way * (target_m - vehicle.front_m) < 15
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="it stops 15.6 m short, and the aim is 15 m")
+def test_a_trip_at_speed_wastes_as_little():
+    """It errs on the safe side. docs/performance.md says how often."""
+    worst_case = test_the_worst_case_meets_its_target_on_any_gradient_and_wastes_little.hypothesis.inner_test
+    worst_case(at_m=1212, room_m=245, way=1, kmh=0)
+
+
 def test_a_download_that_is_damaged_or_changes_midway_is_begun_again():
     store, new = Mock(kept=""), load_line("metro-18")
     database, packed = Database(SHORT, store), new.packed
