@@ -34,7 +34,7 @@ def replacing(path: Path, private: bool = False) -> Iterator[Path]:
     The new one has the old one's permissions, unless it is `private` to its owner.
     """
     check_writable(path)
-    with _naming(path):
+    with naming(path):
         if _is_a_stream(path):
             yield path
             return
@@ -70,12 +70,12 @@ def create(contents: Mapping[Path, bytes], private: Collection[Path] = ()) -> No
     with ExitStack() as drafting, ExitStack() as on_error:
         drafts = {}
         for path, data in contents.items():
-            with _naming(path):
+            with naming(path):
                 drafts[path] = draft = drafting.enter_context(_draft(path, path in private))
                 draft.write_bytes(data)
                 _sync(draft)
         for path, draft in drafts.items():
-            with _naming(path):
+            with naming(path):
                 draft.rename(path)
             on_error.callback(path.unlink)
         on_error.pop_all()
@@ -83,7 +83,7 @@ def create(contents: Mapping[Path, bytes], private: Collection[Path] = ()) -> No
 
 def make_folder(folder: Path, private: bool = False) -> None:
     """Make a folder and those above it, unless it exists."""
-    with _naming(folder):
+    with naming(folder):
         folder.mkdir(mode=0o700 if private else 0o777, parents=True, exist_ok=True)
 
 
@@ -111,7 +111,8 @@ def _sync(path: Path) -> None:
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
+    """Say of any OSError from the block that this path cannot be written."""
     try:
         yield
     except OSError as error:

@@ -21,12 +21,14 @@ from lineside_boards.boot.slots import Role, Slots, Trial
 from lineside_boards.maintenance.commands import Commands
 from lineside_boards.maintenance.orders import Batch, Order
 from lineside_boards.maintenance.view import View
+from lineside_boards.reading import InputError
 from lineside_boards.recorder.reading import Recording, read_bytes
 from lineside_boards.recorder.tap import Driven, Mode
 from lineside_boards.telemetry.outbox import Outbox
 from lineside_firmware.maintenance.protocol import RefusedError, Routine
 from lineside_firmware.maintenance.server import Session
 from lineside_hal.spec import Kind
+from lineside_tools import provisioning
 from power_cuts import CALIBRATED, FAULTS, FailingDisk, Fault, configuration, first_flash, third_flash, whole
 
 each_fault = pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
@@ -325,3 +327,56 @@ def test_firmware_that_cannot_be_unpacked_again_says_why_and_runs_once_there_is_
     assert not (home.folder / "slot-a").exists()
     disk.mend()
     assert running(home) == whole("1", ECHO)
+
+
+def test_a_run_whose_record_has_no_end_is_marked_by_the_next(home, site):
+    def run(shuts_down):
+        board = Direct(home, site.key)
+        board.tester.fetch("about")
+        if shuts_down:
+            board.service.parts.journal.event("shutdown", "")
+        board.service.close()
+        return logged(home).count("record-gap")
+
+    assert [run(shuts_down) for shuts_down in (True, False, True, True)] == [0, 0, 1, 1]
+
+
+def test_a_write_that_failed_is_tried_again_within_5_s(board, disk, mocker):
+    journal = board.service.parts.journal
+    journal.event("link-up", "")
+    disk.arm(Fault(errno.ENOSPC, lasts=True))
+    journal.tend(at_once=True)
+    journal.tend(at_once=True)
+    assert journal.failure
+    disk.mend()
+    recorder = journal._recorder
+    mocker.patch.object(recorder, "_clock", return_value=recorder._clock() + 5 * 10**9)
+    journal.tend()
+    assert not journal.failure
+
+
+def test_a_lack_of_inodes_is_named(tmp_path, mocker):
+    mocker.patch.object(Disk, "free", return_value=Room(size=1 << 30, files=0))
+    with pytest.raises(OSError, match="too few inodes"):
+        Disk().require_room(tmp_path, 1, BULK_MARGIN)
+    mocker.patch("os.open", side_effect=OSError(errno.ENOSPC, "No space left on device"))
+    with pytest.raises(OSError, match="too few inodes"):
+        Disk().write(tmp_path / "new", b"")
+
+
+@each_fault
+def test_provisioning_that_fails_can_be_repeated_and_logs_no_false_identity(fault, site, tmp_path):
+    for at in itertools.count():
+        home = Home(tmp_path / f"new{at}", disk := FailingDisk())
+        disk.arm(fault, at)
+        try:
+            provisioning.set_up(home, provisioning.identity(home, "echo", ECHO, site.folder, serial="FIRST"))
+        except InputError as error:
+            assert f"{home.folder}: cannot be written" in str(error)  # noqa: PT017 - it may also succeed
+        if at >= len(disk.calls):
+            break
+        disk.mend()
+        assert "FIRST" not in str(Slots(home).state().outcomes) or home.unit().serial == "FIRST", at
+        provisioning.for_a_run(home.folder, (parse_board(ECHO, "echo"), ECHO), site.folder, None)
+        assert home.unit() is not None, at
+    assert at > 10

@@ -5,9 +5,10 @@ import re
 import secrets
 import subprocess
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
+from lineside_boards import files
 from lineside_boards.board import Board
 from lineside_boards.boot.home import Home, Unit
 from lineside_boards.boot.slots import Setup, Slots
@@ -18,7 +19,7 @@ from lineside_tools.terminal import note
 
 HOME = Path("var/lib/lineside")
 """From the root. It is the unit's StateDirectory."""
-_OWN_FILES = {"boot", "unit", "recorder", "lost+found"}
+_OWN_FILES = {"boot", "unit", "maintenance", "recorder", "lost+found"}
 """What a set-up that was interrupted may have left."""
 START = (
     ("systemd-sysusers",),
@@ -48,19 +49,19 @@ def identity(home: Home, kind: str, text: str, keys: Path | None, **given: objec
 
 def set_up(home: Home, unit: Unit, firmware: Setup | None = None) -> None:
     """A board that has run before keeps its slots, its configuration and its recorder."""
-    home.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with home.locked():
+    files.make_folder(home.folder, private=True)
+    with home.locked(), files.naming(home.folder):
         slots = Slots(home)
         state = slots.state()
         if state.current is None:
-            state = replace(state, current=firmware)
             home.hold(firmware is None)
-        slots.write(
-            state.told(
-                "provisioned", f"provisioned as {unit.type} {unit.serial}, for the signer {unit.signer[:12]}"
-            )
-        )
+            state = slots.write(replace(state, current=firmware))
+        text = f"provisioned as {unit.type} {unit.serial}, for the signer {unit.signer[:12]}"
+        told = asdict(state.told("provisioned", text))
+        # The log must not tell of an identity that the disk then refuses, so its room is only set aside.
+        slots.record.reserve(told)
         home.set_up(unit)
+        slots.record.write(told, use_spare=True)
         # systemd gives the folder to the service's user once, and would not notice root's new files in it.
         owner = home.folder.stat()
         for path in home.folder.iterdir():

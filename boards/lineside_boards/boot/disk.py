@@ -29,13 +29,23 @@ def cause(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
 
 
+def _no_inodes() -> OSError:
+    return OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)} (too few inodes are free)")
+
+
 class Disk:
     def write(self, path: Path, data: bytes, at: int = 0) -> None:
         """Make the file end with `data`. Nothing is sure to be on the disk until `sync`.
 
         It writes over what is there before it cuts the rest off, so a long enough file needs no free space.
         """
-        with open(os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o600), "wb") as file:  # noqa: PTH123
+        try:
+            fd = os.open(path, os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o600)
+        except OSError as error:
+            if error.errno == errno.ENOSPC and not self.free(path.parent).files:
+                raise _no_inodes() from None
+            raise
+        with os.fdopen(fd, "wb") as file:
             file.seek(at)
             file.write(data)
             file.truncate()
@@ -67,8 +77,10 @@ class Disk:
     def require_room(self, folder: Path, size: int, margin: Room) -> None:
         """Fail as a full disk does, unless `margin` would still be free after a write of that size."""
         free = self.free(folder)
-        if free.size < size + margin.size or free.files < margin.files:
+        if free.size < size + margin.size:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        if free.files < margin.files:
+            raise _no_inodes()
 
     def discard(self, path: Path) -> None:
         """Remove a file that only takes up room, if the disk allows it."""

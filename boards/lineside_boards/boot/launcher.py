@@ -112,12 +112,13 @@ class Launcher:
                             self._count_failures(0)
                 self._tick(status)
                 if ended:
+                    if child.status < 0:
+                        self._loop_killed = f"it was ended by signal {-child.status}"
+                        status = self._loop_killed
                     if child.status:
                         failure = (
                             failure or f"it ended with status {child.status}{f': {status}' * bool(status)}"
                         )
-                    if child.status < 0:
-                        self._loop_killed = f"it was ended by signal {-child.status}"
                     break
                 if now > alive_until:
                     failure = failure or silence

@@ -196,7 +196,7 @@ class Slots:
 
     def _begin(self, state: State, trial: Trial) -> Choice:
         if trial.begun:
-            raise RefusedError("the board was reset, or lost power, before the trial ended")
+            raise RefusedError("the board was reset, lost power or could not write, before the trial ended")
         code = self._code(trial.setup)
         self.record.reserve(asdict(state))
         # On record first, so that a trial that takes the whole computer down gets no second one.

@@ -55,11 +55,14 @@ class Journal:
         )
         self._logged: set[str] = set()
         self.last_run: set[str] = set()
-        """The texts of the events of the latest run on record."""
+        """The names of the events of the latest run on record."""
+        self.last_texts: set[str] = set()
+        """Their texts."""
         for _, events in groupby(self._recorder.history(), key=lambda each: each[0]):
-            self.last_run.clear()
+            self.last_run, self.last_texts = set(), set()
             for _, event in events:
-                self.last_run.add(event.text)
+                self.last_run.add(event.name)
+                self.last_texts.add(event.text)
                 self._count(event)
                 if event.source == SOURCE:
                     self._logged.add(event.text)

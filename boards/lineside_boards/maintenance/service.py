@@ -30,6 +30,9 @@ from lineside_hal.ports import SECOND, Nanos
 WRONG_KEYS = "wrong-keys"
 LOOP_LOST = "loop-lost"
 LOOP_LOST_TEXT = "the control loop's process ended without shutting down"
+GAP_TEXT = (
+    "the last run's record has no end: the power, a process or the disk failed, so events may be missing"
+)
 TICK_S = 0.1
 RETRY_S = 1
 """Between tries to store what the disk has refused."""
@@ -116,7 +119,10 @@ class Service:
         plan, journal = self.parts.plan, self.parts.journal
         self._log_outcomes()
         # The last service has logged it, unless it was killed too or could not write.
-        if plan.handover.loop_killed and LOOP_LOST_TEXT not in journal.last_run:
+        is_loss_logged = LOOP_LOST_TEXT in journal.last_texts
+        if journal.last_run and "shutdown" not in journal.last_run and not is_loss_logged:
+            journal.event("record-gap", GAP_TEXT, shown=False)
+        if plan.handover.loop_killed and not is_loss_logged:
             journal.event(LOOP_LOST, f"the last control loop did not shut down: {plan.handover.loop_killed}")
         if plan.role is Role.RESCUE and plan.setup is not None:
             text = f"version {plan.setup.version} cannot run, so only this service does"

@@ -24,6 +24,8 @@ LEAD_US = 30_000_000
 """How much before a trouble is worth keeping with it."""
 PROMPT_NS = 200 * MS
 """A trouble is on disk this soon, before a watchdog can reset the board."""
+RETRY_NS = 5 * SECOND
+"""How soon a write that failed is tried again."""
 PROMPT_BURST = 10
 """After this many early writes, a trouble that chatters gets one more in each `flush_ns`."""
 
@@ -141,9 +143,11 @@ class Recorder:
         return self._clock() >= self._due
 
     def flush(self) -> None:
-        self._due = self._clock() + self._flush_ns
+        now = self._clock()
+        self._due = now + min(self._flush_ns, RETRY_NS)
         for kind in (CHANGES, EVENTS, INPUTS):
             self._rings[kind].flush()
+        self._due = now + self._flush_ns
 
     def _hurry(self) -> None:
         now = self._clock()

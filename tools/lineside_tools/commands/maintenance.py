@@ -31,7 +31,7 @@ def maintenance(
     from lineside_firmware.maintenance.protocol import RefusedError, Routine
     from lineside_tools.bench.changing import POLL_S, settled
     from lineside_tools.keys import site_key
-    from lineside_tools.terminal import say_done
+    from lineside_tools.terminal import note, say_done
 
     if action not in _DONE:
         raise unknown("action", action, _DONE)
@@ -43,7 +43,10 @@ def maintenance(
         def has_restarted() -> bool:
             return restarts and json.loads(tester.read("about"))["tag"] != before["tag"]
 
+        is_restarting = False
+
         def step() -> None:
+            nonlocal is_restarting
             if has_restarted():
                 return
             tester.unlock(key)
@@ -52,6 +55,9 @@ def maintenance(
             else:
                 tester.restart() if action == "restart" else tester.clear_troubles()
             if restarts:
+                if not is_restarting:
+                    note(f"The board is restarting, which may take up to {before['trial_limit_s']:g} s")
+                is_restarting = True
                 tester.allow(before["trial_limit_s"])
                 while not has_restarted():
                     time.sleep(POLL_S)
