@@ -54,15 +54,11 @@ class Journal:
             disk=home.disk if home else None,
         )
         self._logged: set[str] = set()
-        self.last_run: set[str] = set()
-        """The names of the events of the latest run on record."""
-        self.last_texts: set[str] = set()
-        """Their texts."""
+        self.last_run: list[Event] = []
+        """The events of the latest run on record."""
         for _, events in groupby(self._recorder.history(), key=lambda each: each[0]):
-            self.last_run, self.last_texts = set(), set()
-            for _, event in events:
-                self.last_run.add(event.name)
-                self.last_texts.add(event.text)
+            self.last_run = [event for _, event in events]
+            for event in self.last_run:
                 self._count(event)
                 if event.source == SOURCE:
                     self._logged.add(event.text)

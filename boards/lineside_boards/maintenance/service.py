@@ -119,8 +119,9 @@ class Service:
         plan, journal = self.parts.plan, self.parts.journal
         self._log_outcomes()
         # The last service has logged it, unless it was killed too or could not write.
-        is_loss_logged = LOOP_LOST_TEXT in journal.last_texts
-        if journal.last_run and "shutdown" not in journal.last_run and not is_loss_logged:
+        is_loss_logged = any(event.text == LOOP_LOST_TEXT for event in journal.last_run)
+        has_shut_down = any(event.name == "shutdown" for event in journal.last_run)
+        if journal.last_run and not (has_shut_down or is_loss_logged):
             journal.event("record-gap", GAP_TEXT, shown=False)
         if plan.handover.loop_killed and not is_loss_logged:
             journal.event(LOOP_LOST, f"the last control loop did not shut down: {plan.handover.loop_killed}")
