@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -39,7 +39,7 @@ def replacing(path: Path, private: bool = False) -> Iterator[Path]:
             yield path
             return
         target = path.resolve()
-        with _draft(target, private) as draft:
+        with _draft(target, _OWNER_ONLY if private else _ANYONE) as draft:
             yield draft
             _sync(draft)
             if target.exists() and not private:
@@ -61,8 +61,8 @@ def write(path: Path, data: bytes, private: bool = False) -> None:
         draft.write_bytes(data)
 
 
-def create(contents: Mapping[Path, bytes], private: Collection[Path] = ()) -> None:
-    """Write files that do not yet exist: all of them, or none."""
+def create(contents: Mapping[Path, bytes], modes: Mapping[Path, int] | None = None) -> None:
+    """Write files that do not yet exist: all of them, or none. `modes` limits their permissions."""
     for path in contents:
         if os.path.lexists(path):
             raise InputError(f"{path}: already exists, and was left as it is")
@@ -71,7 +71,7 @@ def create(contents: Mapping[Path, bytes], private: Collection[Path] = ()) -> No
         drafts = {}
         for path, data in contents.items():
             with naming(path):
-                drafts[path] = draft = drafting.enter_context(_draft(path, path in private))
+                drafts[path] = draft = drafting.enter_context(_draft(path, (modes or {}).get(path, _ANYONE)))
                 draft.write_bytes(data)
                 _sync(draft)
         for path, draft in drafts.items():
@@ -94,9 +94,9 @@ def _is_a_stream(path: Path) -> bool:
 
 
 @contextmanager
-def _draft(path: Path, private: bool) -> Iterator[Path]:
+def _draft(path: Path, mode: int) -> Iterator[Path]:
     draft = path.with_name(f"{DRAFT_PREFIX}{os.urandom(6).hex()}{path.suffix[:10]}")
-    draft.touch(_OWNER_ONLY if private else _ANYONE, exist_ok=False)
+    draft.touch(mode, exist_ok=False)
     try:
         yield draft
     finally:

@@ -76,6 +76,16 @@ def test_a_sites_four_keys_appear_together_or_not_at_all(cli, mocker, step, fail
     assert (len(written()), private >= {"signing.key", "site.key", "link.key"}) == (4, True)
 
 
+def test_only_its_owner_may_change_a_key_whatever_the_umask(cli):
+    umask = os.umask(0)
+    try:
+        cli("bundle", "keygen", "keys")
+    finally:
+        os.umask(umask)
+    modes = {path.name: path.stat().st_mode & 0o777 for path in written()}
+    assert modes == {"signing.key": 0o600, "signing.pub": 0o644, "site.key": 0o600, "link.key": 0o600}
+
+
 def test_a_replaced_file_keeps_its_permissions_and_its_links(tmp_path):
     (real := tmp_path / "real").write_text("old")
     real.chmod(0o640)

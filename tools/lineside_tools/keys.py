@@ -26,8 +26,8 @@ def generate(folder: Path) -> None:
         LINK: f"{secrets.token_hex(32)}\n".encode(),
     }
     files.make_folder(folder, private=True)
-    private = [folder / name for name in contents if name != PUBLIC]
-    files.create({folder / name: data for name, data in contents.items()}, private)
+    modes = {folder / name: 0o644 if name == PUBLIC else 0o600 for name in contents}
+    files.create({folder / name: data for name, data in contents.items()}, modes)
 
 
 def site_key(folder: Path | None) -> bytes:
