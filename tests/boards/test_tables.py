@@ -142,6 +142,12 @@ def test_a_row_that_cannot_be_trusted_is_refused_by_its_line(heights, body, caus
         heights(f"name;height_m;notes\n{body}")
 
 
+def test_a_quotation_mark_in_the_title_cannot_hide_the_first_of_two_joined_logs(heights):
+    with pytest.raises(InputError, match="line 1: a quotation mark"):
+        heights('"North\nname;height_m\na;1\n"South\nname;height_m\nb;2\n')
+    assert heights('"North; draft\n2026"\nname;height_m\nb;2\n') == {"b": 2}
+
+
 def test_rows_outside_the_table_do_not_vanish(heights, warned):
     with pytest.raises(InputError, match="line 1 looks like a row of the table, but is above its header"):
         heights("a;1\nname;height_m\nb;2\n")

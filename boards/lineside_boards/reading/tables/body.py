@@ -8,6 +8,7 @@ from pathlib import Path
 
 from lineside_boards.reading.errors import InputError, quoted
 from lineside_boards.reading.tables.alignment import Alignment
+from lineside_boards.reading.tables.delimited import holds_cells
 from lineside_boards.reading.tables.header import Column, Header, plain
 from lineside_boards.reading.tables.records import Record, is_figure
 from lineside_boards.reading.tables.rows import Conventions, Row
@@ -71,6 +72,8 @@ class Body:
     def _check_title(self) -> None:
         """A sheet that was sorted with its header among its rows has data above the header."""
         for distance, record in enumerate(reversed(self._header.above), 1):
+            if record.fault and any(map(self._holds_rows, record.cells)):
+                raise InputError(f"line {record.line}: {record.fault}")
             cells = self._cells(record)
             measures = [split_unit(text)[0] for name, text in cells.items() if text and self._units[name]]
             if self._is_filled(cells) and measures and all(map(is_figure, measures)):
@@ -79,6 +82,10 @@ class Body:
                 if has_no_blank_below:
                     raise InputError(f"{problem}; move it down, or put a blank row under the title")
                 warn(self._path, f"{problem}, and is left out")
+
+    def _holds_rows(self, cell: str) -> bool:
+        """Return whether a title's stray quotation mark has taken in lines of cells with figures."""
+        return any(holds_cells(line, self._header.sheet.separator) for line in cell.split("\n")[1:])
 
     def _is_data(self, record: Record, row: Row, is_first: bool) -> bool:
         """Return false for a row of units, and for the header again, as two joined logs have it."""
