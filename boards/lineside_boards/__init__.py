@@ -7,13 +7,43 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lineside_boards.board import Board
+    from lineside_boards.board import Board, Ports
     from lineside_boards.board_file import load_board
+    from lineside_boards.declared import Configured
+    from lineside_boards.options.linux import LinuxOptions
+    from lineside_boards.options.maintenance import MaintenanceOptions
+    from lineside_boards.options.telemetry import TelemetryOptions
     from lineside_boards.reading import InputError, unknown
+    from lineside_boards.wiring import Wire
+    from lineside_hal.spec import PortSpec
 
-__all__ = ["Board", "InputError", "load_board", "unknown"]
+__all__ = [
+    "Board",
+    "Configured",
+    "InputError",
+    "LinuxOptions",
+    "MaintenanceOptions",
+    "PortSpec",
+    "Ports",
+    "TelemetryOptions",
+    "Wire",
+    "load_board",
+    "unknown",
+]
 
-_HOMES = {"Board": "board", "load_board": "board_file", "InputError": "reading", "unknown": "reading"}
+_HOMES = {
+    "Board": "board",
+    "Configured": "declared",
+    "InputError": "reading",
+    "LinuxOptions": "options.linux",
+    "MaintenanceOptions": "options.maintenance",
+    "PortSpec": "declared",
+    "Ports": "board",
+    "TelemetryOptions": "options.telemetry",
+    "Wire": "wiring",
+    "load_board": "board_file",
+    "unknown": "reading",
+}
 
 if not TYPE_CHECKING:
 

@@ -6,18 +6,18 @@ from functools import partial
 from typing import Protocol, Self
 
 from lineside_boards.declared import Configured
-from lineside_boards.devices import Device, LinuxOptions, SerialPort
-from lineside_boards.maintenance.options import MaintenanceOptions
+from lineside_boards.devices import Device
+from lineside_boards.events.format_1 import with_facts
+from lineside_boards.options.linux import LinuxOptions
+from lineside_boards.options.maintenance import MaintenanceOptions
+from lineside_boards.options.telemetry import TelemetryOptions
 from lineside_boards.reading import InputError, validate
-from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_boards.wiring import Wire, needs_pin
 from lineside_boards.wiring import warnings as wiring_warnings
 from lineside_firmware.runtime import Context, Controller, Event, Runtime
 from lineside_hal.image import Port
-from lineside_hal.ports import Nanos, ProcessImage, Watchdog
-from lineside_hal.spec import LEVEL_OUTPUTS, Kind, PortSpec
-
-_READ_AS = {Kind.DIGITAL_OUT: Kind.DIGITAL_IN, Kind.WORD_OUT: Kind.WORD_IN, Kind.STATE_OUT: Kind.STATE_IN}
+from lineside_hal.ports import EventText, Nanos, ProcessImage, Watchdog
+from lineside_hal.spec import LEVEL_OUTPUTS, PortSpec
 
 
 class Ports(ProcessImage, Protocol):
@@ -28,13 +28,15 @@ class Ports(ProcessImage, Protocol):
 
 @dataclass(frozen=True)
 class Board:
+    """A board's controllers, with the pins and devices behind their ports. `load_board` makes one."""
+
     name: str
     description: str
     period_ns: Nanos
     overrun_ns: Nanos
     watchdog_ns: Nanos
     controllers: Mapping[str, Configured]
-    """In the order in which they step."""
+    """The controllers by name, in the order in which they step."""
     fitted: Collection[str]
     """The optional ports that this board has."""
     wires: Mapping[str, Wire] = field(default_factory=dict)
@@ -48,10 +50,11 @@ class Board:
 
     @property
     def type_name(self) -> str:
-        """What a bundle must be for. A file that does not say is a type of its own."""
+        """The type that a bundle must be for. A file that gives no `board_type` is a type of its own."""
         return self.declared_type or self.name
 
     def specs(self) -> dict[str, PortSpec]:
+        """Return each port that the board has, by name."""
         return {
             name: self.wires[name].tune(spec) if name in self.wires else spec
             for name, spec in declared_ports(self.controllers.values()).items()
@@ -69,8 +72,12 @@ class Board:
         )
         return [*wiring_warnings(specs, self.wires, self.devices), *dict.fromkeys(unproved)]
 
+    def controller_types(self) -> list[type[Controller]]:
+        """Return the class of each of its controllers, once each."""
+        return list(dict.fromkeys(each.controller for each in self.controllers.values()))
+
     def unrecorded(self) -> list[str]:
-        """The ports whose traffic the recorder leaves out."""
+        """Return the ports whose traffic the recorder leaves out."""
         return [name for name, spec in self.specs().items() if spec.bulk and not self.maintenance.record_bulk]
 
     def runtime(
@@ -87,7 +94,16 @@ class Board:
             return controller
 
         def tell(event: Event) -> None:
-            log(event._replace(text=f"{event.source}: {event.text}") if event.source in twins else event)
+            if event.source in self.controllers:
+                facts = with_facts(event.name, event.text)
+                text, subject = str(facts), facts.subject
+                if event.source in twins:
+                    text, subject = (
+                        f"{event.source}: {text}",
+                        ", ".join(filter(None, (event.source, subject))),
+                    )
+                event = event._replace(text=EventText(text, subject, facts.arguments, event.source))
+            log(event)
 
         # The same words from two controllers of one type would read as a repeat.
         kinds = {name: configured.controller for name, configured in self.controllers.items()}
@@ -96,9 +112,17 @@ class Board:
         timing = {"period_ns": self.period_ns, "overrun_ns": self.overrun_ns}
         return Runtime(image, makers, **timing, clock=clock, watchdog=watchdog, log=tell)
 
+    def extras(self) -> list[str]:
+        """Return the extras of Lineside that must be installed to drive the board's real devices."""
+        for_devices = [extra for device in self.devices.values() for extra in device.EXTRAS]
+        return list(dict.fromkeys([*for_devices, *self.linux.extras()]))
+
     def link_problems(self, added: list[str]) -> list[str]:
-        """A serial port cannot serve a controller and the maintenance service. `added` are a unit's own."""
-        users = {each.url: name for name, each in self.devices.items() if isinstance(each, SerialPort)}
+        """Return each serial link of the maintenance service whose port a device has too.
+
+        `added` are the links that one unit has besides those of its board file.
+        """
+        users = {device.place(): name for name, device in self.devices.items()}
         taken = [link.place for link in self.maintenance.links(added) if link.kind == "serial"]
         return [f"{port} is already used by {users[port]}" for port in taken if port in users]
 
@@ -110,7 +134,10 @@ class Board:
         raise InputError(f"the board {self.name} has no {controller.__name__} controller")
 
     def with_settings(self, name: str, settings: Mapping[str, object]) -> Self:
-        """For the simulator, which needs no pins: ports that the new settings call for are fitted."""
+        """Return the board with some of a controller's settings changed.
+
+        It is for the simulator, which needs no pins, so any port that the new settings call for is fitted.
+        """
         old = self.controllers[name]
         params = validate(type(old.params), old.params.model_dump(exclude_unset=True) | dict(settings))
         controllers = {**self.controllers, name: replace(old, params=params)}
@@ -121,7 +148,10 @@ class Board:
 
 
 def declared_ports(controllers: Iterable[Configured]) -> dict[str, PortSpec]:
-    """Ports with one name are one port: controllers share an input, or one reads another's output."""
+    """Return the controllers' ports by name.
+
+    Ports with one name are one port: two controllers share an input, or one reads another's output.
+    """
     specs: dict[str, PortSpec] = {}
     for spec in (spec for configured in controllers for spec in configured.specs()):
         specs[spec.name] = _merge(specs[spec.name], spec) if spec.name in specs else spec
@@ -130,7 +160,7 @@ def declared_ports(controllers: Iterable[Configured]) -> dict[str, PortSpec]:
 
 def _merge(first: PortSpec, second: PortSpec) -> PortSpec:
     output, other = (second, first) if second.kind in LEVEL_OUTPUTS else (first, second)
-    if _READ_AS.get(output.kind) is other.kind:
+    if output.kind.traits.read_as is other.kind.traits.protocol:
         return replace(output, optional=False)
     if first.kind.is_input and (first.kind, first.signal, first.bits) == (
         second.kind,
@@ -139,5 +169,6 @@ def _merge(first: PortSpec, second: PortSpec) -> PortSpec:
     ):
         return replace(first, vital=first.vital or second.vital, optional=first.optional and second.optional)
     raise InputError(
-        f"two controllers have a port named {first.name}: {first.kind.value} and {second.kind.value}"
+        f"two controllers have a port named {first.name}: {first.kind.value} and {second.kind.value}; "
+        f'give one of them another name, as in names = {{ {first.name} = "other_{first.name}" }}'
     )

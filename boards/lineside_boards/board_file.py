@@ -1,4 +1,4 @@
-"""Board files, format 1. docs/board-files.md describes it."""
+"""Board files, format 1. docs/reference/board-files.md describes it."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -7,16 +7,18 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from lineside_boards import catalogue, wiring
+from lineside_boards import catalogue, device_types, wiring
 from lineside_boards.board import Board, declared_ports
 from lineside_boards.declared import Configured, check_name, params_model
-from lineside_boards.devices import DEVICES, Device, LinuxOptions
-from lineside_boards.maintenance.options import MaintenanceOptions
+from lineside_boards.devices import Device
+from lineside_boards.events.known import clashes
+from lineside_boards.options.linux import LinuxOptions
+from lineside_boards.options.maintenance import MaintenanceOptions
+from lineside_boards.options.telemetry import TelemetryOptions
 from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.toml import parse_toml, read_toml_text
-from lineside_boards.reading.validation import split_type, typed
-from lineside_boards.telemetry.options import TelemetryOptions
+from lineside_boards.reading.validation import split_type
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import MS, SECOND, from_ms, from_s
 from lineside_hal.spec import Kind
@@ -26,16 +28,31 @@ FORMAT = 1
 
 class _BoardFile(Params):
     board_type: str | None = None
+    """The type of the board. A provisioned board takes only bundles of its own type. Without this key, the
+    type is the file's name.
+    """
     description: str = ""
+    """Free text."""
     period_ms: float = Field(default=100, ge=1, le=1000)
+    """The longest time between two cycles. An input's change or a deadline starts a cycle sooner."""
     overrun_ms: float = Field(default=80, ge=1, le=1000)
+    """A cycle that starts later or lasts longer than this sends the outputs to their safe values."""
     watchdog_s: float = Field(default=3, ge=1, le=15)
+    """The board resets after this long without a healthy cycle. It must be longer than `period_ms` and
+    `overrun_ms` together.
+    """
     controllers: dict[str, dict[str, Any]] = Field(min_length=1)
+    """The controllers by name, each with its `type` and its parameters."""
     devices: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """The chips, cards and buses by name, each with its `type` and its settings."""
     ports: dict[str, Any] = Field(default_factory=dict)
+    """The pin behind each port, and the options of its circuit."""
     linux: LinuxOptions = Field(default_factory=LinuxOptions)
+    """The loop's priority, the watchdog and the GPIO driver."""
     maintenance: MaintenanceOptions = Field(default_factory=MaintenanceOptions)
+    """The maintenance links, the recorder, and the trial of a change."""
     telemetry: TelemetryOptions = Field(default_factory=TelemetryOptions)
+    """The board's MQTT broker, and its port for Prometheus."""
 
     @field_validator("board_type")
     @classmethod
@@ -59,7 +76,7 @@ def load_board(name: str | Path, folder: Path = Path()) -> Board:
 
 
 def read_board(name: str | Path, folder: Path = Path()) -> tuple[Board, str]:
-    """The board, and its file's text."""
+    """Return the board, and its file's text."""
     path = catalogue.locate("board", name, catalogue.shipped_boards(), folder)
     with located(name):
         text = read_toml_text(path)
@@ -85,19 +102,20 @@ def parse_board(text: str, name: str) -> Board:
     )
     problems = list(_port_problems(board)) or list(wiring.problems(board.specs(), board.wires, board.devices))
     problems += (f"maintenance.listen: {each}" for each in board.link_problems([]))
+    if not all(catalogue.is_shipped(table["type"]) for table in file.controllers.values()):
+        problems += (f"controllers: {each}" for each in clashes(board.controller_types()))
     if problems:
         raise InputError("\n".join(problems))
     return board
 
 
 def dump_board(board: Board) -> str:
-    """The text of a file that loads as that board."""
+    """Return the text of a file that loads as that board."""
     import tomli_w
 
     def given(model: Params) -> dict[str, Any]:
         return model.model_dump(exclude_unset=True, exclude_none=True)
 
-    devices = {model: kind for kind, model in DEVICES.items()}
     return tomli_w.dumps(
         {
             "format": FORMAT,
@@ -115,7 +133,8 @@ def dump_board(board: Board) -> str:
                 for key, each in board.controllers.items()
             },
             "devices": {
-                key: {"type": devices[type(each)], **given(each)} for key, each in board.devices.items()
+                key: {"type": device_types.type_of(each), **given(each)}
+                for key, each in board.devices.items()
             },
             "ports": {key: given(wire) for key, wire in board.wires.items()},
         }
@@ -127,7 +146,7 @@ def read_wires(ports: Mapping[str, object]) -> dict[str, wiring.Wire]:
 
 
 def read_devices(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Device]:
-    return {key: typed(DEVICES, table, f"devices.{key}") for key, table in tables.items()}
+    return {key: device_types.read_device(table, f"devices.{key}") for key, table in tables.items()}
 
 
 def _controller(name: str, table: Mapping[str, Any]) -> Configured:

@@ -6,6 +6,7 @@ import pkgutil
 import re
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,14 +14,13 @@ from typing import Any
 import lineside_firmware
 from lineside_boards import plugins
 from lineside_boards.reading import InputError, unknown
-from lineside_firmware.maintenance.troubles import RUNTIME, Trouble, Troubles
-from lineside_firmware.runtime import Controller
-from lineside_hal.errors import DEVICE_EVENTS
+from lineside_firmware.runtime import Controller, Kept
+from lineside_firmware.runtime.commands import commands_of
+from lineside_firmware.runtime.events import events_of
+from lineside_firmware.runtime.part import annotations, parts_of
+from lineside_firmware.runtime.state import check_marks, marks_of, state_layout
 
 GROUP = "lineside.controllers"
-
-_HARMLESS = ("recovered", "clock-jump")
-_MOMENTARY = ("edges-lost", "not-real-time", "log-lost")
 
 
 @cache
@@ -47,6 +47,11 @@ def controllers() -> dict[str, str]:
     return {name: each.value for name, each in plugins.installed(GROUP).items()} | _shipped_controllers()
 
 
+def controllers_of(system: str) -> list[str]:
+    """Return the types of a shipped system's controllers. `system` is its package's name, such as `gsmr`."""
+    return [name for package, name, _ in _listed("CONTROLLERS") if package == f"lineside_firmware.{system}"]
+
+
 def controllers_with(name: object) -> dict[str, str]:
     """Enough of `controllers` to find that one. A board with only ours need not search other packages."""
     return _shipped_controllers() if name in list(_shipped_controllers()) else controllers()
@@ -61,19 +66,13 @@ def unneeded_packages(used: Collection[type[Controller]]) -> set[str]:
     }
 
 
-def troubles() -> Troubles:
-    """With none stored yet."""
-    devices = {
-        name: Trouble(0x030001 + number, "recovered" * (name not in _MOMENTARY), r"^[\w.-]*")
-        for number, name in enumerate(DEVICE_EVENTS)
-        if name not in _HARMLESS
-    }
-    return Troubles(RUNTIME | devices, {name: trouble for _, name, trouble in _listed("TROUBLES")})
-
-
-def calls_for_help() -> set[str]:
-    """The events that are no trouble of a board's, but which an operator must see and acknowledge."""
-    return {name for package in _packages() for name in getattr(package, "CALLS_FOR_HELP", ())}
+@cache
+def format_1(system: str, table: str) -> Mapping[str, Any]:
+    """Return a table of a shipped system's that says how to read what was stored at format 1."""
+    name = f"lineside_firmware.{system}"
+    if name not in (package.__name__ for package in _packages()) or not find_spec(f"{name}.format_1"):
+        return {}
+    return getattr(importlib.import_module(f"{name}.format_1"), table, {})
 
 
 def controller(name: str) -> type[Controller]:
@@ -82,14 +81,42 @@ def controller(name: str) -> type[Controller]:
     found = plugins.load(places[name])
     if not (isinstance(found, type) and issubclass(found, Controller)):
         raise InputError(f"the controller {name} is listed as {places[name]}, which is not a Controller")
+    if not is_shipped(name):
+        _check_declarations(name, found)
     return found
+
+
+def is_shipped(name: str) -> bool:
+    return name in _shipped_controllers()
+
+
+@cache
+def _check_declarations(name: str, found: type[Controller]) -> None:
+    """Refuse now what would otherwise fail only when an event, a command or a checkpoint came."""
+    try:
+        events_of(found)
+        for command in commands_of(found):
+            _ = command.usage
+        if found.STATE_VERSION is not None:
+            state_layout(found)
+        _check_kept(found)
+        if annotations(found)["ports"] is Any:
+            raise TypeError("it must annotate `ports` with a dataclass of its ports")
+    except (TypeError, NameError) as error:
+        raise InputError(f"the controller {name} cannot be used: {error}") from None
+
+
+def _check_kept(found: type[Controller]) -> None:
+    for part in parts_of(found):
+        check_marks(part)
+    if found.STATE_VERSION is None and any(isinstance(mark, Kept) for mark in marks_of(found).values()):
+        raise TypeError("it marks fields with Kept, so it needs a STATE_VERSION")
 
 
 def packages_of(used: Collection[type[Controller]]) -> list[str]:
     """A requirement for each other package that those controllers come from."""
     names = {type_of(each) for each in used} - _shipped_controllers().keys()
-    sources = (each.dist for name, each in plugins.installed(GROUP).items() if name in names)
-    return sorted({f"{each.name}=={each.version}" for each in sources if each})
+    return plugins.requirements(GROUP, names)
 
 
 def type_of(kind: type[Controller]) -> str:

@@ -6,38 +6,19 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cache
 from types import NoneType
-from typing import Annotated, Any, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, get_args, get_origin
 
 from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_firmware.runtime import Context, Controller, Params
+from lineside_firmware.runtime.part import annotations
 from lineside_hal import ports as hal
 from lineside_hal.spec import LEVEL_OUTPUTS, SAMPLES, Kind, PortSpec
 
-_KINDS: dict[object, Kind] = {
-    hal.DigitalIn: Kind.DIGITAL_IN,
-    hal.WordIn: Kind.WORD_IN,
-    hal.AnalogIn: Kind.ANALOG_IN,
-    hal.PulseIn: Kind.PULSE_IN,
-    hal.StateIn: Kind.STATE_IN,
-    hal.ModemIn: Kind.MODEM_IN,
-    hal.DigitalOut: Kind.DIGITAL_OUT,
-    hal.WordOut: Kind.WORD_OUT,
-    hal.PwmOut: Kind.PWM_OUT,
-    hal.StateOut: Kind.STATE_OUT,
-    hal.Heartbeat: Kind.HEARTBEAT,
-    hal.ModemOut: Kind.MODEM_OUT,
-    hal.Serial: Kind.SERIAL,
-    hal.Can: Kind.CAN,
-    hal.Datagrams: Kind.DATAGRAMS,
-    hal.SamplesIn: Kind.SAMPLES_IN,
-    hal.SamplesOut: Kind.SAMPLES_OUT,
-    hal.Key: Kind.KEY_IN,
-    hal.Commands: Kind.COMMANDS,
-}
+_KINDS: dict[object, Kind] = {kind.traits.protocol: kind for kind in Kind}
 
 
 def check_name(name: str) -> str:
-    """A name that begins those of ports and signals, and that an operator can type."""
+    """Return the name if it can begin the names of ports and signals, and an operator can type it."""
     if not re.fullmatch("[a-z][a-z0-9-]{0,31}", name):
         allowed = "up to 32 lower-case letters, digits and hyphens, a letter first"
         raise InputError(f"found the name {quoted(name)}; allowed: {allowed}")
@@ -45,7 +26,7 @@ def check_name(name: str) -> str:
 
 
 def params_model(controller: type[Controller]) -> type[Params]:
-    model: type[Params] = _hints(controller)["params"]
+    model: type[Params] = annotations(controller)["params"]
     return model
 
 
@@ -73,7 +54,7 @@ class Configured:
         return ((self.names.get(name, name), text) for name, text in self.controller.needs_proof.items())
 
     def own_specs(self) -> Iterator[PortSpec]:
-        for name, declared in _fields(_hints(self.controller)["ports"]).items():
+        for name, declared in _fields(annotations(self.controller)["ports"]).items():
             if isinstance(declared, PortSpec):
                 yield declared
                 continue
@@ -84,7 +65,9 @@ class Configured:
                 yield from (_renamed(spec, names) for spec in _fields(declared).values())
 
     def make(self, ports: Mapping[str, object], context: Context) -> Controller:
-        return self.controller(self._bind(_hints(self.controller)["ports"], ports, ""), self.params, context)
+        return self.controller(
+            self._bind(annotations(self.controller)["ports"], ports, ""), self.params, context
+        )
 
     def _bind(self, group: type, ports: Mapping[str, object], prefix: str) -> object:
         return group(
@@ -103,16 +86,11 @@ def _renamed(spec: PortSpec, names: Mapping[str, str]) -> PortSpec:
 
 
 @cache
-def _hints(owner: type) -> dict[str, Any]:
-    return get_type_hints(owner, include_extras=True)
-
-
-@cache
 def _fields(group: type) -> dict[str, Any]:
-    """Each field's `PortSpec`, or its class if it is a group."""
+    """Return each field's `PortSpec`, or its class if it is a group."""
     return {
         name: get_args(hint)[1] if get_origin(hint) is Mapping else _spec(name, hint)
-        for name, hint in _hints(group).items()
+        for name, hint in annotations(group).items()
     }
 
 
@@ -124,6 +102,7 @@ def _spec(name: str, hint: Any) -> PortSpec:
     spec = PortSpec(name, _KINDS[get_origin(hint) or hint], optional=optional)
     if (held := get_args(hint)) and isinstance(held[0], type) and issubclass(held[0], Enum):
         spec = replace(spec, choices=tuple(held[0]))
+    spec = replace(spec, holds=held[0] if held else None)
     spec = replace(spec, numeric=held in ((float,), (float | None,)), bulk=spec.kind in SAMPLES)
     for mark in marks:
         match mark:

@@ -1,6 +1,7 @@
-"""What other installed packages add, through entry points. docs/guide.md shows how."""
+"""What other installed packages add, through entry points. docs/tutorials/own-system.md shows how."""
 
 import pkgutil
+from collections.abc import Collection
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,12 @@ def installed(group: str) -> dict[str, "EntryPoint"]:
     from importlib.metadata import entry_points
 
     return {each.name: each for each in sorted(entry_points(group=group), key=lambda each: each.name)}
+
+
+def requirements(group: str, names: Collection[str]) -> list[str]:
+    """Return a requirement for each package that gives one of those entry points."""
+    sources = (each.dist for name, each in installed(group).items() if name in names)
+    return sorted({f"{each.name}=={each.version}" for each in sources if each})
 
 
 def load(place: str) -> object:

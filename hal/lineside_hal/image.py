@@ -8,11 +8,12 @@ import hmac
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from lineside_hal.payloads import Measurement, Pulses
 from lineside_hal.ports import Nanos
-from lineside_hal.spec import Kind, PortSpec
+from lineside_hal.spec import Buffer, PortSpec
 
 QUEUE_LIMIT = 1024
 
@@ -26,15 +27,16 @@ def _unconnected(_: object) -> None:
 class Level:
     """A digital, word, analogue or state input. It is invalid until its first reading."""
 
-    __slots__ = ("_invalid", "_wake", "reading", "sampled", "spec", "valid", "value")
+    __slots__ = ("_invalid", "_is_measurement", "_wake", "reading", "sampled", "spec", "valid", "value")
 
     def __init__(self, spec: PortSpec, wake: Wake) -> None:
         self.spec = spec
-        self._invalid = False if spec.kind is Kind.DIGITAL_IN else None
+        self._invalid = spec.kind.payload.when_invalid
+        self._is_measurement = isinstance(spec.kind.payload, Measurement)
         self._wake = wake
         # One tuple, replaced whole, so that a driver's thread needs no lock.
         self.reading: tuple[Any, Nanos] = (None, 0)
-        self.sampled = spec.kind is Kind.ANALOG_IN
+        self.sampled = self._is_measurement
         """Whether readings age. One that an edge reported holds until the next edge."""
         self.value: Any = self._invalid
         self.valid = False
@@ -46,7 +48,7 @@ class Level:
         previous = self.reading[0]
         self.reading = (value, at)
         # A measurement changes all the time, so it waits for the board's period.
-        if value != previous and self.spec.kind is not Kind.ANALOG_IN:
+        if value != previous and not self._is_measurement:
             self._wake()
 
     def latch(self, now: Nanos) -> None:
@@ -79,6 +81,7 @@ class Inbox:
         self.working = True
         """A back end clears this while the port's device has failed."""
         self._wake = wake
+        self._holds_times = isinstance(spec.kind.payload, Pulses)
         self._waiting: deque[Any] = deque(maxlen=QUEUE_LIMIT)
         self._items: Sequence[Any] = ()
         self._losses = self._losses_seen = 0
@@ -91,7 +94,7 @@ class Inbox:
             self._wake()
 
     def lose(self) -> None:
-        """Something was missed, which makes the port invalid for one cycle."""
+        """Note that something was missed, which makes the port invalid for one cycle."""
         self._losses += 1
         self._wake()
 
@@ -101,8 +104,8 @@ class Inbox:
         self.valid, self._losses_seen = self.working and losses == self._losses_seen, losses
 
     def _ready(self, now: Nanos) -> int:
-        """A driver's thread may have posted a pulse since the cycle read its clock."""
-        if self.spec.kind is Kind.PULSE_IN:
+        """Return how many items are due. A driver may have posted a pulse since the cycle read its clock."""
+        if self._holds_times:
             return bisect_right(list(self._waiting), now)
         return len(self._waiting)
 
@@ -138,8 +141,16 @@ class Output:
         self.value = self.spec.safe
         self.commit()
 
+    def save(self) -> dict[str, Any]:
+        return {"value": self.value, "committed": self.committed}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.value, self.committed = saved["value"], saved["committed"]
+
 
 class Duty(Output):
+    """A PWM output, which refuses a duty cycle outside 0 to 1."""
+
     __slots__ = ()
 
     def set(self, value: object) -> None:
@@ -177,6 +188,12 @@ class Toggler:
         self._renewed = False
         self._due = None
 
+    def save(self) -> dict[str, Any]:
+        return {"committed": self.committed, "due": self._due}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.committed, self._due = saved["committed"], saved["due"]
+
 
 class Outbox:
     """A modem or sample output. `drive` gets each frame, or None to fall silent."""
@@ -203,6 +220,12 @@ class Outbox:
     def make_safe(self) -> None:
         self.cancel()
         self.commit()
+
+    def save(self) -> dict[str, Any]:
+        return {"used": self._used}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self._used = saved["used"]
 
 
 class Link(Inbox):
@@ -237,7 +260,7 @@ class Stream(Link):
             self._pending = [b"".join((*self._pending, data))]
 
 
-class Desk(Link):
+class CommandPort(Link):
     """A port for commands. `drive` gets lines: one that begins with `KEEP`, or an answer."""
 
     KEEP = "keep: "
@@ -267,35 +290,37 @@ class Desk(Link):
                 self.kept = line.removeprefix(self.KEEP)
         super().commit()
 
+    def save(self) -> dict[str, Any]:
+        return {"kept": self.kept}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.kept = saved["kept"]
+
 
 Port = Level | Inbox | Output | Toggler | Outbox
+Stateful = Output | Toggler | Outbox | CommandPort
+"""The ports that hold something from one cycle to the next, which a checkpoint must keep."""
+
+_CLASSES: dict[Buffer, type[Port]] = {
+    Buffer.LEVEL: Level,
+    Buffer.KEY: Keyring,
+    Buffer.INBOX: Inbox,
+    Buffer.OUTPUT: Output,
+    Buffer.DUTY: Duty,
+    Buffer.HEARTBEAT: Toggler,
+    Buffer.OUTBOX: Outbox,
+    Buffer.LINK: Link,
+    Buffer.STREAM: Stream,
+    Buffer.COMMANDS: CommandPort,
+}
 
 
 def _open(spec: PortSpec, wake: Wake) -> Port:
-    match spec.kind:
-        case Kind.DIGITAL_IN | Kind.WORD_IN | Kind.ANALOG_IN | Kind.STATE_IN:
-            return Level(spec, wake)
-        case Kind.KEY_IN:
-            return Keyring(spec, wake)
-        case Kind.PULSE_IN | Kind.MODEM_IN | Kind.SAMPLES_IN:
-            return Inbox(spec, wake)
-        case Kind.DIGITAL_OUT | Kind.WORD_OUT | Kind.STATE_OUT:
-            return Output(spec)
-        case Kind.PWM_OUT:
-            return Duty(spec)
-        case Kind.HEARTBEAT:
-            return Toggler(spec)
-        case Kind.MODEM_OUT | Kind.SAMPLES_OUT:
-            return Outbox(spec)
-        case Kind.SERIAL:
-            return Stream(spec, wake)
-        case Kind.CAN | Kind.DATAGRAMS:
-            return Link(spec, wake)
-        case Kind.COMMANDS:
-            return Desk(spec, wake)
+    port_class = _CLASSES[spec.kind.traits.buffer]
+    return port_class(spec, wake) if issubclass(port_class, Level | Inbox) else port_class(spec)
 
 
-def _is_sound(port: Port) -> bool:
+def _is_working(port: Port) -> bool:
     return port.valid if isinstance(port, Level | Inbox) else port.working
 
 
@@ -326,7 +351,7 @@ class Image:
     def latch(self, now: Nanos) -> Sequence[str]:
         for port in self._inputs:
             port.latch(now)
-        return [port.spec.name for port in self._vital if not _is_sound(port)]
+        return [port.spec.name for port in self._vital if not _is_working(port)]
 
     def commit(self, now: Nanos) -> Nanos | None:
         for port in self._outputs:

@@ -33,13 +33,16 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_cmdline_main(config: pytest.Config) -> int | None:
-    """A board does not pause between two calls, so a test must run beside it, by the same clock."""
+    """Start pytest again in the virtual machine, if the kernel rig is asked for.
+
+    A board does not pause between two calls, so a test must run beside it, by the same clock.
+    """
     kind, wiring = config.getoption("lineside_rig"), config.getoption("lineside_wiring")
     if kind == "sim" and wiring is None:
         return None
     from lineside_boards.reading import InputError
-    from lineside_hil.kernel import machine
     from lineside_hil.rig import check_choice
+    from lineside_hil.rigs.kernel import machine
 
     try:
         check_choice(kind, wiring)
@@ -76,7 +79,10 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, object, object]:
 
 
 def pytest_sessionfinish(session: pytest.Session) -> None:
-    """The kernel option also serves tests that only need its machine. The bench option has no other use."""
+    """Fail a session on the bench rig in which no board was real.
+
+    The kernel option also serves tests that only need its machine. The bench option has no other use.
+    """
     config = session.config
     is_idle = config.getoption("lineside_rig") == "bench" and _REAL_BOARDS not in config.stash
     only_lists = any(config.getoption(name, False) for name in _LISTING_OPTIONS)

@@ -10,18 +10,22 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
+from lineside_boards.board import Board
+from lineside_boards.board_file import load_board
 from lineside_boards.linux import require_linux
 from lineside_boards.reading import InputError, unknown, validate
 from lineside_boards.reading.errors import located
 from lineside_boards.reading.validation import spelt, typed
 from lineside_firmware.runtime import Event, Params
 from lineside_hal.ports import SECOND, from_s
-from lineside_hil import checks, faults, stimuli
-from lineside_hil.applied import Applied
-from lineside_hil.result import Diagram, Plot, Result, Verdict
+from lineside_hil.scripting import added_boards, checks, faults, stimuli
+from lineside_hil.scripting.added_boards import AddedBoard
+from lineside_hil.scripting.wires import Wires
+from lineside_hil.simulation.applied import Applied
+from lineside_hil.simulation.result import Diagram, Plot, Result, Verdict
+from lineside_hil.simulation.trace import Value
+from lineside_hil.simulation.world import NO_TIME, Fidelity, World
 from lineside_hil.system import find_system
-from lineside_hil.trace import Value
-from lineside_hil.world import NO_TIME, Fidelity, World
 
 RIGS = ("sim", "kernel", "bench")
 
@@ -30,11 +34,21 @@ class Options(Params):
     """What every run has, whatever its system."""
 
     description: str = ""
+    """Free text."""
     seed: int = Field(default=1, ge=0, le=2**63 - 1)
+    """The seed that decides noise, fading, speech and whatever else varies."""
     fidelity: Fidelity = "event"
+    """How signals travel on the `sim` rig. `audio` sends real samples through the DSP, as the other rigs
+    always do.
+    """
     duration_s: float | None = Field(default=None, gt=0, le=stimuli.MAX_DURATION_S)
+    """How many seconds are simulated."""
     kernel_boards: list[str] | None = Field(default=None, min_length=1)
-    """The boards that the kernel rig runs as processes, if not all. It simulates the others."""
+    """The boards that the kernel rig runs as processes, while it simulates the others. Without this key, it
+    runs them all.
+    """
+    added_board: list[AddedBoard] = Field(default_factory=list, max_length=100)
+    """Boards of your own, which run beside those of the system."""
 
 
 class InForce(NamedTuple):
@@ -54,8 +68,9 @@ def check_choice(rig: str, wiring: Path | None) -> None:
 
 
 class Rig:
-    """Takes the keys of a scenario file as keyword arguments, and raises `InputError` for a wrong one.
+    """One railway that can be run, given faults and judged.
 
+    It takes the keys of a scenario file as keyword arguments, and raises `InputError` for a wrong one.
     A `kernel` or `bench` rig holds processes and devices until `close`, or the end of a `with` block.
     """
 
@@ -84,6 +99,8 @@ class Rig:
             on_error.callback(self._world.close)
             self._layout = validate(self._system.layout, keys)
             self._plant = self._system.build(self._world, self._layout)
+            self._wires = Wires(self._world)
+            self._add_listed_boards()
             with located("kernel_boards"):
                 for board in self._options.kernel_boards or ():
                     self._world.board(board)
@@ -92,6 +109,7 @@ class Rig:
         self._judges: list[checks.Judge] = []
         self._drawn: list[str] = []
         self._wall_s = 0.0
+        self._has_run = False
 
     def __enter__(self) -> Self:
         return self
@@ -120,6 +138,25 @@ class Rig:
         with located("the kernel rig"):
             self._world.require_wirable(self._options.kernel_boards)
 
+    def add_board(
+        self,
+        name: str,
+        board: Board | str | Path,
+        *,
+        inputs: Mapping[str, str] | None = None,
+        outputs: Mapping[str, str] | None = None,
+    ) -> None:
+        """Add an `[[added_board]]`, before the run begins. `board` may also be a board that is loaded."""
+        table = {"name": name, "board": board.name if isinstance(board, Board) else str(board)}
+        wiring = {"inputs": dict(inputs or {}), "outputs": dict(outputs or {})}
+        entry = validate(AddedBoard, {**table, **wiring}, "added_board")
+        with located("added_board"):
+            if self._has_run:
+                raise InputError("the run has begun, and a board can be added only before that")
+            loaded = board if isinstance(board, Board) else load_board(board, self._world.folder)
+            added_boards.switch_on(self._world, name, loaded, self._plant.event_sources())
+            added_boards.connect(self._wires, entry)
+
     def inject(self, type: str, target: str, **keys: Any) -> None:
         """Add a `[[fault]]`. Without `at_s`, it begins now."""
         self._schedule("fault", {"type": type, "target": target, **keys}, "fault")
@@ -143,6 +180,7 @@ class Rig:
                 f"until_s is {until_s}; allowed: from {self.now_s:g} to {stimuli.MAX_DURATION_S}"
             )
         scheduler, end, began = self._world.scheduler, from_s(until_s), time.perf_counter()
+        self._has_run = True
         while True:
             self._world.run_until(min(end, scheduler.now + SECOND))
             if progress is not None:
@@ -154,12 +192,12 @@ class Rig:
             self._world.require_connected()
 
     def value(self, signal: str) -> Value:
-        """The signal's latest value."""
+        """Return the signal's latest value."""
         changes = self._world.trace.signal(signal).changes
         return changes[-1][1] if changes else None
 
     def history(self, signal: str) -> list[tuple[float, Value]]:
-        """Each change of the signal, with its time in seconds."""
+        """Return each change of the signal, with its time in seconds."""
         return [(at / SECOND, value) for at, value in self._world.trace.signal(signal).changes]
 
     def events(self, name: str | None = None) -> list[Event]:
@@ -205,13 +243,24 @@ class Rig:
             return World(options.seed, options.fidelity, folder)
         require_linux()
         if wiring is not None:
-            from lineside_hil.bench.wiring_file import load_wiring
-            from lineside_hil.bench.world import BenchWorld
+            from lineside_hil.rigs.bench.wiring_file import load_wiring
+            from lineside_hil.rigs.bench.world import BenchWorld
 
             return BenchWorld(options.seed, folder, load_wiring(wiring))
-        from lineside_hil.kernel.world import KernelWorld
+        from lineside_hil.rigs.kernel.world import KernelWorld
 
         return KernelWorld(options.seed, folder, options.kernel_boards)
+
+    def _add_listed_boards(self) -> None:
+        """Add every board before any wire, so that two added boards can be wired to each other."""
+        entries = {f"added_board[{number}]": each for number, each in enumerate(self._options.added_board, 1)}
+        for key, entry in entries.items():
+            with located(key):
+                board = load_board(entry.board, self._world.folder)
+                added_boards.switch_on(self._world, entry.name, board, self._plant.event_sources())
+        for key, entry in entries.items():
+            with located(key):
+                added_boards.connect(self._wires, entry)
 
     def _plan(self, section: str, table: Mapping[str, Any], key: str) -> None:
         """Take one table of a scenario file. Its checks are judged when the result is asked for."""
@@ -247,16 +296,27 @@ class Rig:
             if stimulus.until_s is not None and stimulus.until_s <= at_s:
                 raise InputError(f"until_s is {stimulus.until_s:g}; allowed: after at_s, {at_s:g}")
             begin = stimulus.prepare(self._world, self._plant)
+            if isinstance(stimulus, stimuli.Hold):
+                self._wires.note_set_action(stimulus.target)
         kind = spelt(table["type"], self._stimuli[section])
-        begin = partial(self._apply, section, kind, stimulus.target, begin)
+        begin = partial(self._apply, section, kind, stimulus, begin)
         scheduler, what = self._world.scheduler, stimulus.describe(kind)
         start = partial(self._start, section, what, begin, stimulus.until_s)
         scheduler.at(max(from_s(at_s), scheduler.now), start)
 
-    def _apply(self, section: str, type: str, target: str, begin: stimuli.Begin) -> stimuli.Undo | None:
+    def _apply(
+        self, section: str, type: str, stimulus: stimuli.Stimulus, begin: stimuli.Begin
+    ) -> stimuli.Undo | None:
         """Begin it, and keep the world's record of it."""
         scheduler, undo = self._world.scheduler, begin()
-        applied = Applied(section, type, target, began=scheduler.now, ended=None if undo else scheduler.now)
+        applied = Applied(
+            section=section,
+            type=type,
+            target=stimulus.target,
+            keys={key: value for key, value in stimulus if key not in stimuli.Stimulus.model_fields},
+            began=scheduler.now,
+            ended=None if undo else scheduler.now,
+        )
         self._world.applied.append(applied)
         if undo is None:
             return None

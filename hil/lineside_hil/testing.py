@@ -6,9 +6,9 @@ from typing import Any
 
 from lineside_boards import files
 from lineside_hil.output import report, vcd
-from lineside_hil.result import Verdict
 from lineside_hil.rig import Rig
 from lineside_hil.scenario import load_as, shipped_scenarios
+from lineside_hil.simulation.result import Verdict
 
 
 def _require(verdicts: Iterable[Verdict]) -> None:
@@ -18,6 +18,8 @@ def _require(verdicts: Iterable[Verdict]) -> None:
 
 
 class StrictRig(Rig):
+    """A rig whose failed checks fail the test."""
+
     def check(self, type: str, **keys: Any) -> Verdict:
         __tracebackhide__ = True
         verdict = super().check(type, **keys)
@@ -25,7 +27,7 @@ class StrictRig(Rig):
         return verdict
 
     def run(self, until_s: float | None = None, progress: Callable[[float], None] | None = None) -> None:
-        """Also requires the plant's invariants and progress and, from the end of a scenario, its checks."""
+        """Run on, and require the invariants, the progress and, from a scenario's end, its checks."""
         __tracebackhide__ = True
         super().run(until_s, progress)
         _require(self._verdicts() if self.has_ended else [*self.invariants(), *self._plant.progress()])
@@ -38,7 +40,7 @@ class StrictRig(Rig):
 
 
 class Rigs:
-    """Files are looked for beside the test."""
+    """The `lineside` fixture. It looks for files beside the test."""
 
     def __init__(self, name: str, folder: Path, kind: str = "sim", wiring: Path | None = None) -> None:
         self._kind = kind
@@ -47,16 +49,16 @@ class Rigs:
         self._folder = folder
         self._made: list[StrictRig] = []
 
-    def rig(self, system: str, **keys: Any) -> StrictRig:
+    def rig(self, system: str, **keys: Any) -> Rig:
+        """Build a railway from the keys of a scenario."""
         rig = StrictRig(
             system, name=self._name, folder=self._folder, rig=self._kind, wiring=self._wiring, **keys
         )
         self._made.append(rig)
         return rig
 
-    def scenario(
-        self, name: str | Path, *, seed: int | None = None, fidelity: str | None = None
-    ) -> StrictRig:
+    def scenario(self, name: str | Path, *, seed: int | None = None, fidelity: str | None = None) -> Rig:
+        """Load a shipped scenario, or a file beside the test."""
         place = name if name in shipped_scenarios() else self._folder / name
         rig = load_as(StrictRig, place, self._kind, self._wiring, seed=seed, fidelity=fidelity)
         self._made.append(rig)

@@ -7,7 +7,7 @@ INTERRUPTED = 130
 
 def main() -> None:
     try:
-        from lineside_tools.interrupts import as_keyboard_interrupt
+        from lineside_tools.commands.interrupts import as_keyboard_interrupt
 
         with as_keyboard_interrupt():
             from lineside_tools import cli

@@ -22,17 +22,14 @@ from lineside_tools.commands import (
     config,
     console,
     console_user,
-    dbc,
     decode,
     discover,
     doctor,
     drive,
-    encode,
     flash,
     init,
     log,
     maintenance,
-    modem,
     monitor,
     plan,
     replay,
@@ -41,9 +38,11 @@ from lineside_tools.commands import (
     service,
     sim,
 )
+from lineside_tools.commands.groups import Commands
 from lineside_tools.terminal import note
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -70,12 +69,9 @@ for function in (
     log.log,
     replay.replay,
     drive.drive,
-    modem.modem,
-    decode.decode,
-    encode.encode,
-    dbc.dbc,
 ):
     app.command()(function)
+app.command(cls=decode.DecodeCommand)(decode.decode)
 app.add_typer(bundle.app, name="bundle")
 app.add_typer(config.app, name="config")
 app.add_typer(plan.app, name="plan")
@@ -120,7 +116,10 @@ def main() -> None:
 
 @contextmanager
 def _results_delivered() -> Iterator[None]:
-    """A command has not succeeded until stdout has taken its results, unless their reader has gone."""
+    """Flush stdout after a command, and fail if the results cannot be written.
+
+    A reader that has gone away is no failure.
+    """
     try:
         yield
     finally:

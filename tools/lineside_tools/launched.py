@@ -24,11 +24,11 @@ def main(backend: str, links: str, home: str, role: str, pipe: str) -> int:
 
         plan = Plan.launched(Home(Path(home)), Role(role), backend, json.loads(links))
         if backend == "sim" or plan.role is Role.RESCUE:
-            from lineside_tools import on_sim
+            from lineside_tools.onboard import on_sim
 
             on_sim.run(plan, None, lifeline)
             return 0
-        from lineside_tools import on_linux
+        from lineside_tools.onboard import on_linux
 
         return 0 if on_linux.run(plan.board(), None, False, plan, lifeline) else 1
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Bundles, format 1: three lines of text, and then a tar.xz. docs/flashing.md describes it.
+"""Bundles, format 1: three lines of text, and then a tar.xz. docs/reference/flashing.md describes it.
 
 Nothing here trusts a bundle, but only `maintenance.signing` can say who made it.
 """

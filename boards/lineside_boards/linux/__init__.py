@@ -6,6 +6,6 @@ from lineside_boards.reading import InputError
 
 
 def require_linux() -> None:
-    """Call it before importing the back end, which other systems cannot even load."""
+    """Refuse to go on unless this is Linux. Call it before importing the rest of the back end."""
     if not sys.platform.startswith("linux"):
         raise InputError(f"real devices need Linux, and this is {sys.platform}; the simulator runs anywhere")

@@ -13,6 +13,8 @@ from lineside_hal.linux.driver import Driver
 
 
 class Finding(NamedTuple):
+    """The result of trying one device."""
+
     status: Literal["ok", "warning", "failed"]
     device: str
     place: str
@@ -21,6 +23,7 @@ class Finding(NamedTuple):
 
 
 def examine(board: Board) -> Iterator[Finding]:
+    """Try each device that the board uses, then its watchdog and its real-time priority."""
     image = Image(board.specs().values(), lambda: None)
     for driver in make_drivers(image, board.wires, board.devices, board.linux, lambda: 0):
         yield _try(driver.name, driver.place, partial(_probe, driver))

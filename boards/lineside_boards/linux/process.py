@@ -21,7 +21,10 @@ SOURCE = "linux"
 
 
 class Process:
-    """Neither `log` nor `show` may block. `show` gets each output at the start and at each change."""
+    """A board that runs on real devices.
+
+    `show` gets each output at the start and at each change. Neither it nor `log` may block.
+    """
 
     def __init__(
         self,
@@ -50,7 +53,10 @@ class Process:
             self._station.note(event)
 
     def run(self, duration_ns: Nanos | None = None) -> None:
-        """Raises StartError without its GPIO lines or its watchdog. Other devices may come later."""
+        """Run until the board is stopped, or for that long.
+
+        It raises StartError without its GPIO lines or its watchdog. Other devices may come later.
+        """
         board, linux = self._board, self.linux
         with ExitStack() as stack:
             self._notifier = notifier = stack.enter_context(closing(Notifier()))
@@ -72,7 +78,7 @@ class Process:
             self._watchdog.disarm()
 
     def feed(self) -> None:
-        """Feeding on every cycle of a fast board would cost more than the cycle."""
+        """Feed the watchdogs, though not in every cycle, which would be too costly on a fast board."""
         board = self._board
         if self.linux.now >= self._feed_at:
             self._feed_at = self.linux.now + (board.watchdog_ns - board.period_ns - board.overrun_ns) // 8

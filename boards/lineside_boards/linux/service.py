@@ -16,7 +16,7 @@ _PRIVATE = (Path("/tmp"), Path("/var/tmp"))
 
 
 def files(command: Sequence[str], keeps_state: bool = False) -> dict[str, str]:
-    """Each file's text, by its path from /etc."""
+    """Return each file's text, by its path from /etc."""
     unit = (_HERE / "lineside.service").read_text().replace("@COMMAND@", " ".join(map(_word, command)))
     if keeps_state:
         unit = unit.replace(
@@ -30,7 +30,7 @@ def files(command: Sequence[str], keeps_state: bool = False) -> dict[str, str]:
 
 
 def out_of_reach(*paths: Path) -> list[Path]:
-    """The files and folders that would keep the service's user from those paths."""
+    """Return the files and folders that would keep the service's user from those paths."""
     barriers = []
     for path in paths:
         closed = [p for p in path.parents if p in _PRIVATE or not p.stat().st_mode & stat.S_IXOTH]
@@ -39,7 +39,7 @@ def out_of_reach(*paths: Path) -> list[Path]:
 
 
 def _word(text: str) -> str:
-    """systemd expands specifiers, variables and escapes, even between quotes."""
+    """Quote a word for systemd, which expands specifiers, variables and escapes even between quotes."""
     if not text.isprintable():
         raise InputError(f"a unit file cannot hold the path {quoted(text)}")
     for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("%", "%%"), ("$", "$$")):

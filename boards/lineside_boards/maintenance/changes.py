@@ -106,14 +106,14 @@ class Changes:
 
     def _enter(self, _: Arguments, session: Session) -> None:
         """Store the hold first. A board that stopped without it would return to service at its next start."""
-        was_held, doubt = self._home.held, ""
+        was_held, storage_fault = self._home.held, None
         try:
             self._home.hold(True)
         except OSError as error:
             if not self._home.held:
                 reason = f"the board's storage failed: {cause(error)}. {self.standing()}"
                 raise RefusedError(f"{reason}. To make it safe, switch it off", Nrc.WRITE_FAILED) from None
-            doubt = cause(error)
+            storage_fault = cause(error)
         self._parts.order(Order.MODE, Mode.MAINTENANCE)
         if not was_held:
             self._parts.journal.changed("maintenance-on", f"put in maintenance by {session.who}")
@@ -121,9 +121,10 @@ class Changes:
             self.require_safe()
         except RefusedError as error:
             raise RefusedError(f"the board is set to maintenance, but {error}", error.code) from None
-        if doubt:
+        if storage_fault is not None:
             reason = (
-                f"the board is in maintenance, but a power cut may undo that. Its storage failed: {doubt}"
+                "the board is in maintenance, but a power cut may undo that. "
+                f"Its storage failed: {storage_fault}"
             )
             raise RefusedError(reason, Nrc.WRITE_FAILED)
 

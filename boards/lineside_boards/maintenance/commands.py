@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
+from lineside_boards.command_routing import Answer, Route, route
 from lineside_boards.maintenance.orders import Batch, Order
 from lineside_boards.recorder.tap import Driven
 from lineside_firmware.maintenance.protocol import Nrc, RefusedError
 from lineside_firmware.maintenance.server import Session
-from lineside_hal.image import Desk
+from lineside_hal.image import CommandPort
 from lineside_hal.spec import Kind
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 MAX_CHARACTERS = 200
 MAX_ANSWER_CHARACTERS = 3000
 ANSWER_S = 5
+NEXT_ANSWER_S = 0.5
+"""How long the other controllers that got a command may take, once one has answered."""
 DAMAGED = "(damaged)"
 """What a port has kept, if both copies on the disk are lost. No controller will take it for its own."""
 
@@ -39,7 +42,8 @@ class Commands:
         self._stored = read_kept(parts.home, {name: spec.kind for name, spec in parts.view.specs.items()})
         self._kept = dict(self._stored)
         """What is in force. It differs from what is stored while the disk fails."""
-        self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()
+        """Each line that the controllers have sent, after the name of its port."""
         self._storing = threading.Lock()
         self._disk_error = ""
 
@@ -48,11 +52,11 @@ class Commands:
             self._kept = batch.kept
         for record in batch.records if self._kept else ():
             for name, line in record.outputs if isinstance(record, Driven) else ():
-                if name in self._kept and line.startswith(Desk.KEEP):
-                    self._kept = self._kept | {name: line.removeprefix(Desk.KEEP)}
+                if name in self._kept and line.startswith(CommandPort.KEEP):
+                    self._kept = self._kept | {name: line.removeprefix(CommandPort.KEEP)}
                     self.store()
                 elif name in self._kept:
-                    self._answers.put(line)
+                    self._answers.put((name, line))
 
     def store(self) -> None:
         """Write what is in force, unless the disk already has it."""
@@ -70,16 +74,15 @@ class Commands:
         if not self._kept:
             raise RefusedError("this board's controllers take no commands", Nrc.OUT_OF_RANGE)
         if not (isinstance(text, str) and text.isprintable() and 0 < len(text.strip()) <= MAX_CHARACTERS):
-            raise RefusedError(
-                f"a command is one line of up to {MAX_CHARACTERS} characters", Nrc.OUT_OF_RANGE
-            )
+            allowed = f"one line of up to {MAX_CHARACTERS} characters, with no tab or other control character"
+            raise RefusedError(f"a command is {allowed}", Nrc.OUT_OF_RANGE)
         if parts.state != "running":
             raise RefusedError(f"its controllers are not running; its state is {parts.state}", Nrc.CONDITIONS)
         command = " ".join(text.split())
         parts.journal.change("command", f"{command}, by {session.who}")
         self._answers, kept_before = queue.SimpleQueue(), self._kept
-        parts.order(Order.COMMAND, command)
-        done, answer = self._answer(command)
+        parts.order(Order.COMMAND, sent := route(parts.board, command))
+        done, answer = self._answer(sent)
         if not done:
             parts.journal.changed("command", f"{command} was refused: {answer}")
             raise RefusedError(answer)
@@ -95,9 +98,13 @@ class Commands:
     def _not_stored(self) -> str:
         return f"in force, but a restart will undo it until the disk is mended: {self._disk_error}"
 
-    def _answer(self, command: str) -> tuple[bool, str]:
+    def _answer(self, sent: Route) -> Answer:
+        answers: dict[str, Answer] = {}
         with suppress(queue.Empty):
-            while line := self._answers.get(timeout=ANSWER_S):
-                if answer := Desk.answer_to(command, line):
-                    return answer
-        raise RefusedError("no controller answered, so it may or may not have been done", Nrc.CONDITIONS)
+            while len(answers) < len(sent.takers):
+                port, line = self._answers.get(timeout=NEXT_ANSWER_S if answers else ANSWER_S)
+                if port in sent.takers and (answer := CommandPort.answer_to(sent.line, line)):
+                    answers.setdefault(port, Answer(*answer))
+        if not answers:
+            raise RefusedError("no controller answered, so it may or may not have been done", Nrc.CONDITIONS)
+        return sent.joined(answers)

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from copy import deepcopy
 from itertools import groupby
 
-from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
+from lineside_boards.events.known import KnownEvents
 from lineside_boards.maintenance.orders import SOURCE, Batch
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.recorder.recorder import CHANGES, EVENTS, Recorder, heading
 from lineside_firmware.maintenance.protocol import RefusedError
-from lineside_firmware.maintenance.troubles import Entry
+from lineside_firmware.maintenance.troubles import Change, Entry, Troubles
 from lineside_firmware.runtime import Event
 from lineside_hal.ports import Nanos, from_s
 
@@ -33,9 +33,10 @@ class Journal:
     ) -> None:
         self._clock, self._show = clock, show
         self._lock = threading.RLock()
-        self._troubles = catalogue.troubles()
-        self.listeners: list[Callable[[Event], None]] = []
-        """Each gets every new event, in order."""
+        known = KnownEvents(board.controller_types())
+        self._troubles = Troubles(known.find)
+        self.listeners: list[Callable[[Event, Change], None]] = []
+        """Each gets every new event in order, with what it did to the alarms."""
         self.failure = ""
         """Why the disk cannot be written, while it cannot."""
         setup, options = plan.setup, board.maintenance
@@ -47,7 +48,7 @@ class Journal:
         self._recorder = Recorder(
             home.recorder if home else None,
             about | heading(board, setup.config if setup and board.controllers else "", began),
-            self._troubles.known,
+            known.has_code,
             capacity=round(options.recorder_mib * (1 << 20)),
             flush_ns=from_s(options.flush_s),
             clock=clock,
@@ -56,7 +57,11 @@ class Journal:
         self._logged: set[str] = set()
         self.last_run: list[Event] = []
         """The events of the latest run on record."""
-        for _, events in groupby(self._recorder.history(), key=lambda each: each[0]):
+        history = self._recorder.history()
+        if any(event.source not in board.controllers and not known.find(event.name) for _, event in history):
+            # A controller has been taken off the board, or cannot run. Its stored codes must still be shown.
+            known.add_all_installed()
+        for _, events in groupby(history, key=lambda each: each[0]):
             self.last_run = [event for _, event in events]
             for event in self.last_run:
                 self._count(event)
@@ -149,11 +154,11 @@ class Journal:
 
     def _note(self, event: Event, ring: str, at_once: bool = False) -> None:
         self._recorder.note(event, ring, at_once=at_once)
-        self._count(event)
+        change = self._count(event)
         for listener in self.listeners:
-            listener(event)
+            listener(event, change)
 
-    def _count(self, event: Event) -> None:
+    def _count(self, event: Event) -> Change:
         if event.name == CLEARED:
             self._troubles.clear()
-        self._troubles.note(event.name, event.text)
+        return self._troubles.note(event)

@@ -11,10 +11,10 @@ from lineside_boards.board_file import parse_board
 from lineside_boards.boot.home import Home, Unit
 from lineside_boards.boot.lifeline import Handover
 from lineside_boards.boot.slots import INSTALLED, Role, Rollback, Setup, Slots
-from lineside_boards.maintenance.options import MaintenanceOptions
+from lineside_boards.options.maintenance import MaintenanceOptions
+from lineside_boards.options.telemetry import TelemetryOptions
 from lineside_boards.reading import InputError, validate
 from lineside_boards.reading.toml import parse_toml
-from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_hal.ports import MS, SECOND
 
 UNVERSIONED = "0.0.0"

@@ -111,7 +111,8 @@ class Reads:
                 "code": f"{each.code:06X}",
                 "name": each.name,
                 "count": each.count,
-                "active": list(each.active.values()),
+                "priority": each.priority,
+                "active": each.active_texts,
                 "last": each.last,
             }
             for each in sorted(self.troubles(), key=lambda each: (not each.active, each.code))

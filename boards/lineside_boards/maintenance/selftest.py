@@ -39,7 +39,7 @@ def self_test(parts: Parts) -> Iterator[Finding]:
         "links", down and f"not open: {down}", ", ".join(str(each.link) for each in parts.listeners)
     )
     troubles = parts.journal.troubles()
-    if active := [text for each in troubles for text in each.active.values()]:
+    if active := [text for each in troubles for text in each.active_texts]:
         yield Finding("trouble codes", "failed", "; ".join(active))
     elif troubles:
         yield Finding("trouble codes", "warning", f"stored: {', '.join(each.name for each in troubles)}")

@@ -25,11 +25,13 @@ from lineside_boards.maintenance.view import View
 from lineside_boards.recorder.tap import Checkpoint, Mode
 from lineside_firmware.maintenance.access import ATTEMPTS, Gate
 from lineside_firmware.maintenance.server import Server, Session
-from lineside_hal.ports import SECOND, Nanos
+from lineside_hal.ports import SECOND, EventText, Nanos
 
 WRONG_KEYS = "wrong-keys"
 LOOP_LOST = "loop-lost"
 LOOP_LOST_TEXT = "the control loop's process ended without shutting down"
+THIS_LOOP = {"loop": "this"}
+"""The arguments that tell the loss of this run's loop from news of the last run's."""
 GAP_TEXT = (
     "the last run's record has no end: the power, a process or the disk failed, so events may be missing"
 )
@@ -52,7 +54,7 @@ class Service:
         self.parts = parts = Parts(plan, board, home, view, journal, order)
         self._reporter = None
         if board.telemetry.packages():
-            from lineside_boards.telemetry.reporter import Reporter
+            from lineside_boards.maintenance.reporter import Reporter
 
             self._reporter = Reporter(parts)
         key = bytes.fromhex(plan.unit.site_key) or None
@@ -105,7 +107,7 @@ class Service:
         """Store a trouble code, unless the loop had shut down in order."""
         view = self.parts.view
         if view.cycles and view.mode is not Mode.STOPPED:
-            self.parts.journal.event(LOOP_LOST, LOOP_LOST_TEXT, shown=False)
+            self.parts.journal.event(LOOP_LOST, EventText(LOOP_LOST_TEXT, arguments=THIS_LOOP), shown=False)
             processes.tell(f"{LOOP_LOST}: {LOOP_LOST_TEXT}")
 
     def close(self) -> None:
@@ -119,7 +121,9 @@ class Service:
         plan, journal = self.parts.plan, self.parts.journal
         self._log_outcomes()
         # The last service has logged it, unless it was killed too or could not write.
-        is_loss_logged = any(event.text == LOOP_LOST_TEXT for event in journal.last_run)
+        is_loss_logged = any(
+            (event.name, event.arguments) == (LOOP_LOST, THIS_LOOP) for event in journal.last_run
+        )
         has_shut_down = any(event.name == "shutdown" for event in journal.last_run)
         if journal.last_run and not (has_shut_down or is_loss_logged):
             journal.event("record-gap", GAP_TEXT, shown=False)
@@ -183,10 +187,11 @@ class Service:
             self.parts.journal.event(WRONG_KEYS, f"{failures} wrong keys in a row")
 
     def _linked(self, listener: Listener) -> None:
+        link = str(listener.link)
         if listener.error is not None:
-            self.parts.journal.event("link-down", f"{listener.link} is not open: {listener.error}")
+            self.parts.journal.event("link-down", EventText(f"{link} is not open: {listener.error}", link))
         elif listener.has_failed:
-            self.parts.journal.event("link-up", f"{listener.link} is open")
+            self.parts.journal.event("link-up", EventText(f"{link} is open", link))
         else:
             processes.tell(f"The maintenance service is at {listener.link}")
 

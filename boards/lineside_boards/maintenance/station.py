@@ -13,20 +13,21 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.boot.home import Home
 from lineside_boards.boot.lifeline import Lifeline
 from lineside_boards.boot.slots import Role
+from lineside_boards.events.known import KnownEvents
 from lineside_boards.maintenance import commands
 from lineside_boards.maintenance.orders import SOURCE, Batch, Order
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.maintenance.service_process import CLOSE_S, ServiceProcess
 from lineside_boards.recorder import values
 from lineside_boards.recorder.tap import Mode, Record, Tap
+from lineside_firmware.maintenance.troubles import Troubles
 from lineside_firmware.runtime import Event
 from lineside_firmware.runtime.loop import SOURCE as RUNTIME
-from lineside_hal.image import Desk, Image
+from lineside_hal.image import CommandPort, Image
 from lineside_hal.ports import SECOND, Nanos, Watchdog
 
 BACKLOG = 100_000
@@ -45,11 +46,11 @@ class Station:
         held = plan.role is not Role.CURRENT or (plan.folder is not None and Home(plan.folder).held)
         self._mode = Mode.TRIAL if plan.role is Role.TRIAL else Mode.MAINTENANCE if held else Mode.IN_SERVICE
         self._kept = commands.read_kept(Home(plan.folder) if plan.folder else None, self._kinds)
-        self._desks: dict[str, Desk] = {}
-        self._commands: deque[str] = deque()
+        self._command_ports: dict[str, CommandPort] = {}
+        self._commands: deque[tuple[str, str]] = deque()
         self._records: deque[Record] = deque()
         self._events: deque[Event] = deque(maxlen=BACKLOG)
-        self._troubles = catalogue.troubles()
+        self._troubles = Troubles(KnownEvents(board.controller_types()).find)
         self._tap: Tap | None = None
         self._cause: Event | None = None
         self._unbroken = self._wants_checkpoint = self._closing = self._warned = False
@@ -77,9 +78,11 @@ class Station:
         self._clock, self._watchdog, self._unbroken = clock, watchdog, False
         if self._tap is None:
             self._skew_ns = time.monotonic_ns() - clock()
-            self._desks = {name: port for name, port in image.ports.items() if isinstance(port, Desk)}
-            for name, desk in self._desks.items():
-                desk.kept = self._kept[name]
+            self._command_ports = {
+                name: port for name, port in image.ports.items() if isinstance(port, CommandPort)
+            }
+            for name, port in self._command_ports.items():
+                port.kept = self._kept[name]
             self._tap = Tap(self._board, image, clock, self, both, self._emit)
         else:
             self.note(Event(clock(), SOURCE, "watchdog", "the watchdog reset the board"))
@@ -95,9 +98,8 @@ class Station:
         if tap.mode is not self._mode:
             tap.switch(self._mode)
         while self._commands:
-            command = self._commands.popleft()
-            for desk in self._desks.values():
-                desk.post(command)
+            port, command = self._commands.popleft()
+            self._command_ports[port].post(command)
         due = tap.cycle(now)
         if self._wants_checkpoint and self._unbroken:
             self._checkpoint(tap, follows=True)
@@ -179,11 +181,10 @@ class Station:
             missed = self._service.missed_events()
             self._events.extendleft(reversed(missed))
             self.note(self._cause)  # The new service must know what state the loop is in.
-            resent = {(event.name, event.text) for event in missed}
-            for name, text in self._troubles.active():
+            for event in self._troubles.active():
                 # And what is still wrong, which no controller will say again.
-                if name != self._cause.name and (name, text) not in resent:
-                    self._events.appendleft(Event(self._clock(), SOURCE, name, text))
+                if event.name != self._cause.name and event not in missed:
+                    self._events.appendleft(event._replace(at=self._clock(), source=SOURCE))
             self.report("service-lost", f"the maintenance service {end}, and is starting again")
         time.sleep(1)
         self._unbroken = False
@@ -214,7 +215,7 @@ class Station:
             case Order.SHOW:
                 self._show(detail)
             case Order.COMMAND:
-                self._commands.append(detail)
+                self._commands += ((port, detail.line) for port in detail.takers)
             case Order.RESTART:
                 self._stop()
             case Order.TELL_LAUNCHER if self._lifeline is not None:
@@ -229,8 +230,12 @@ class Station:
             ]
             events = [self._events.popleft() for _ in range(min(BATCH, len(self._events)))]
             for event in events:
-                self._troubles.note(event.name, event.text)
-            kept = {name: desk.kept for name, desk in self._desks.items()} if self._is_service_new else None
+                self._troubles.note(event)
+            kept = (
+                {name: port.kept for name, port in self._command_ports.items()}
+                if self._is_service_new
+                else None
+            )
             self._is_service_new = False
             sent_at = None if self._records else time.monotonic_ns()
             self._service.send(Batch(records, events, sent_at, skew_ns=self._skew_ns, kept=kept or None))

@@ -7,10 +7,10 @@ from typing import Any
 from lineside_boards.board import Board
 from lineside_boards.maintenance.orders import Batch
 from lineside_boards.recorder.tap import LOST, Checkpoint, Driven, Latched, Mode, Switched
-from lineside_boards.recorder.values import MOMENTS, plain
+from lineside_boards.recorder.values import plain
 from lineside_firmware.runtime.loop import SOURCE
 from lineside_hal.ports import MS, SECOND, Nanos
-from lineside_hal.spec import LEVEL_OUTPUTS, Kind
+from lineside_hal.spec import ITEM_INPUTS, LEVEL_OUTPUTS, Kind
 
 RECENT = 1000
 """The cycles that the timing's percentiles cover."""
@@ -51,7 +51,7 @@ class View:
                     self._at = at
                     self.cycles += 1
                     for name, value in inputs.items():
-                        if name in self.specs and self.specs[name].kind in MOMENTS:
+                        if name in self.specs and self.specs[name].kind in ITEM_INPUTS:
                             self._counts[name] += len(value)
                         else:
                             self.levels[name] = value
@@ -103,11 +103,7 @@ class View:
             return self._beats(name)
         if name in self._unrecorded:
             return True
-        return (
-            self._counts[name]
-            if kind in (*MOMENTS, Kind.MODEM_OUT, Kind.SAMPLES_OUT)
-            else self.levels.get(name)
-        )
+        return self._counts[name] if not kind.payload.holds_level else self.levels.get(name)
 
     def timing(self) -> dict[str, Any]:
         def spread(recent: deque[Nanos], worst_ns: Nanos) -> dict[str, int]:

@@ -1,6 +1,6 @@
-"""Recordings, format 1: a run of chunks, each of which can be checked and read alone.
+"""Recordings, format 2: a run of chunks, each of which can be checked and read alone.
 
-docs/recorder.md describes it.
+docs/reference/recorder.md describes it.
 """
 
 import json
@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 MAGIC = b"LSREC"
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is still read. Its chunks are the same, but its checkpoints and its events differ."""
 MAX_TEXT_BYTES = 16 << 20
 
 _HEAD = struct.Struct(">5sBII")
@@ -22,6 +23,7 @@ class Chunk(NamedTuple):
     """Its place in the segment, from 0."""
     records: list[Any]
     packed: memoryview
+    format: int
 
 
 class Unreadable(NamedTuple):
@@ -36,8 +38,8 @@ def pack(segment: str, number: int, texts: Iterable[str]) -> bytes:
     return framed(zlib.compress(f"[{json.dumps(segment)},{number},[{','.join(texts)}]]".encode()))
 
 
-def framed(packed: bytes | memoryview) -> bytes:
-    return _HEAD.pack(MAGIC, FORMAT, len(packed), zlib.crc32(packed, FORMAT)) + packed
+def framed(packed: bytes | memoryview, version: int = FORMAT) -> bytes:
+    return _HEAD.pack(MAGIC, version, len(packed), zlib.crc32(packed, version)) + packed
 
 
 def unpack(data: bytes) -> Iterator[Chunk | Unreadable]:
@@ -50,7 +52,7 @@ def unpack(data: bytes) -> Iterator[Chunk | Unreadable]:
             continue
         if start > good_to:
             yield Unreadable(start - good_to)
-        yield (version == FORMAT and _read(body)) or Unreadable(end - start, version)
+        yield (1 <= version <= FORMAT and _read(body, version)) or Unreadable(end - start, version)
         good_to = start = end
     if good_to < len(data):
         yield Unreadable(len(data) - good_to)
@@ -58,16 +60,16 @@ def unpack(data: bytes) -> Iterator[Chunk | Unreadable]:
 
 def records(packed: memoryview) -> list[Any]:
     """Of a chunk that `unpack` has given before."""
-    chunk = _read(packed)
+    chunk = _read(packed, FORMAT)
     assert chunk is not None
     return chunk.records
 
 
-def _read(body: memoryview) -> Chunk | None:
+def _read(body: memoryview, version: int) -> Chunk | None:
     try:
         match json.loads(zlib.decompressobj().decompress(body, MAX_TEXT_BYTES)):
             case [str(segment), int(number), list(found)]:
-                return Chunk(segment, number, found, body)
+                return Chunk(segment, number, found, body, version)
     except (zlib.error, ValueError, RecursionError):
         pass
     return None

@@ -9,10 +9,10 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from lineside_boards.reading.errors import InputError, located
 from lineside_boards.recorder import chunks
-from lineside_boards.recorder.recorder import CHANGES, INPUTS
+from lineside_boards.recorder.recorder import CHANGES, INPUTS, stored_text
 from lineside_boards.recorder.ring import place
 from lineside_boards.recorder.tap import Mode
-from lineside_hal.ports import Nanos
+from lineside_hal.ports import EventText, Nanos
 from lineside_hal.spec import Kind
 
 MAX_BYTES = 1100 << 20
@@ -47,7 +47,11 @@ _STEPS: TypeAdapter[list[Any]] = TypeAdapter(
         | tuple[Literal["mode"], int, Mode]
     ]
 )
-_EVENTS = TypeAdapter(list[tuple[Literal["event"], _Time, _WallMs, str, str, str]])
+_EVENTS: dict[int, TypeAdapter[list[Any]]] = {
+    1: TypeAdapter(list[tuple[Literal["event"], _Time, _WallMs, str, str, str]]),
+    2: TypeAdapter(list[tuple[Literal["event"], _Time, _WallMs, str, str, str, str, dict[str, _Value]]]),
+}
+"""By the chunk's format."""
 
 
 class Logged(NamedTuple):
@@ -57,13 +61,14 @@ class Logged(NamedTuple):
     wall_ms: int
     source: str
     name: str
-    text: str
+    text: EventText
     is_change: bool
 
 
 @dataclass
 class Segment:
     name: str
+    format: int = chunks.FORMAT
     chunks: list[memoryview] = field(default_factory=list)
     """Still packed, since a whole recording would take many times its size."""
 
@@ -92,19 +97,19 @@ class Recording:
         self.events: list[Logged] = []
         self.segments: list[Segment] = []
         self.unreadable_bytes = 0
-        self._chunks: list[tuple[str, memoryview]] = []
+        self._chunks: list[tuple[str, memoryview, int]] = []
         by_name: dict[str, Segment] = {}
         seen: set[tuple[str, int]] = set()
         for chunk in chunks.unpack(data):
             if isinstance(chunk, chunks.Unreadable):
                 if chunk.format > chunks.FORMAT:
                     raise InputError(
-                        f"format is {chunk.format}, but this release reads format {chunks.FORMAT}"
+                        f"format is {chunk.format}, but this release reads up to format {chunks.FORMAT}"
                     )
                 self.unreadable_bytes += chunk.size
             elif (chunk.segment, chunk.number) not in seen:
                 seen.add((chunk.segment, chunk.number))
-                self._chunks.append((chunk.segment, chunk.packed))
+                self._chunks.append((chunk.segment, chunk.packed, chunk.format))
                 try:
                     self._take(chunk, by_name)
                 except (ValueError, LookupError, TypeError):
@@ -115,16 +120,21 @@ class Recording:
             raise InputError("is not a recording from `lineside log --save`, or nothing in it can be read")
 
     def without(self, segments: Collection[str]) -> bytes:
-        return b"".join(chunks.framed(packed) for name, packed in self._chunks if name not in segments)
+        return b"".join(
+            chunks.framed(packed, version) for name, packed, version in self._chunks if name not in segments
+        )
 
     def _take(self, chunk: chunks.Chunk, by_name: dict[str, Segment]) -> None:
         ring, run, _ = place(chunk.segment)
         if ring != INPUTS:
-            records = _EVENTS.validate_python(chunk.records[chunk.number == 0 :])
-            self.events += (Logged(run, *record[1:], ring == CHANGES) for record in records)
+            records = _EVENTS[chunk.format].validate_python(chunk.records[chunk.number == 0 :])
+            self.events += (
+                Logged(run, at, wall_ms, source, name, stored_text(source, name, *text), ring == CHANGES)
+                for _, at, wall_ms, source, name, *text in records
+            )
         elif chunk.number == 0:
             Head.model_validate(chunk.records[0][1])
-            by_name[chunk.segment] = Segment(chunk.segment, [chunk.packed])
+            by_name[chunk.segment] = Segment(chunk.segment, chunk.format, [chunk.packed])
         elif (segment := by_name.get(chunk.segment)) and chunk.number == len(segment.chunks):
             segment.chunks.append(chunk.packed)
         else:

@@ -1,9 +1,10 @@
 """Keeps what the tap noted, in three rings, so that a busy one cannot push out a quiet one."""
 
 import hashlib
+import math
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,17 @@ import lineside_firmware
 from lineside_boards.board import Board
 from lineside_boards.boot.disk import Disk
 from lineside_boards.boot.home import BULK_MARGIN, EVENTS_MARGIN
+from lineside_boards.events.format_1 import with_facts
 from lineside_boards.recorder import chunks
 from lineside_boards.recorder.ring import Ring, place
 from lineside_boards.recorder.tap import Checkpoint, Driven, Latched, Record, Switched
 from lineside_firmware.runtime import Event
-from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.ports import MS, SECOND, Argument, EventText, Nanos
 
 INPUTS, EVENTS, CHANGES = "inputs", "events", "changes"
 TEXT_RING_BYTES = 1 << 20
+MAX_TEXT = 2000
+MAX_ARGUMENT = 200
 LEAD_US = 30_000_000
 """How much before a trouble is worth keeping with it."""
 PROMPT_NS = 200 * MS
@@ -49,6 +53,21 @@ def heading(board: Board, text: str, began: Nanos) -> dict[str, Any]:
     }
 
 
+def stored_text(source: str, name: str, text: str, *facts: Any) -> EventText:
+    """Return a recorded event's sentence with its subject and arguments, which format 1 did not store."""
+    return EventText(text, *facts) if facts else with_facts(name, text, source)
+
+
+def _event_in(at: Nanos, wall_ms: int, source: str, name: str, text: str, *facts: Any) -> Event:
+    return Event(at, source, name, stored_text(source, name, text, *facts))
+
+
+def _cut(argument: Argument) -> Argument:
+    if isinstance(argument, float) and not math.isfinite(argument):
+        return None
+    return argument[:MAX_ARGUMENT] if isinstance(argument, str) else argument
+
+
 class Recorder:
     """`about` heads each segment. Times are the board's own, and `about["began"]` is the run's zero."""
 
@@ -56,14 +75,14 @@ class Recorder:
         self,
         folder: Path | None,
         about: Mapping[str, Any],
-        troubles: Collection[str],
+        is_trouble: Callable[[str], bool],
         *,
         capacity: int,
         flush_ns: Nanos,
         clock: Callable[[], Nanos],
         disk: Disk | None = None,
     ) -> None:
-        self._about, self._troubles, self._flush_ns, self._clock = about, troubles, flush_ns, clock
+        self._about, self._is_trouble, self._flush_ns, self._clock = about, is_trouble, flush_ns, clock
         self._incidents: list[tuple[int, int]] = []
         disk = disk or Disk()
         if folder is not None:
@@ -94,9 +113,9 @@ class Recorder:
                 with suppress(OSError):
                     for chunk in chunks.unpack(ring.read(name)):
                         records = chunk.records if isinstance(chunk, chunks.Chunk) else ()
-                        found += ((run, Event(each[1], *each[3:6])) for each in records if each[0] == "event")
+                        found += ((run, _event_in(*each[1:])) for each in records if each[0] == "event")
         found.sort(key=lambda each: (each[0], each[1].at))
-        self._incidents = [(run, event.at // 1000) for run, event in found if event.name in self._troubles]
+        self._incidents = [(run, event.at // 1000) for run, event in found if self._is_trouble(event.name)]
         return found
 
     @property
@@ -131,8 +150,10 @@ class Recorder:
             head = {key: self._about[key] for key in ("serial", "type", "version")}
             ring.begin(self.run, at // 1000, ["head", head])
         add = ring.add_now if at_once else ring.add
-        add(["event", at, self._wall_ms(event.at), event.source, event.name, event.text[:2000]])
-        if event.name in self._troubles:
+        arguments = {key: _cut(each) for key, each in event.arguments.items()}
+        facts = [event.text[:MAX_TEXT], event.subject[:MAX_ARGUMENT], arguments]
+        add(["event", at, self._wall_ms(event.at), event.source, event.name, *facts])
+        if self._is_trouble(event.name):
             # One a second is enough to find the segments by.
             if self._incidents[-1:] < [(self.run, (at - SECOND) // 1000)]:
                 self._incidents = [*self._incidents[-9999:], (self.run, at // 1000)]

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 from lineside_boards.board import Board
 from lineside_boards.board_file import parse_board
 from lineside_boards.reading.errors import InputError, located
-from lineside_boards.recorder import snapshot, values
+from lineside_boards.recorder import format_1, values
+from lineside_boards.recorder.checkpoint import rebase
 from lineside_boards.recorder.reading import Head, Recording, Segment
 from lineside_boards.recorder.tap import LOST, VITAL, Driven, Mode, Record, Tap
 from lineside_firmware.runtime import Event
-from lineside_hal.image import Image, Inbox, Keyring, Level
+from lineside_firmware.runtime.stored_forms import StateError
+from lineside_hal.image import CommandPort, Image, Inbox, Keyring, Level
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hal.sim.board import SIMULATED_KEY
 from lineside_hal.spec import Kind
@@ -73,6 +75,8 @@ class _Player:
         self._driven: list[tuple[str, values.Value]] = []
         self.unheard_of: set[str] = set()
         """The states that the firmware has gained since the recording. They have no pin, and no record."""
+        self.gaps: list[str] = []
+        """What the checkpoint that it began from could not account for."""
         self._image = _PlayedImage(board, key)
         self._image.levels = dict(head.levels)
         self._log: Callable[[Event], None] = lambda event: None
@@ -148,15 +152,18 @@ class Replay:
             recorded = parse_board(head.config, head.type)
         try:
             if recorded.unrecorded():
-                raise snapshot.SnapshotError("its samples were left out; set maintenance.record_bulk")
+                raise StateError("its samples were left out; set maintenance.record_bulk")
             if head.state is None:
-                raise snapshot.SnapshotError("its checkpoint holds no state")
+                raise StateError("its checkpoint holds no state")
             player, state = _Player(self._board or recorded, head, log, self._key), head.state
+            if segment.format == 1:
+                state = format_1.upgraded(state, recorded)
             if self._board is not None:
-                state = snapshot.rebase(
-                    state, _Player(recorded, head, log, self._key).tap.capture(), player.tap.capture()
-                )
-            player.tap.restore(state)
+                as_recorded = _Player(recorded, head, log, self._key).tap
+                at_start = as_recorded.capture()
+                as_recorded.restore(state)
+                state = rebase(as_recorded.capture(), at_start, player.tap.capture())
+            player.gaps = player.tap.restore(state)
             states = {name for name, spec in recorded.specs().items() if spec.kind is Kind.STATE_OUT}
             player.unheard_of = states - head.levels.keys()
         except Exception as error:
@@ -174,8 +181,11 @@ class Replay:
                 outcome.replayed_ns += begun[1] - player.now
                 outcome.cycles += begun[0] == "in"
                 outcome.outputs += len(first)
-                if (driven := player.play(*begun, second)) != first and (found := _differs(first, driven)):
+                if (driven := player.play(*begun, second)) != first and (
+                    found := _differs(first, driven, head)
+                ):
                     outcome.difference = Difference(segment.run, begun[1] - head.began, *found)
+                    outcome.notes += (f"this may be the cause: {each}" for each in player.gaps)
                     return
                 begun = None
         if begun is not None:
@@ -184,15 +194,23 @@ class Replay:
 
 
 def _differs(
-    recorded: list[tuple[str, Any]], replayed: list[tuple[str, Any]]
+    recorded: list[tuple[str, Any]], replayed: list[tuple[str, Any]], head: Head
 ) -> tuple[str, values.Value, values.Value] | None:
     """The order between ports is the board file's, and means nothing."""
     for port in dict.fromkeys(name for name, _ in (*recorded, *replayed)):
         both = ([value for name, value in side if name == port] for side in (recorded, replayed))
         for old, new in zip_longest(*both, fillvalue=NOTHING):
+            if head.ports.get(port) is Kind.COMMANDS and _is_the_same_refusal(str(old), str(new)):
+                continue
             if old != new and str(old) != str(new):  # NaN is not equal to itself.
                 return port, old, new
     return None
+
+
+def _is_the_same_refusal(recorded: str, replayed: str) -> bool:
+    """A refusal's reason is for people, and another release may word it otherwise."""
+    command, mark, _ = recorded.partition(CommandPort.REFUSED)
+    return bool(mark) and CommandPort.DONE not in command and replayed.startswith(command + mark)
 
 
 def _place(segment: Segment, head: Head, at: Nanos) -> str:

@@ -1,21 +1,22 @@
-"""The state of running controllers as plain JSON, so that a replay can begin in the middle of a run.
+"""A copy of all that a controller holds, as plain JSON, for one that does not declare its state.
 
-Controllers write no code for this. `capture` walks what they hold, and `restore` lays that over new ones.
-Pickle cannot do it: controllers hold closures, and opening a log must not run what the log says.
+`capture` walks what the controller holds, and `restore` lays that over a new one. The copy has the
+controller's own class and field names in it, so it fits only the code that made it.
+Pickle cannot do the job: controllers hold closures, and opening a log must not run what the log says.
 """
 
 import inspect
 import sys
-import time
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from enum import Enum
 from functools import cache, partial
 from types import FunctionType, MethodType
 from typing import Any
 
-from lineside_firmware.runtime import Derived, Params
-from lineside_hal.ports import Nanos
+from lineside_firmware.runtime import Derived, Kept, Params, Part
+from lineside_firmware.runtime.state import marks_of
+from lineside_firmware.runtime.stored_forms import StateError
 
 _PLAIN = {type(None), bool, int, float, str}
 _FROZEN = (tuple, frozenset)
@@ -25,17 +26,12 @@ _CONTAINERS = {f"{kind.__module__}:{kind.__name__}": kind for kind in (*_FROZEN,
 Path = tuple[str | int, ...]
 
 
-class SnapshotError(Exception):
-    pass
-
-
-def capture(root: object, outside: Mapping[str, object], packages: Collection[str], budget_ns: Nanos) -> Any:
+def capture(
+    root: object, outside: Mapping[str, object], packages: Collection[str], keep_to_budget: Callable[[], None]
+) -> Any:
     """Objects in `outside` are only named. Others must be of classes from `packages`."""
     names = {id(each): name for name, each in outside.items()}
     seen: dict[int, Path] = {}
-    # Processor time, so that being preempted does not spend it.
-    deadline = time.thread_time_ns() + budget_ns
-
     allowed = set(_CONTAINERS.values())
 
     def walk(item: Any, path: Path) -> Any:
@@ -60,8 +56,8 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
             return ["partial", walk((item.func, *item.args), path)]
         if not isinstance(item, _FROZEN):
             seen[id(item)] = path
-            if len(seen) % 64 == 0 and time.thread_time_ns() > deadline:
-                raise SnapshotError("the controllers hold too much to copy between two cycles")
+            if len(seen) % 64 == 0:
+                keep_to_budget()
         if kind is FunctionType:
             cells = zip(item.__code__.co_freevars, item.__closure__ or (), strict=True)
             return ["function", {key: walk(cell.cell_contents, (*path, key)) for key, cell in cells}]
@@ -70,7 +66,7 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
                 del seen[id(item)]
                 return ["constant"]
             if not _is_in(_name(kind), packages):
-                raise SnapshotError(
+                raise StateError(
                     f"{'.'.join(map(str, path))} holds a {kind.__name__}, which cannot be copied"
                 )
             allowed.add(kind)
@@ -81,7 +77,8 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
         if isinstance(item, _FROZEN + _CHANGING):
             items = [walk(each, (*path, number)) for number, each in enumerate(item)]
             return ["items", _name(kind), items, getattr(item, "maxlen", None)]
-        return ["object", _name(kind), named(_fields(item), path)]
+        stored = _stored_names(kind)
+        return ["object", _name(kind), named({stored.get(k, k): v for k, v in _fields(item).items()}, path)]
 
     def named(items: Mapping[str, object], path: Path) -> dict[str, Any]:
         return {
@@ -92,7 +89,10 @@ def capture(root: object, outside: Mapping[str, object], packages: Collection[st
 
 
 def restore(data: Any, fresh: object, outside: Mapping[str, object], packages: Collection[str]) -> Any:
-    """Return a copy of what was captured. `fresh` supplies closures, constants, and fields that are new."""
+    """Return what was captured. `fresh` supplies closures, constants, and fields that are new.
+
+    If it is an object of the class that was captured, it is itself changed and returned.
+    """
     made: dict[Path, object] = {}
 
     def find(name: str) -> Any:
@@ -101,7 +101,7 @@ def restore(data: Any, fresh: object, outside: Mapping[str, object], packages: C
         for part in qualified.split("."):
             found = getattr(found, part, None)
         if name not in _CONTAINERS and not (isinstance(found, type) and _is_in(_name(found), packages)):
-            raise SnapshotError(f"this firmware has no class {name}")
+            raise StateError(f"this firmware has no class {name}")
         return found
 
     def each(items: list[Any], olds: Any, path: Path) -> list[Any]:
@@ -158,32 +158,31 @@ def restore(data: Any, fresh: object, outside: Mapping[str, object], packages: C
                 (held.update if isinstance(held, set) else held.extend)(each(items, old, path))
                 return held
             case ["object", name, fields] if not issubclass(kind := find(name), Params | Enum):
-                item = made[path] = object.__new__(kind)
+                item = made[path] = old if type(old) is kind and not path else object.__new__(kind)
+                attributes = {name: attribute for attribute, name in _stored_names(kind).items()}
                 for key, value in _fields(old).items() if type(old) is kind else ():
                     object.__setattr__(item, key, value)
                 for key, value in fields.items():
                     if not key.startswith("__"):
-                        object.__setattr__(item, key, build(value, getattr(item, key, None), (*path, key)))
+                        name = attributes.get(key.lstrip("_"), key)
+                        object.__setattr__(item, name, build(value, getattr(item, name, None), (*path, key)))
                 return item
-        raise SnapshotError(f"{'.'.join(map(str, path))} does not fit this firmware")
+        raise StateError(f"{'.'.join(map(str, path))} does not fit this firmware")
 
     return build(data, fresh, ())
-
-
-def rebase(data: Any, old: Any, new: Any) -> Any:
-    """Make a snapshot follow new settings. `old` and `new` are of controllers that have just started."""
-    if data == old:
-        return new
-    if type(data) is type(old) is type(new) is dict:
-        return {key: rebase(value, old.get(key), new.get(key, value)) for key, value in data.items()}
-    if type(data) is type(old) is type(new) is list and len(data) == len(old) == len(new):
-        return [rebase(*three) for three in zip(data, old, new, strict=True)]
-    return data
 
 
 @cache
 def _name(kind: type) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
+
+
+@cache
+def _stored_names(kind: type) -> dict[str, str]:
+    """One of our blocks goes by its declared names even here, so that its attributes can be renamed."""
+    is_ours = issubclass(kind, Part) and kind.__module__.startswith("lineside_firmware.blocks.")
+    marks = marks_of(kind) if is_ours else {}
+    return {attribute: mark.name for attribute, mark in marks.items() if isinstance(mark, Kept)}
 
 
 def _is_in(name: str, packages: Collection[str]) -> bool:

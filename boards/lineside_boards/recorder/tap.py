@@ -5,16 +5,14 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from lineside_boards.board import Board
-from lineside_boards.recorder import snapshot
-from lineside_firmware.runtime import Controller, Event, Runtime
-from lineside_hal.image import Desk, Image, Inbox, Level, Link, Outbox, Output, Toggler
+from lineside_boards.recorder.checkpoint import Checkpoints
+from lineside_firmware.runtime import Event, Runtime
+from lineside_firmware.runtime.stored_forms import StateError
+from lineside_hal.image import Image, Inbox, Level, Link, Outbox, Output, Toggler
 from lineside_hal.ports import Nanos, Watchdog
 
 VITAL, LOST = "!vital", "!lost"
 """Recorded like inputs: the vital ports that have failed, and the message ports that are not valid."""
-
-_PORT_STATE = ("value", "committed", "_due", "_used", "kept")
-_RUNTIME_OUTSIDE = ("_image", "_makers", "_clock", "_watchdog", "_emit")
 
 
 class Mode(StrEnum):
@@ -81,8 +79,7 @@ class Tap:
         self._names = [*(port.spec.name for port in self._levels), VITAL, LOST]
         self._last: list[Any] = [*(None for _ in self._levels), [], []]
         self._outputs: list[tuple[str, Any]] = []
-        self._packages = {"lineside_firmware", "lineside_hal.ports"}
-        self._packages |= {each.controller.__module__.split(".")[0] for each in board.controllers.values()}
+        self._checkpoints = Checkpoints(board, self.ports)
         spare_ns = [p.spec.lapse_ns - p.spec.toggle_ns for p in ports if isinstance(p, Toggler)]
         self.budget_ns = min([board.overrun_ns, *spare_ns]) // 4
         """The most that a checkpoint may take from the loop."""
@@ -96,15 +93,13 @@ class Tap:
         self.mode = Mode.IN_SERVICE
         self._due = self._now = self._clock()
         self._took_ns: Nanos | None = None
-        self._controllers: dict[str, Controller] = {}
-        made = self._controllers.__setitem__
-        self._runtime: Runtime = self._board.runtime(self, self._read_clock, self._watchdog, self._log, made)
+        self.runtime: Runtime = self._board.runtime(self, self._read_clock, self._watchdog, self._log)
         self._outputs.clear()
 
     def cycle(self, now: Nanos) -> Nanos:
         late_ns = now - self._due if now >= self._due else None
         self._now, self._took_ns, self._latched = now, None, False
-        self._due = self._runtime.cycle(now)
+        self._due = self.runtime.cycle(now)
         if self._latched:
             self._end(late_ns, self._clock() - now if self._took_ns is None else self._took_ns)
         return self._due
@@ -113,11 +108,11 @@ class Tap:
         self.mode = mode
         self._emit(Switched(self._clock(), mode))
         if mode is Mode.STOPPED:
-            self._runtime.stop()
+            self.runtime.stop()
         elif mode is Mode.IN_SERVICE:
-            self._runtime.release()
+            self.runtime.release()
         else:
-            self._runtime.hold(rehearse=mode is Mode.TRIAL)
+            self.runtime.hold(rehearse=mode is Mode.TRIAL)
         self._end(None, 0)
 
     def latch(self, now: Nanos) -> Sequence[str]:
@@ -150,35 +145,18 @@ class Tap:
         levels |= {n: p.committed for n, p in self.ports.items() if isinstance(p, Output | Toggler)}
         try:
             state, problem = None if self._unrecorded else self.capture(), ""
-        except (snapshot.SnapshotError, RecursionError, ValueError) as error:
+        except (StateError, RecursionError, ValueError, TypeError, AttributeError) as error:
+            # A state that is wrongly declared must not stop the board.
             state, problem = None, str(error)
         self._emit(Checkpoint(self._now, self.mode, levels, state, follows))
         return problem
 
     def capture(self) -> Any:
-        return snapshot.capture(self._state(), self._outside(), self._packages, self.budget_ns)
+        return self._checkpoints.capture(self.runtime, self.budget_ns)
 
-    def restore(self, state: Any) -> None:
-        """The controllers must have started, for there to be something to lay it over."""
-        restored = snapshot.restore(state, self._state(), self._outside(), self._packages)
-        self._runtime = restored["runtime"]
-        for name, fields in restored["ports"].items():
-            for key in fields.keys() & _PORT_STATE if name in self.ports else ():
-                setattr(self.ports[name], key, fields[key])
-
-    def _state(self) -> dict[str, Any]:
-        ports = {
-            name: {key: getattr(port, key) for key in _PORT_STATE if hasattr(port, key)}
-            for name, port in self.ports.items()
-            if isinstance(port, Output | Toggler | Outbox | Desk)
-        }
-        return {"runtime": self._runtime, "ports": ports}
-
-    def _outside(self) -> dict[str, object]:
-        outside = {f"runtime.{key}": getattr(self._runtime, key) for key in _RUNTIME_OUTSIDE}
-        for name, controller in self._controllers.items():
-            outside |= {f"{name}.ports": controller.ports, f"{name}.params": controller.params}
-        return outside | {f"port {name}": port for name, port in self.ports.items()}
+    def restore(self, state: Any) -> list[str]:
+        """Lay a state over controllers that have started, and return what it could not account for."""
+        return self._checkpoints.restore(self.runtime, state)
 
     def _read_clock(self) -> Nanos:
         """The runtime judges an overrun by its first reading in a cycle."""

@@ -1,37 +1,35 @@
-"""Which of a board's events are alarms, and which end them. Its trouble codes decide."""
+"""Gives a board's alarms the IDs by which a console follows them."""
 
 from typing import Literal, NamedTuple
 
-from lineside_boards import catalogue
 from lineside_boards.telemetry.messages import Raised
+from lineside_firmware.maintenance.troubles import AlarmKey, Change
 
 DOWN, UP = "telemetry-down", "telemetry-up"
 
 
 class Effect(NamedTuple):
+    """The keys of an event's message that say what it did to the alarms."""
+
     alarm: Literal["lasting", "momentary"] | None
     ends: tuple[str, ...]
 
 
-class Alarms:
+class AlarmIds:
+    """Remembers which message raised each active alarm. `Troubles` decides what is active."""
+
     def __init__(self) -> None:
-        self._troubles = catalogue.troubles()
-        # The console has one alarm for a lost broker, and has no use for one more from every board.
-        del self._troubles.known[DOWN]
-        self._calls_for_help = catalogue.calls_for_help()
-        self._up: dict[tuple[str, str], Raised] = {}
+        self._active: dict[AlarmKey, Raised] = {}
 
     @property
     def active(self) -> tuple[Raised, ...]:
-        return tuple(self._up.values())
+        return tuple(self._active.values())
 
-    def note(self, event: Raised) -> Effect:
-        """A trouble that is logged again in the same words is still the one alarm."""
-        self._troubles.note(event.name, event.text)
-        before, self._up = self._up, {}
-        for key in self._troubles.active():
-            self._up[key] = before.pop(key, event)
-        trouble, ends = self._troubles.known.get(event.name), tuple(each.id for each in before.values())
-        if event.name in self._calls_for_help or (trouble is not None and not trouble.ended_by):
-            return Effect("momentary", ends)
-        return Effect("lasting" if event in self._up.values() else None, ends)
+    def note(self, message: Raised, change: Change) -> Effect:
+        ends = tuple(self._active.pop(key).id for key in change.ended if key in self._active)
+        if message.name == DOWN:
+            # The console has one alarm for a lost broker, and has no use for one more from every board.
+            return Effect(None, ends)
+        if change.raised == "lasting":
+            self._active[change.key] = message
+        return Effect(change.raised, ends)

@@ -10,9 +10,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.properties import Properties
 
+from lineside_boards.options.telemetry import BrokerOptions
 from lineside_boards.reading.errors import InputError, located
 from lineside_boards.reading.text import MIB, read_text
-from lineside_boards.telemetry.options import BrokerOptions
 
 KEEPALIVE_S = 10
 MAX_RETRY_S = 4

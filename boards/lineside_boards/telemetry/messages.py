@@ -1,4 +1,7 @@
-"""The topics and their JSON, format 1. docs/telemetry.md describes it. A reader ignores keys that are new."""
+"""The topics and their JSON, format 1. docs/reference/telemetry.md describes it.
+
+A reader ignores keys that are new.
+"""
 
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 from urllib.parse import quote, unquote
@@ -7,13 +10,16 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from lineside_boards import catalogue
 from lineside_boards.board import Board
-from lineside_boards.telemetry.options import Label, check_label
+from lineside_boards.options.telemetry import Label, check_label
+from lineside_hal.ports import EventText
 
 MAX_TEXT = 1000
 MAX_VALUE = 20_000
 MAX_ALARMS = 5000
 """A state that lists this many may have left some out."""
 MAX_ENDS = 1000
+MAX_ARGUMENTS = 10
+MAX_ARGUMENT = 100
 
 Word = Annotated[str, Field(max_length=100)]
 Text = Annotated[str, Field(max_length=MAX_TEXT)]
@@ -50,6 +56,8 @@ class Fitted(Part):
     """A controller, as its board file has it."""
 
     type: Word
+    name: Word = ""
+    """Its name in the board file. A board of the first release does not give it."""
     settings: dict[str, Any] = Field(default_factory=dict)
     names: dict[Word, Word] = Field(default_factory=dict)
 
@@ -92,6 +100,23 @@ class Raised(Part):
     time: Time
     name: Word
     text: Text
+    subject: Word | None = None
+    """Which thing it is about, or empty. An older release gives None, and no arguments."""
+    arguments: Annotated[dict[Word, Value], Field(max_length=MAX_ARGUMENTS)] = {}
+
+    @classmethod
+    def of(cls, id: str, time: float, name: str, text: str) -> "Raised":
+        """Return an event's message, with all that it holds cut to fit."""
+        facts = EventText.of(text)
+        arguments = list(facts.arguments.items())[:MAX_ARGUMENTS]
+        return Raised(
+            id=id,
+            time=max(0, time),
+            name=fit(name, 100),
+            text=fit(text, MAX_TEXT),
+            subject=fit(facts.subject, 100),
+            arguments={fit(key, 100): fit_value(each, MAX_ARGUMENT) for key, each in arguments},
+        )
 
 
 class Event(Message, Raised):
@@ -154,10 +179,11 @@ def about(board: Board, **keys: Any) -> About:
     fitted = [
         Fitted(
             type=catalogue.type_of(each.controller),
+            name=fit(name, 100),
             settings=each.params.model_dump(mode="json", exclude_unset=True, exclude_none=True),
             names=dict(each.names),
         )
-        for each in board.controllers.values()
+        for name, each in board.controllers.items()
     ]
     ports = [Port(spec.name, spec.kind.value, spec.vital) for spec in board.specs().values()]
     return About(format=1, ports=tuple(ports), controllers=tuple(fitted), **keys)
@@ -168,8 +194,8 @@ def fit(text: str, limit: int) -> str:
     return text[:limit].encode(errors="replace").decode()
 
 
-def fit_value(value: Any) -> Any:
+def fit_value(value: Any, limit: int = MAX_VALUE) -> Any:
     """A number that is not finite is invalid."""
     if isinstance(value, str):
-        return fit(value, MAX_VALUE)
+        return fit(value, limit)
     return value if value is not None and abs(value) < 2**63 else None

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from lineside_boards.devices import endpoint
+from lineside_boards.reading.endpoint import endpoint
 
 
 class Figures(Collector):

@@ -9,8 +9,13 @@ from typing import Any
 
 from lineside_boards.boot.home import BULK_MARGIN
 from lineside_boards.boot.sealed import Sealed
-from lineside_boards.telemetry.alarms import Alarms
-from lineside_boards.telemetry.messages import MAX_ALARMS, MAX_ENDS, MAX_TEXT, Event, Raised, fit
+from lineside_boards.telemetry.alarms import AlarmIds
+from lineside_boards.telemetry.messages import MAX_ALARMS, MAX_ENDS, Event, Raised, fit
+from lineside_firmware.maintenance.troubles import Change
+from lineside_firmware.runtime import Event as Logged
+
+MOST_WITH_ARGUMENTS = 1000
+"""A state that lists more alarms leaves out their arguments, so that it stays within its size."""
 
 
 class Outbox:
@@ -20,7 +25,7 @@ class Outbox:
         self.run = secrets.token_hex(8)
         self.newest = self.delivered = self.dropped = 0
         self._events: deque[Event] = deque(maxlen=capacity)
-        self._alarms = Alarms()
+        self._alarms = AlarmIds()
         self._lock = threading.Lock()
         self._spool, self._spooled = spool, range(0)
         with suppress(OSError, ValueError, KeyError, TypeError):
@@ -34,20 +39,22 @@ class Outbox:
         """The numbers of those that the broker has not acknowledged."""
         return range(self.delivered + 1, self.newest + 1)
 
-    def add(self, time: float, source: str, name: str, text: str) -> None:
+    def add(self, time: float, event: Logged, change: Change) -> None:
+        """`change` is what the event did to the board's alarms."""
         with self._lock:
             number = self.newest + 1
-            raised = Raised(
-                id=f"{self.run}-{number}", time=max(0, time), name=fit(name, 100), text=fit(text, MAX_TEXT)
-            )
-            alarm, ends = self._alarms.note(raised)
+            raised = Raised.of(f"{self.run}-{number}", time, event.name, event.text)
+            alarm, ends = self._alarms.note(raised, change)
             keys: dict[str, Any] = dict(raised) | {"alarm": alarm, "ends": ends[:MAX_ENDS]}
-            self._append(Event(format=1, run=self.run, number=number, source=fit(source, 100), **keys))
+            self._append(Event(format=1, run=self.run, number=number, source=fit(event.source, 100), **keys))
 
     def summary(self) -> tuple[tuple[Raised, ...], int, int]:
-        """The active alarms, and the oldest and newest numbers, all of one moment."""
+        """Return the active alarms, and the oldest and newest numbers, all of one moment."""
         with self._lock:
-            return self._alarms.active[:MAX_ALARMS], self._oldest, self.newest
+            alarms = self._alarms.active[:MAX_ALARMS]
+            if len(alarms) > MOST_WITH_ARGUMENTS:
+                alarms = tuple(each.model_copy(update={"arguments": {}}) for each in alarms)
+            return alarms, self._oldest, self.newest
 
     def read(self, first: int, count: int) -> list[Event]:
         with self._lock:

@@ -8,9 +8,9 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
+from lineside_boards.options.telemetry import TelemetryOptions
 from lineside_boards.telemetry.client import Connection
 from lineside_boards.telemetry.messages import About, Event, Message, Resend, State, Status, topic
-from lineside_boards.telemetry.options import TelemetryOptions
 from lineside_boards.telemetry.outbox import Outbox
 
 WINDOW = 100

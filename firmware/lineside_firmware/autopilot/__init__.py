@@ -1,6 +1,4 @@
-"""The 135 kHz automatic pilot of a metro train. Requirements: docs/systems/autopilot.md."""
-
-from lineside_firmware.maintenance.troubles import Trouble
+"""The 135 kHz automatic pilot of a metro train. Requirements: docs/systems/autopilot/README.md."""
 
 CONTROLLERS = {
     "supply-monitor": "supplies:SupplyMonitor",
@@ -29,17 +27,4 @@ CONTROLLERS = {
     "ald-status": "status:AldStatus",
     "rl-status": "status:RlStatus",
     "regulation": "regulation:Regulation",
-}
-
-TROUBLES = {
-    "overspeed": Trouble(0x200001),
-    "sd-fault": Trouble(0x200002),
-    "energy-lost": Trouble(0x200003),
-    "line-interrupted": Trouble(0x200004),
-    "supply-fault": Trouble(0x200005, "supply-restored", ".*?(?= is | has )"),
-    "chronometry-fault": Trouble(0x200006),
-    "cml-trip": Trouble(0x200007),
-    "proof-failed": Trouble(0x200008),
-    "ald-fault": Trouble(0x200009),
-    "wheels-doubted": Trouble(0x20000A),
 }

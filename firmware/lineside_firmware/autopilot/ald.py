@@ -1,4 +1,4 @@
-"""One car's brake-release amplifier (PA-44)."""
+"""The ALD, which is the brake-release amplifier of one car (PA-44)."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -7,17 +7,27 @@ from pydantic import Field
 
 from lineside_firmware.autopilot.signals import Line, may_be
 from lineside_firmware.blocks import Debounce
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm
 from lineside_hal.ports import AnalogIn, DigitalIn, Heartbeat, Nanos, Vital, from_ms
 
-LINE_KHZ = (21, 25)
-LINE_VPP = (20, 30)
+# The train line is good within these limits of frequency, and of volts from peak to peak.
+MIN_KHZ, MAX_KHZ = 21, 25
+MIN_VPP, MAX_VPP = 20, 30
+
+_ALD_FAULT = alarm(
+    "ald-fault",
+    code=0x200009,
+    priority=Priority.HIGH,
+    title=Phrase("A brake amplifier has failed", "Fallo de un amplificador de desfrenado"),
+)
 
 
 @dataclass(frozen=True)
 class AldPorts:
+    """The ports of `ald`."""
+
     line_present: DigitalIn
-    """A comparator, since a converter could miss a short break."""
+    """It comes from a comparator, because an analogue converter could miss a short break in the line."""
     line_khz: AnalogIn
     line_vpp: AnalogIn
     valve_sense: Annotated[DigitalIn, Vital()]
@@ -25,40 +35,64 @@ class AldPorts:
     other_isolated: DigitalIn
     valve: Line
     isolated: Line
-    """Takes the amplifier out, and holds this car's brake off."""
+    """It disconnects the amplifier, and holds this car's brake off."""
     outputs_enable: Heartbeat
 
 
 class AldParams(Params):
+    """The settings of `ald`."""
+
     steady_ms: float = Field(default=400, ge=300, le=2000)
-    """How long the line must be good first. It is longer than a brake takes to begin, so no break is lost."""
+    """How long the line must be good before the brake is released.
+
+    It is longer than a brake takes to begin, so that every break in the line applies the brake.
+    """
     fault_ms: float = Field(default=100, ge=20, le=200)
+    """How long the amplifier's output may differ from its order before the ALD counts as faulty."""
 
 
 class Ald(Controller):
+    """Releases its car's emergency brake while the 23 kHz permit is on the train line."""
+
     ports: AldPorts
     params: AldParams
+    STATE_VERSION = 1
+
+    _line_steady: Annotated[Debounce, Kept("line_steady")]
+    _amplifier_disobeys: Annotated[Debounce, Kept("amplifier_disobeys")]
+    _faulty: Annotated[bool, Kept("faulty")]
+    _isolated: Annotated[bool, Kept("isolated")]
 
     def start(self, now: Nanos) -> None:
-        self._steady = Debounce(self.wake_at, from_ms(self.params.steady_ms))
-        self._disobeys = Debounce(self.wake_at, from_ms(self.params.fault_ms))
+        self._line_steady = Debounce(self.wake_at, from_ms(self.params.steady_ms))
+        self._amplifier_disobeys = Debounce(self.wake_at, from_ms(self.params.fault_ms))
         self._faulty = self._isolated = False
 
     def step(self, now: Nanos) -> None:
         ports = self.ports
         khz, vpp = ports.line_khz.value or 0, ports.line_vpp.value or 0
-        good = LINE_KHZ[0] <= khz <= LINE_KHZ[1] and LINE_VPP[0] <= vpp <= LINE_VPP[1]
-        release = self._steady(good and ports.line_present.value, now)
+        good = MIN_KHZ <= khz <= MAX_KHZ and MIN_VPP <= vpp <= MAX_VPP
+        release = self._line_steady(good and ports.line_present.value, now)
 
-        if not self._faulty and self._disobeys(ports.valve_sense.value != release, now):
+        if not self._faulty and self._amplifier_disobeys(ports.valve_sense.value != release, now):
             self._faulty = self._isolated = True
-            self.log("ald-fault", f"the amplifier stays {'off' if release else 'on'}, so it is isolated")
+            self._amplifier_stuck(stays_on=not release)
         # An isolated car has no emergency brake, and stopping distances allow for only one.
         if self._isolated and may_be(ports.other_isolated):
             self._isolated = False
-            self.log("ald-fault", "another ALD is isolated, so this car's brake stays on")
+            self._cannot_isolate()
         ports.valve.set(release and not self._faulty)
         ports.isolated.set(self._isolated)
         # With no heartbeat, the amplifier has no supply. That is what stops one that is stuck on.
         if self._isolated or (release and not self._faulty):
             ports.outputs_enable.renew()
+
+    @_ALD_FAULT
+    def _amplifier_stuck(self, stays_on: bool) -> str:
+        """The amplifier has not followed its order for `fault_ms`, so the ALD isolates itself."""
+        return f"the amplifier stays {'on' if stays_on else 'off'}, so it is isolated"
+
+    @_ALD_FAULT
+    def _cannot_isolate(self) -> str:
+        """If another ALD is already isolated, a faulty one keeps its car's emergency brake on instead."""
+        return "another ALD is isolated, so this car's brake stays on"

@@ -1,4 +1,4 @@
-"""The SSD card's equation (PA-23)."""
+"""The brake permit, which is the equation of the SSD card (PA-23)."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,8 @@ from lineside_hal.ports import DigitalIn, Nanos
 
 @dataclass(frozen=True)
 class BrakePermitPorts:
+    """The ports of `brake-permit`."""
+
     adp: DigitalIn
     ec_cst: DigitalIn
     ec: DigitalIn
@@ -17,8 +19,11 @@ class BrakePermitPorts:
 
 
 class BrakePermit(Controller):
+    """Gives the permit for an authorised departure, or for cable energy with dynamic safety."""
+
     ports: BrakePermitPorts
     params: Params
+    STATE_VERSION = 1
 
     def step(self, now: Nanos) -> None:
         ports = self.ports

@@ -1,4 +1,4 @@
-"""What the PA-CMC block tells the cab: lamps, the buzzer and the doors' side (PA-25, PA-34)."""
+"""The signals from the PA-CMC block to the cab: lamps, the buzzer and the doors' side (PA-25, PA-34)."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -8,10 +8,13 @@ from lineside_firmware.runtime import Controller, Params
 from lineside_hal.ports import DigitalIn, DigitalOut, Nanos, Safe
 
 WarningLamp = Annotated[DigitalOut, Safe(True)]
+"""An output for a lamp that lights when the board fails."""
 
 
 @dataclass(frozen=True)
 class CabPorts:
+    """The ports of `cab-signals`."""
+
     ec: DigitalIn
     od: DigitalIn
     og: DigitalIn
@@ -28,9 +31,12 @@ class CabPorts:
 
 
 class CabSignals(Controller):
+    """Lights the PNA and PND lamps, sounds the door buzzer, and enables the doors on the platform's side."""
+
     ports: CabPorts
     params: Params
     needs_proof = PROOF_OF_STANDSTILL
+    STATE_VERSION = 1
 
     def step(self, now: Nanos) -> None:
         ports = self.ports

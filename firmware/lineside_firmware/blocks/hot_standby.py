@@ -1,10 +1,11 @@
-"""Which of two units is in command. docs/hot-standby.md has the wiring and the reasoning."""
+"""Which of two units is in command. docs/explanation/hot-standby.md has the reasoning."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
 from lineside_firmware.blocks.timers import WakeAt
 from lineside_firmware.blocks.vital_link import Message, VitalLink
+from lineside_firmware.runtime import Kept, Part
 from lineside_hal.ports import MS, Batched, Datagrams, DigitalIn, Heartbeat, Key, Nanos, Vital
 
 _STANDING_BY, _COMMANDING, _UNFIT = b"\0", b"\1", b"\2"
@@ -25,7 +26,7 @@ class StandbyPorts:
     """A back contact of the partner's, so that a broken wire reads as a partner in command."""
 
 
-class HotStandby:
+class HotStandby(Part):
     """One unit of a pair. Call `step` first in every cycle, and `share` last.
 
     The relays alone decide who commands, since a silent partner may only be cut off. Each unit raises its
@@ -37,6 +38,18 @@ class HotStandby:
     FRESH_NS = 1500 * MS
     """No older state is inherited. So what has been shared for this long survives any warm takeover."""
 
+    in_command: Annotated[bool, Kept("in_command")]
+    _link: Annotated[VitalLink, Kept("link")]
+    _heard: Annotated[list[Message | None], Kept("heard")]
+    """The partner's last message from out of command, and its last from in command."""
+    _raised_at: Annotated[Nanos | None, Kept("raised_at")]
+    _is_claiming: Annotated[bool, Kept("is_claiming")]
+    _is_yielding: Annotated[bool, Kept("is_yielding")]
+    _claims_from: Annotated[Nanos, Kept("claims_from")]
+    _was_idle: Annotated[bool, Kept("was_idle")]
+    _distrusts_until: Annotated[Nanos, Kept("distrusts_until")]
+    _speaks_at: Annotated[Nanos, Kept("speaks_at")]
+
     def __init__(self, ports: StandbyPorts, wake_at: WakeAt, *, own: int, partner: int, now: Nanos) -> None:
         """The unit with the lower ID wins a tie."""
         self.in_command = False
@@ -46,8 +59,8 @@ class HotStandby:
             ports.partner, ports.key, own=own, peer=partner, timeout_ns=self.FRESH_NS, now=now
         )
         self._patience_ns = (300 if own < partner else 1300) * MS
-        self._heard: list[Message | None] = [None, None]
-        self._raised_at: Nanos | None = None
+        self._heard = [None, None]
+        self._raised_at = None
         self._is_claiming = False
         self._is_yielding = True
         # Long enough to hear a partner that is already in command.

@@ -1,13 +1,18 @@
 """Limits on a measurement."""
 
 import math
+from typing import Annotated
+
+from lineside_firmware.runtime import Kept, Part
 
 
-class Window:
+class Window(Part):
     """True while a measurement is outside its limits, or missing.
 
     Once true, it stays so until the measurement is back inside by `hysteresis`.
     """
+
+    _outside: Annotated[bool, Kept("outside")]
 
     def __init__(self, low: float = -math.inf, high: float = math.inf, *, hysteresis: float) -> None:
         self._low = low

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Literal
+from typing import Annotated, Literal
 
+from lineside_firmware.runtime import Kept, Part
 from lineside_hal.ports import Serial
 
 MAX_LINE = 80
 
 
-class Terminal:
+class Terminal(Part):
     """Takes lines ended by CR, LF or both. A longer line than `MAX_LINE` is refused whole."""
+
+    _typed: Annotated[bytes, Kept("typed")]
 
     def __init__(self, port: Serial, encoding: Literal["ascii", "utf-8"] = "ascii") -> None:
         self._port = port

@@ -1,9 +1,13 @@
-"""Messages that can be trusted, over datagrams that cannot. docs/vital-link.md has the reasoning."""
+"""Messages that can be trusted, over datagrams that cannot.
+
+docs/explanation/vital-link.md has the reasoning.
+"""
 
 import hmac
 import struct
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
+from lineside_firmware.runtime import Kept, Part
 from lineside_hal.ports import Datagrams, Key, Nanos
 
 VERSION = 1
@@ -44,12 +48,23 @@ def data_in(datagram: bytes) -> bytes:
     return datagram[_HEADER.size : -MAC_BYTES]
 
 
-class VitalLink:
+class VitalLink(Part):
     """One end of a link between the IDs `own` and `peer`. Each end must send well within `timeout_ns`.
 
     Call `receive` once in every cycle. What is lost is not sent again, so send states and not changes.
     If the peer is a hot-standby `pair`, the unit that takes over is heard without waiting for the timeout.
     """
+
+    rejected: Annotated[list[str], Kept("rejected")]
+    """Why each datagram of this cycle was refused, or `gap` for one that came after a loss."""
+    stranger: Annotated[int | None, Kept("stranger")]
+    """The sender of the last message that was `misaddressed`."""
+    _session: Annotated[bytes, Kept("session")]
+    _sent: Annotated[int, Kept("sent")]
+    _heard: Annotated[_Heard, Kept("heard")]
+    _peer_session: Annotated[bytes, Kept("peer_session")]
+    _peer_number: Annotated[int, Kept("peer_number")]
+    _newest: Annotated[Nanos, Kept("newest")]
 
     def __init__(
         self,
@@ -75,10 +90,8 @@ class VitalLink:
         self._heard = _Heard()
         self._peer_session, self._peer_number = _NO_SESSION, 0
         self._newest = now - timeout_ns
-        self.rejected: list[str] = []
-        """Why each datagram of this cycle was refused, or `gap` for one that came after a loss."""
-        self.stranger: int | None = None
-        """The sender of the last message that was `misaddressed`."""
+        self.rejected = []
+        self.stranger = None
 
     @property
     def expires_at(self) -> Nanos:

@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from lineside_firmware.blocks import Deadline
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Kept, Params
 from lineside_hal.ports import (
     AnalogIn,
     Can,
@@ -52,6 +52,10 @@ class Echo(Controller):
 
     ports: EchoPorts
     params: EchoParams
+
+    STATE_VERSION = 1
+    _pulses: Annotated[int, Kept("pulses")]
+    _status: Annotated[Deadline, Kept("status")]
 
     def start(self, now: Nanos) -> None:
         self._pulses = 0

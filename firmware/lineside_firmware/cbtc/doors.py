@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Annotated
 
 from pydantic import Field
 
+from lineside_firmware.cbtc.ground_messages import DoorsToOpen, SafePlatforms
 from lineside_firmware.cbtc.line.parts import Name
-from lineside_firmware.cbtc.messages import from_json
 from lineside_firmware.cbtc.network import Peer, PeerPorts, units_of
+from lineside_firmware.cbtc.packing import unpack
 from lineside_firmware.cbtc.timing import GROUND_NS
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm, event
 from lineside_hal.ports import SECOND, DigitalIn, Heartbeat, Key, Nanos, Safe, StateOut, Vital
 
 CLOSING_NS = 6 * SECOND
@@ -19,11 +21,13 @@ CLOSING_NS = 6 * SECOND
 
 @dataclass(frozen=True)
 class PlatformPorts:
+    """The ports of one platform."""
+
     open: Heartbeat
     locked: DigitalIn
     """The loop through every door's closed and locked contacts."""
     exits_closed: DigitalIn
-    """The same for the emergency doors."""
+    """The loop through the contacts of the emergency doors."""
     track_clear: DigitalIn
     """The laser's or the video system's contact, which opens on an intrusion."""
     local: DigitalIn | None
@@ -35,6 +39,8 @@ class PlatformPorts:
 
 @dataclass(frozen=True)
 class PlatformDoorsPorts:
+    """The ports of a station's platform doors."""
+
     key: Annotated[Key, Vital()]
     peers: Mapping[str, PeerPorts]
     platforms: Mapping[str, PlatformPorts]
@@ -43,35 +49,68 @@ class PlatformDoorsPorts:
 
 
 class PlatformDoorsParams(Params):
+    """The settings of a station's platform doors."""
+
     station: str = ""
+    """The station's name in the line."""
     zone: str = ""
+    """The name of the zone that the station is in."""
     platforms: list[Name] = Field(default_factory=list, max_length=8)
+    """The name of each of its platforms, as the line gives it."""
 
     @property
     def peers(self) -> list[str]:
         return units_of([f"zc-{self.zone}"])
 
 
+class PlatformHazard(StrEnum):
+    """Why a platform is reported as unsafe."""
+
+    INTRUSION = "intrusion"
+    EXIT_OPEN = "exit-open"
+    DOORS_NOT_LOCKED = "doors-not-locked"
+
+
+_HAZARD_IN_WORDS = {
+    PlatformHazard.INTRUSION: "an intrusion on the track",
+    PlatformHazard.EXIT_OPEN: "an emergency door is open",
+    PlatformHazard.DOORS_NOT_LOCKED: "its doors are not locked",
+}
+
+
 class PlatformDoors(Controller):
+    """Works a station's platform doors, and tells the zone controller which platforms are safe."""
+
+    STATE_VERSION = 1
+
     ports: PlatformDoorsPorts
     params: PlatformDoorsParams
+
+    _zone_controller: Annotated[Peer, Kept("zone_controller")]
+    _ordered_open: Annotated[list[str], Kept("ordered_open")]
+    _ordered_at: Annotated[Nanos, Kept("ordered_at")]
+    _intruded: Annotated[set[str], Kept("intruded")]
+    """The platforms with an intrusion that has not been reset."""
+    _opened_at: Annotated[dict[str, Nanos], Kept("opened_at")]
+    """When each platform's doors were last driven open."""
+    _hazards: Annotated[dict[str, PlatformHazard | None], Kept("hazards")]
 
     def start(self, now: Nanos) -> None:
         own, name = f"doors-{self.params.station}", f"zc-{self.params.zone}"
         self._zone_controller = Peer(self.ports.peers, self.ports.key, self.log, own=own, name=name, now=now)
-        self._ordered_open: list[str] = []
-        self._ordered_at = now
-        self._intruded: set[str] = set()
+        self._ordered_open, self._ordered_at = [], now
+        self._intruded = set()
         self._opened_at = dict.fromkeys(self.params.platforms, now)
-        self._faults = dict.fromkeys(self.params.platforms, "")
+        self._hazards = dict.fromkeys(self.params.platforms)
 
     def step(self, now: Nanos) -> None:
         if message := self._zone_controller.hear(now):
-            self._ordered_open, self._ordered_at = from_json(message.data), message.sent_after
+            self._ordered_open = unpack(DoorsToOpen, message.data).platforms
+            self._ordered_at = message.sent_after
         if now - self._ordered_at >= GROUND_NS:
             self._ordered_open = []
         safe = [name for name, ports in self.ports.platforms.items() if self._serve(name, ports, now)]
-        self._zone_controller.tell(safe, now)
+        self._zone_controller.tell(SafePlatforms(safe), now)
         self.ports.passable.set(" ".join(safe) or "none")
 
     def _serve(self, name: str, ports: PlatformPorts, now: Nanos) -> bool:
@@ -87,20 +126,40 @@ class PlatformDoors(Controller):
         elif is_local and _is_on(ports.local_reset):
             self._intruded.discard(name)
         is_shut = ports.locked.value or (is_local and _is_on(ports.local_depart))
-        fault = ""
-        if name in self._intruded:
-            fault = "an intrusion on the track"
-        elif not ports.exits_closed.value:
-            fault = "an emergency door is open"
-        elif not is_shut and now - self._opened_at[name] >= CLOSING_NS:
-            fault = "its doors are not locked"
-        if fault != self._faults[name]:
-            self._faults[name] = fault
-            if fault:
-                self.log("platform-unsafe", f"{name}: {fault}")
+        hazard = self._hazard(name, ports, is_shut, now)
+        if hazard != self._hazards[name]:
+            self._hazards[name] = hazard
+            if hazard is None:
+                self._safe_again(name)
             else:
-                self.log("platform-safe", f"{name}: nothing is wrong now")
-        return is_shut and not (opens or fault)
+                self._unsafe(name, hazard)
+        return is_shut and not opens and hazard is None
+
+    def _hazard(self, name: str, ports: PlatformPorts, is_shut: bool, now: Nanos) -> PlatformHazard | None:
+        if name in self._intruded:
+            return PlatformHazard.INTRUSION
+        if not ports.exits_closed.value:
+            return PlatformHazard.EXIT_OPEN
+        if not is_shut and now - self._opened_at[name] >= CLOSING_NS:
+            return PlatformHazard.DOORS_NOT_LOCKED
+        return None
+
+    @alarm(
+        "platform-unsafe",
+        code=0x400009,
+        priority=Priority.HIGH,
+        title=Phrase("A platform is unsafe", "Andén no seguro"),
+        subject="{platform}",
+        ended_by="platform-safe",
+    )
+    def _unsafe(self, platform: str, hazard: PlatformHazard) -> str:
+        """A platform has an intrusion, an open emergency door, or doors that have not locked within 6 s."""
+        return f"{platform}: {_HAZARD_IN_WORDS[hazard]}"
+
+    @event("platform-safe", subject="{platform}")
+    def _safe_again(self, platform: str) -> str:
+        """A platform that was unsafe has nothing wrong with it any more."""
+        return f"{platform}: nothing is wrong now"
 
 
 def _is_on(port: DigitalIn | None) -> bool:

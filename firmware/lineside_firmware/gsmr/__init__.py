@@ -1,6 +1,4 @@
-"""GSM-R: a radio site's controller, and the cab radio's. Requirements: docs/systems/gsmr.md."""
-
-from lineside_firmware.maintenance.troubles import Trouble
+"""GSM-R: the controllers of a radio site, and the cab radio. See docs/systems/gsmr/README.md."""
 
 CONTROLLERS = {
     "supply-transfer": "site.supply:SupplyTransfer",
@@ -10,15 +8,4 @@ CONTROLLERS = {
     "repeater-alarms": "site.repeaters:RepeaterAlarms",
     "site-reporter": "site.reporter:SiteReporter",
     "cab-radio": "cab.radio:CabRadio",
-}
-
-CALLS_FOR_HELP = ("emergency-asked",)
-
-TROUBLES = {
-    "site-alarm": Trouble(0x500001, "site-normal", "^[^:]*"),
-    "modem-lost": Trouble(0x500002, "modem-ready"),
-    "modem-restarted": Trouble(0x500003),
-    "network-lost": Trouble(0x500004, "network-found"),
-    "call-lost": Trouble(0x500005),
-    "emergency-failed": Trouble(0x500006),
 }

@@ -1,10 +1,10 @@
 """Numbers, groups and priorities of the EIRENE numbering plan (GR-12)."""
 
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 
 
-class Priority(IntEnum):
-    """A lower number pre-empts a higher."""
+class CallPriority(IntEnum):
+    """A call's priority. A call with a lower number pre-empts one with a higher number."""
 
     EMERGENCY = 0
     CONTROL_COMMAND = 1
@@ -14,6 +14,8 @@ class Priority(IntEnum):
 
 
 class Service(IntEnum):
+    """The kind of a call to a group, by its service code. In a broadcast only the originator talks."""
+
     GROUP = 17
     BROADCAST = 18
 
@@ -27,24 +29,37 @@ EMERGENCIES = (TRAIN_EMERGENCY, SHUNTING_EMERGENCY)
 LEAD_DRIVER = 1
 MAX_CONFERENCE = 6
 
+_TRAIN_CALL_TYPE = "2"
+_OPERATION_CALL_TYPES = "1234567"
+"""A number's first digit is its call type. These reach controllers, trains and teams, and not telephones."""
+
 FOLLOW_ME = "214"
 """The service that ties a functional number to a subscriber (3GPP TS 23.094)."""
-REGISTERED, ERASED, TAKEN, NOT_REGISTERED, UNKNOWN_NUMBER = "01", "02", "61", "62", "41"
 
 
-def train_function(train: int, function: int = LEAD_DRIVER) -> str:
-    """Call type 2, a train number of five to eight digits, and a function code."""
-    return f"2{train:05}{function:02}"
+class FollowMeOutcome(StrEnum):
+    """The two digits that begin the network's answer to a Follow Me request."""
+
+    REGISTERED = "01"
+    ERASED = "02"
+    UNKNOWN_NUMBER = "41"
+    TAKEN = "61"
+    NOT_REGISTERED = "62"
 
 
-def call_priority(number: str) -> Priority:
-    """A call to a controller, a train or a team is for operation. Call types 8, 9 and 0 are telephones."""
+def functional_number(train: int, function: int = LEAD_DRIVER) -> str:
+    """Return the call type, then a train number of five to eight digits, and then a function code."""
+    return f"{_TRAIN_CALL_TYPE}{train:05}{function:02}"
+
+
+def call_priority(number: str) -> CallPriority:
+    """Return the priority of a call to a number, if the driver gives none."""
     if number == BLOCK_CENTRE:
-        return Priority.CONTROL_COMMAND
-    return Priority.OPERATION if number[0] in "1234567" else Priority.INFORMATION
+        return CallPriority.CONTROL_COMMAND
+    return CallPriority.OPERATION if number[0] in _OPERATION_CALL_TYPES else CallPriority.INFORMATION
 
 
-def group_priority(group: int) -> Priority:
+def group_priority(group: int) -> CallPriority:
     if group in EMERGENCIES:
-        return Priority.EMERGENCY
-    return Priority.DRIVERS_GROUP if group == ALL_DRIVERS else Priority.OPERATION
+        return CallPriority.EMERGENCY
+    return CallPriority.DRIVERS_GROUP if group == ALL_DRIVERS else CallPriority.OPERATION

@@ -1,4 +1,4 @@
-"""The numbers that a board and a tester share. docs/maintenance-protocol.md describes them."""
+"""The numbers that a board and a tester share. docs/reference/maintenance-protocol.md describes them."""
 
 import hmac
 from enum import IntEnum

@@ -1,9 +1,12 @@
-"""Trouble codes. They are a summary of the event log, so a controller needs nothing but its `log`."""
+"""A board's alarms and trouble codes, which are a summary of its event log."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+from lineside_firmware.runtime.events import Event, EventType, Priority
+from lineside_firmware.runtime.loop import STANDS_FOR, TRIPS
+from lineside_hal.ports import EventText
 
 FAILING = 0x01
 """ISO 14229's testFailed."""
@@ -11,89 +14,95 @@ STORED = 0x28
 """Its confirmedDTC and testFailedSinceLastClear."""
 
 
-class Trouble(NamedTuple):
-    """A system lists these in `TROUBLES`, by event. A code never changes its meaning."""
+class AlarmKey(NamedTuple):
+    """What tells one active alarm of a board from another."""
 
-    code: int
-    ended_by: str = ""
-    """The event that ends it. Without one, it is a moment and not a state."""
-    subject: str = ""
-    """A pattern that finds the same words in both events, where several can be up at once."""
+    name: str
+    controller: str
+    subject: str
 
 
-RUNTIME = {
-    "invalid-input": Trouble(0x010001, "running"),
-    "overrun": Trouble(0x010002),
-    "exception": Trouble(0x010003, "start-up"),
-    "watchdog": Trouble(0x010004),
-    "stalled": Trouble(0x010005),
-    "service-lost": Trouble(0x010006),
-    "no-checkpoint": Trouble(0x010007),
-    "loop-lost": Trouble(0x010008),
-    "launcher-lost": Trouble(0x010009),
-    "rolled-back": Trouble(0x020001),
-    "storage-damaged": Trouble(0x020002),
-    "recorder-failed": Trouble(0x020003, "recorder-working"),
-    "wrong-keys": Trouble(0x020004),
-    "rescue": Trouble(0x020005, "shutdown"),
-    "link-down": Trouble(0x020006, "link-up", r"^\S*"),
-    "telemetry-down": Trouble(0x020007, "telemetry-up", r"^\w*"),
-}
-_AFRESH = ("start-up", "invalid-input", "overrun", "exception", "maintenance", "in-service")
-"""After these the controllers are made anew, and will raise again whatever still holds."""
+class Change(NamedTuple):
+    """What one event did to a board's alarms."""
+
+    key: AlarmKey
+    raised: Literal["lasting", "momentary"] | None
+    ended: tuple[AlarmKey, ...]
 
 
 @dataclass
 class Entry:
+    """One stored trouble code."""
+
     name: str
     code: int
+    priority: Priority | None
+    ended_by: str | None
     count: int = 0
     last: str = ""
-    active: dict[str, str] = field(default_factory=dict)
-    """The text of each that has not ended, by its subject."""
+    active: dict[AlarmKey, Event] = field(default_factory=dict)
+    """The event that raised each alarm which has not ended."""
 
     @property
     def status(self) -> int:
         return STORED | FAILING * bool(self.active)
 
+    @property
+    def active_texts(self) -> list[str]:
+        return [event.text for event in self.active.values()]
+
 
 class Troubles:
-    """`board` has those of the runtime and the devices, and `controllers` those of the systems."""
+    """Works out which of a board's alarms are active. `find` gives the declaration of an event's name."""
 
-    def __init__(self, board: Mapping[str, Trouble], controllers: Mapping[str, Trouble]) -> None:
-        self.known = {**board, **controllers}
+    def __init__(self, find: Callable[[str], EventType | None]) -> None:
         self.entries: dict[str, Entry] = {}
-        self._controllers = controllers
+        self._find = find
 
-    def note(self, name: str, text: str) -> None:
-        for entry in self.entries.values():
-            trouble = self.known[entry.name]
-            if name == trouble.ended_by or (name, trouble.ended_by) == ("rehearsing", "running"):
-                entry.active.pop(_subject(trouble, text), None)
-            elif name in _AFRESH and entry.name in self._controllers:
-                entry.active.clear()
-        if name in self.known:
-            trouble = self.known[name]
-            entry = self.entries.setdefault(name, Entry(name, trouble.code))
-            entry.count, entry.last = entry.count + 1, text
-            if trouble.ended_by:
-                entry.active[_subject(trouble, text)] = text
+    def note(self, event: Event) -> Change:
+        """An alarm that is logged again is still one alarm, but new words replace the old."""
+        facts = EventText.of(event.text)
+        key = AlarmKey(event.name, facts.controller, facts.subject)
+        ended = self._end_by(key)
+        declared = self._find(event.name)
+        if declared is None or not declared.is_alarm:
+            return Change(key, None, ended)
+        if declared.code is None:
+            return Change(key, "momentary", ended)
+        entry = Entry(event.name, declared.code, declared.priority, declared.ended_by)
+        entry = self.entries.setdefault(event.name, entry)
+        entry.count, entry.last = entry.count + 1, event.text
+        if declared.ended_by is None:
+            return Change(key, "momentary", ended)
+        before = entry.active.get(key)
+        if before is not None and before.text == event.text:
+            return Change(key, None, ended)
+        entry.active[key] = event
+        return Change(key, "lasting", ended if before is None else (*ended, key))
 
-    def active(self) -> list[tuple[str, str]]:
-        """The name and the text of each that has not ended."""
-        return [(entry.name, text) for entry in self.entries.values() for text in entry.active.values()]
+    def active(self) -> list[Event]:
+        """Return the event that raised each alarm which has not ended."""
+        return [event for entry in self.entries.values() for event in entry.active.values()]
 
     def restarted(self) -> None:
         for entry in self.entries.values():
             entry.active.clear()
 
     def clear(self) -> None:
-        """What is still failing stays."""
+        """Forget the stored codes, but for those that are still failing."""
         self.entries = {name: entry for name, entry in self.entries.items() if entry.active}
         for entry in self.entries.values():
             entry.count = len(entry.active)
 
-
-def _subject(trouble: Trouble, text: str) -> str:
-    found = re.search(trouble.subject, text)
-    return found[0] if found else ""
+    def _end_by(self, event: AlarmKey) -> tuple[AlarmKey, ...]:
+        """End the alarms that an event ends, and return them."""
+        ended: list[AlarmKey] = []
+        is_trip = event.name in TRIPS and not event.controller
+        for entry in self.entries.values():
+            if entry.ended_by == STANDS_FOR.get(event.name, event.name):
+                ended += [key for key in [event._replace(name=entry.name)] if key in entry.active]
+            elif is_trip:
+                ended += [key for key in entry.active if key.controller]
+        for key in ended:
+            del self.entries[key.name].active[key]
+        return tuple(ended)

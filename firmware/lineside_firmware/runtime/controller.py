@@ -6,16 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from lineside_firmware.runtime.part import Log, Part
 from lineside_hal.ports import Nanos
-
-
-class Event(NamedTuple):
-    """One line of a board's log. `name` is for programs, and `text` for people."""
-
-    at: Nanos
-    source: str
-    name: str
-    text: str
 
 
 class Params(BaseModel):
@@ -36,13 +28,14 @@ class Context(NamedTuple):
     """The two things that a controller may ask of the runtime."""
 
     wake_at: Callable[[Nanos], None]
-    log: Callable[[str, str], None]
+    log: Log
 
 
-class Controller(ABC):
+class Controller(Part, ABC):
     """Plain logic: it never sleeps, blocks, reads a clock or knows its back end.
 
-    A subclass annotates `ports` with a dataclass of ports, and `params` with a `Params` class.
+    A subclass annotates `ports` with a dataclass of ports, and `params` with a `Params` class. It declares
+    its state with `Kept`, its events with `event` and `alarm`, and its commands with `command`.
     After any trip the runtime makes a new instance, so no old state is trusted.
     """
 
@@ -50,6 +43,8 @@ class Controller(ABC):
     params: Params
     needs_proof: ClassVar[Mapping[str, str]] = {}
     """The inputs that another controller should prove, each with the warning for a board that reads a pin."""
+    STATE_VERSION: ClassVar[int | None] = None
+    """The version of the state that it declares, from 1. With None, the recorder copies all that it holds."""
 
     def __init__(self, ports: Any, params: Params, context: Context) -> None:
         self.ports = ports
@@ -57,11 +52,16 @@ class Controller(ABC):
         self.wake_at = context.wake_at
         """Ask for a cycle by this time. A request lasts one cycle, so repeat it in each step."""
         self.log = context.log
-        """Record an event: its name, then a sentence."""
+        """Record an event that is not declared: its name, then a sentence."""
 
-    def start(self, now: Nanos) -> None:  # noqa: B027 - a controller with no state has no need of it
+    def start(self, now: Nanos) -> None:
         """Set up state. The first `step` follows in the same cycle."""
 
     @abstractmethod
     def step(self, now: Nanos) -> None:
         """Read the inputs and set the outputs."""
+
+    @classmethod
+    def upgrade_state(cls, saved: dict[str, Any], version: int) -> dict[str, Any]:
+        """Return a state of that version as the next version stores it. A field that is new needs nothing."""
+        return saved

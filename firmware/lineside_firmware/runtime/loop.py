@@ -1,21 +1,49 @@
 """One board's control loop: latch the inputs, step the controllers, commit the outputs."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from typing import Annotated, NamedTuple
 
-from lineside_firmware.runtime.controller import Context, Controller, Event
+from lineside_firmware.runtime.controller import Context, Controller
+from lineside_firmware.runtime.events import Event, Phrase, Priority, alarm, event
+from lineside_firmware.runtime.part import Log, Part
+from lineside_firmware.runtime.state import Kept
 from lineside_hal.ports import MS, Nanos, ProcessImage, Watchdog
 
 SOURCE = "runtime"
+TRIPS = ("start-up", "invalid-input", "overrun", "exception", "maintenance", "in-service")
+"""After these events the controllers are made anew, and they raise again each alarm that still holds."""
+STANDS_FOR = {"rehearsing": "running"}
+"""A board on trial logs the first in place of the second, and it ends the same alarms."""
+
+_OVERRUN = alarm(
+    "overrun",
+    code=0x010002,
+    priority=Priority.HIGH,
+    title=Phrase("A deadline was missed", "Plazo de ciclo incumplido"),
+)
 
 
-class Runtime:
-    """The back end calls `cycle` when it is due, and sooner if an input changes.
+class _Logged(NamedTuple):
+    name: str
+    text: str
+
+
+class Runtime(Part):
+    """A board's control loop. The back end calls `cycle` when it is due, and sooner if an input changes.
 
     Every failure leads to the safe state, and is logged once with its cause. The board leaves that
     state by itself after an overrun or an invalid vital input. After an exception it stays there
     until the starved watchdog resets it.
     """
+
+    _now: Annotated[Nanos, Kept("now")]
+    _due: Annotated[Nanos, Kept("due")]
+    _is_started: Annotated[bool, Kept("started")]
+    _halted: Annotated[bool, Kept("halted")]
+    _held: Annotated[bool, Kept("held")]
+    _rehearsing: Annotated[bool, Kept("rehearsing")]
+    _cause: Annotated[_Logged | None, Kept("cause")]
+    """Why the outputs are safe, while they are."""
 
     def __init__(
         self,
@@ -35,15 +63,21 @@ class Runtime:
         self._clock = clock
         self._watchdog = watchdog
         self._emit = log
-        self._controllers: dict[str, Controller] | None = None
-        self._cause: tuple[str, str] | None = None
+        self.log = self._log_once
+        self._cause = None
         self._halted = self._held = self._rehearsing = False
         self._now = self._due = clock()
-        self._trip("start-up", "outputs are safe")
+        self._trip()
+        self._starting_up()
+
+    @property
+    def controllers(self) -> Mapping[str, Controller]:
+        """The controllers that are running, by name. There are none after a trip."""
+        return self._controllers if self._is_started else {}
 
     def cycle(self, now: Nanos) -> Nanos:
         """Run one cycle, and return when the next is due."""
-        late_ns = now - self._due if self._controllers else 0
+        late_ns = now - self._due if self.controllers else 0
         self._now, self._due = now, now + self._period_ns
         if self._halted:
             return self._due
@@ -51,9 +85,12 @@ class Runtime:
         if self._held and not self._rehearsing:
             self._watchdog.feed()
         elif late_ns > self._overrun_ns:
-            self._overran(f"the cycle began {late_ns // MS} ms late")
+            self._trip()
+            self._began_late(late_ns // MS)
+            self._try_again_soon()
         elif invalid:
-            self._trip("invalid-input", f"no valid reading from {', '.join(invalid)}")
+            self._trip()
+            self._input_invalid(", ".join(invalid))
             # The loop itself is healthy, and a reset would not mend a sensor.
             self._watchdog.feed()
         elif self._step():
@@ -64,38 +101,44 @@ class Runtime:
         """Keep the outputs safe until `release`. In a rehearsal the controllers run, to no effect."""
         self._now = self._clock()
         self._held, self._rehearsing = True, rehearse
-        self._trip("maintenance", "outputs are held safe")
+        self._trip()
+        self._in_maintenance()
 
     def release(self) -> None:
         self._now = self._clock()
         self._held = self._rehearsing = False
-        self._trip("in-service", "maintenance has ended")
+        self._trip()
+        self._in_service()
 
     def stop(self) -> None:
         self._now = self._clock()
         self._halted = True
-        self._trip("shutdown", "outputs are safe")
+        self._trip()
+        self._shutting_down()
 
     def _step(self) -> bool:
         name = SOURCE
         try:
-            if self._controllers is None:
-                self._controllers = {}
+            if not self._is_started:
+                self._is_started = True
                 for name, make in self._makers.items():
-                    self._controllers[name] = make(Context(self._wake_at, partial(self._log, name)))
+                    self._controllers[name] = make(Context(self._wake_at, self._log_of(name)))
                     self._controllers[name].start(self._now)
             for name, controller in self._controllers.items():  # noqa: B007 - the handler names it
                 controller.step(self._now)
         except Exception as error:
             self._halted = True
-            self._trip("exception", f"{name} raised {type(error).__name__}: {error}")
+            self._trip()
+            self._crashed(name, f"{type(error).__name__}: {error}")
             return False
         return True
 
     def _commit(self) -> None:
         took_ns = self._clock() - self._now
         if took_ns > self._overrun_ns:
-            self._overran(f"the cycle took {took_ns // MS} ms")
+            self._trip()
+            self._took_too_long(took_ns // MS)
+            self._try_again_soon()
             return
         if self._held:
             self._image.make_safe()
@@ -103,28 +146,93 @@ class Runtime:
             self._wake_at(heartbeat_due)
         self._watchdog.feed()
         if self._cause is not None:
-            self._cause = None
             if self._held:
-                self._log(SOURCE, "rehearsing", "controllers are running, with the outputs held safe")
+                self._rehearsal_running()
             else:
-                self._log(SOURCE, "running", "controllers are running")
+                self._running()
+            self._cause = None
 
-    def _overran(self, text: str) -> None:
-        self._trip("overrun", text)
-        # Try again soon, since a board that inputs wake may have a long period.
+    def _try_again_soon(self) -> None:
+        """A board that its inputs wake may have a long period, which is too long to wait after an overrun."""
         self._due = self._clock() + min(self._period_ns, self._overrun_ns)
 
-    def _trip(self, name: str, text: str) -> None:
+    def _trip(self) -> None:
         self._image.make_safe()
-        self._controllers = None
-        if self._cause != (name, text):
-            self._cause = (name, text)
-            self._log(SOURCE, name, text)
+        self._controllers: dict[str, Controller] = {}
+        self._is_started = False
 
     def _wake_at(self, due: Nanos) -> None:
         # A time that has passed is being served by this cycle. Honouring it again would spin.
         if self._now < due < self._due:
             self._due = due
 
-    def _log(self, source: str, name: str, text: str) -> None:
-        self._emit(Event(self._now, source, name, text))
+    def _log_once(self, name: str, text: str) -> None:
+        """A cause that lasts trips the board in every cycle, and must not fill the log."""
+        if self._cause != (name, text):
+            self._cause = _Logged(name, str(text))
+            self._emit(Event(self._now, SOURCE, name, text))
+
+    def _log_of(self, source: str) -> Log:
+        return lambda name, text: self._emit(Event(self._now, source, name, text))
+
+    @event("start-up")
+    def _starting_up(self) -> str:
+        """The control loop has started, with every output at its safe value."""
+        return "outputs are safe"
+
+    @event("running")
+    def _running(self) -> str:
+        """The controllers have completed a cycle, and they drive the outputs."""
+        return "controllers are running"
+
+    @alarm(
+        "invalid-input",
+        code=0x010001,
+        priority=Priority.HIGH,
+        title=Phrase("A vital input is invalid", "Entrada vital no válida"),
+        ended_by="running",
+    )
+    def _input_invalid(self, ports: str) -> str:
+        """A vital port has no valid reading, so the outputs are safe until it has one."""
+        return f"no valid reading from {ports}"
+
+    @_OVERRUN
+    def _began_late(self, late_ms: int) -> str:
+        """A cycle began more than `overrun_ms` late, so the outputs went safe."""
+        return f"the cycle began {late_ms} ms late"
+
+    @_OVERRUN
+    def _took_too_long(self, took_ms: int) -> str:
+        """A cycle took more than `overrun_ms`, so the outputs went safe."""
+        return f"the cycle took {took_ms} ms"
+
+    @alarm(
+        "exception",
+        code=0x010003,
+        priority=Priority.HIGH,
+        title=Phrase("A controller has crashed", "Fallo de un controlador"),
+        ended_by="start-up",
+    )
+    def _crashed(self, controller: str, error: str) -> str:
+        """A controller raised an exception. The outputs stay safe until the watchdog resets the board."""
+        return f"{controller} raised {error}"
+
+    @event("maintenance")
+    def _in_maintenance(self) -> str:
+        """The board is in maintenance or on trial, and its outputs are held safe."""
+        return "outputs are held safe"
+
+    @event("rehearsing")
+    def _rehearsal_running(self) -> str:
+        """The controllers of a board on trial have completed a cycle, which drives nothing."""
+        return "controllers are running, with the outputs held safe"
+
+    @event("in-service")
+    def _in_service(self) -> str:
+        """Maintenance has ended, and the controllers start afresh."""
+        return "maintenance has ended"
+
+    @event("shutdown")
+    def _shutting_down(self) -> str:
+        """The control loop has been told to stop, and every output is at its safe value."""
+        return "outputs are safe"

@@ -1,27 +1,46 @@
-"""The CAN frames between a unit and its interlocking, and the interlocking's half of two out of two."""
+"""The CAN frames between a unit and its interlocking, and the interlocking's half of two out of two.
+
+A unit sends some 500 frames a second, which is too many for `construct`.
+"""
 
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 from crcmod.predefined import mkPredefinedCrcFun
 
 from lineside_firmware.blocks import TwoOutOfTwo
+from lineside_firmware.runtime import Kept, Part
 from lineside_firmware.train_detection.messages import CHANNELS, ChannelName
 from lineside_firmware.train_detection.signals import CODE_NAMES, KINDS, NO_CODE, Direction, Kind
 from lineside_hal.ports import MS, CanFrame, Nanos
 
-DEMAND_TIMEOUT_NS = 1000 * MS
+SILENCE_NS = 1000 * MS
+"""A sender that has sent nothing for this long counts as silent."""
 VALIDITY_STEP_NS = 5 * MS
 
-# A unit sends some 500 frames a second, which is too many for `construct`.
 _BASE_ID = 0x0400_0000
 _SENDERS = ("interlocking", *CHANNELS)
 _crc = mkPredefinedCrcFun("crc-24")
 
+# A frame has a body of four bytes, then a counter, and then a CRC.
+_FRAME_BYTES = 8
+_COUNTER_AT = 4
+_COUNTER_MODULUS = 256
+_MOST_VALIDITY_STEPS = 255
+
+# The first byte of a demand.
+_WESTWARDS = 0x01
+_UNDER_TEST = 0x02
+
+# The first byte of a status.
+_STATE_MASK = 0x07
+_MERGED = 0x08
+_KIND_SHIFT = 4
+
 
 class State(StrEnum):
-    """Only `CLEAR` lets a train in. A frame carries a state's place in this order."""
+    """The state of a section. Only `CLEAR` lets a train in. A frame carries a state's place in this order."""
 
     OCCUPIED = "occupied"
     CLEAR = "clear"
@@ -43,7 +62,7 @@ class Demand(NamedTuple):
     under_test: bool = False
 
     def frame(self, unit: int, section: int, counter: int) -> CanFrame:
-        flags = (self.direction == "west") | self.under_test << 1
+        flags = (_WESTWARDS if self.direction == "west" else 0) | (_UNDER_TEST if self.under_test else 0)
         body = bytes((flags, CODE_NAMES.index(self.code))) + self.message.to_bytes(2)
         return _sealed(frame_id("interlocking", unit, section), body, counter)
 
@@ -59,68 +78,96 @@ class Status(NamedTuple):
     from_train: int = 0
 
     def frame(self, channel: ChannelName, unit: int, section: int, counter: int) -> CanFrame:
-        flags = STATES.index(self.state) | self.merged << 3 | KINDS.index(self.kind) << 4
-        body = bytes((flags, min(255, self.valid_ns // VALIDITY_STEP_NS))) + self.from_train.to_bytes(2)
+        flags = (
+            STATES.index(self.state) | (_MERGED if self.merged else 0) | KINDS.index(self.kind) << _KIND_SHIFT
+        )
+        steps = min(_MOST_VALIDITY_STEPS, self.valid_ns // VALIDITY_STEP_NS)
+        body = bytes((flags, steps)) + self.from_train.to_bytes(2)
         return _sealed(frame_id(channel, unit, section), body, counter)
 
 
-def frame_id(sender: str, unit: int, section: int) -> int:
+def frame_id(sender: Literal["interlocking"] | ChannelName, unit: int, section: int) -> int:
     return _BASE_ID | _SENDERS.index(sender) << 24 | unit << 16 | section
 
 
 def _sealed(identifier: int, body: bytes, counter: int) -> CanFrame:
-    data = body + bytes((counter % 256,))
+    """Return a frame with its counter and its CRC. The CRC covers the identifier too."""
+    data = body + bytes((counter % _COUNTER_MODULUS,))
     return CanFrame(identifier, data + _crc(identifier.to_bytes(4) + data).to_bytes(3), extended=True)
 
 
-def _is_whole(frame: CanFrame) -> bool:
+def _is_intact(frame: CanFrame) -> bool:
     return (
-        frame.extended and len(frame.data) == 8 and frame == _sealed(frame.id, frame.data[:4], frame.data[4])
+        frame.extended
+        and len(frame.data) == _FRAME_BYTES
+        and frame == _sealed(frame.id, frame.data[:_COUNTER_AT], frame.data[_COUNTER_AT])
     )
 
 
 def read_demand(frame: CanFrame) -> Demand | None:
-    if not _is_whole(frame) or frame.data[0] > 3 or frame.data[1] >= len(CODE_NAMES):
+    """Return the demand in a frame, or None if the frame is damaged or holds an unknown value."""
+    if not _is_intact(frame):
         return None
     flags, code = frame.data[:2]
+    if flags & ~(_WESTWARDS | _UNDER_TEST) or code >= len(CODE_NAMES):
+        return None
     return Demand(
-        "west" if flags & 1 else "east", CODE_NAMES[code], int.from_bytes(frame.data[2:4]), flags > 1
+        direction="west" if flags & _WESTWARDS else "east",
+        code=CODE_NAMES[code],
+        message=int.from_bytes(frame.data[2:4]),
+        under_test=bool(flags & _UNDER_TEST),
     )
 
 
 def read_status(frame: CanFrame) -> Status | None:
-    if not _is_whole(frame) or frame.data[0] & 7 >= len(STATES) or frame.data[0] >> 4 >= len(KINDS):
+    """Return the status in a frame, or None if the frame is damaged or holds an unknown value."""
+    if not _is_intact(frame):
         return None
     flags, steps = frame.data[:2]
-    from_train = int.from_bytes(frame.data[2:4])
-    return Status(STATES[flags & 7], steps * VALIDITY_STEP_NS, KINDS[flags >> 4], bool(flags & 8), from_train)
+    state, kind = flags & _STATE_MASK, flags >> _KIND_SHIFT
+    if state >= len(STATES) or kind >= len(KINDS):
+        return None
+    return Status(
+        state=STATES[state],
+        valid_ns=steps * VALIDITY_STEP_NS,
+        kind=KINDS[kind],
+        merged=bool(flags & _MERGED),
+        from_train=int.from_bytes(frame.data[2:4]),
+    )
 
 
-class Sequence:
-    """Refuses a frame that repeats the last, or is older. After a silence the sender may have restarted."""
+class SequenceCheck(Part):
+    """Refuses a frame that repeats the last one, or is older than it.
+
+    After a silence the sender may have restarted, so any counter but the last one is then accepted.
+    """
+
+    heard_at: Annotated[Nanos | None, Kept("heard_at")]
+    _counter: Annotated[int, Kept("counter")]
 
     def __init__(self) -> None:
-        self.heard_at: Nanos | None = None
+        self.heard_at = None
         self._counter = 0
 
     def is_live(self, now: Nanos) -> bool:
-        return self.heard_at is not None and now - self.heard_at < DEMAND_TIMEOUT_NS
+        return self.heard_at is not None and now - self.heard_at < SILENCE_NS
 
     def accepts(self, frame: CanFrame, now: Nanos) -> bool:
-        step = (frame.data[4] - self._counter) % 256
-        if self.heard_at is not None and (step == 0 or (step >= 128 and self.is_live(now))):
+        step = (frame.data[_COUNTER_AT] - self._counter) % _COUNTER_MODULUS
+        is_older = step >= _COUNTER_MODULUS // 2
+        if self.heard_at is not None and (step == 0 or (is_older and self.is_live(now))):
             return False
-        self.heard_at, self._counter = now, frame.data[4]
+        self.heard_at, self._counter = now, frame.data[_COUNTER_AT]
         return True
 
 
 class SectionReader:
-    """How an interlocking must read one section. The simulated railway's interlocking is this class."""
+    """An example of how an interlocking must read one section from both channels."""
 
     def __init__(self, unit: int, section: int) -> None:
         self.ids = [frame_id(channel, unit, section) for channel in CHANNELS]
         self.statuses = [Status(State.FAILED) for _ in CHANNELS]
-        self._sequences = [Sequence() for _ in CHANNELS]
+        self._sequences = [SequenceCheck() for _ in CHANNELS]
         self._vote = TwoOutOfTwo(lambda due: None, State.OCCUPIED)
 
     def hear(self, frames: Iterable[CanFrame], now: Nanos) -> None:
@@ -135,14 +182,14 @@ class SectionReader:
         return State.FAILED if State.FAILED in (first, second) else self._vote(first, second, now)
 
     def lapses_at(self) -> Nanos:
-        """When a clear state will, if no frame comes."""
+        """Return when a clear state will lapse, if no more frames come."""
         return min(
             (heard.heard_at or 0) + status.valid_ns
             for status, heard in zip(self.statuses, self._sequences, strict=True)
         )
 
     @staticmethod
-    def _state(status: Status, sequence: Sequence, now: Nanos) -> State:
+    def _state(status: Status, sequence: SequenceCheck, now: Nanos) -> State:
         if sequence.heard_at is None or not sequence.is_live(now):
             return State.FAILED
         is_clear = status.state in (State.CLEAR, State.SIMULATED_CLEAR)

@@ -1,9 +1,10 @@
-"""What passes between a head and each channel of its unit, inside the vital link.
+"""The messages between a head and each channel of its unit. They travel inside the vital link.
 
 A unit takes some 2,000 reports a second, which is too many for `construct`.
 """
 
 import struct
+from enum import IntEnum
 from functools import lru_cache
 from typing import Literal, NamedTuple, Self, TypeAlias
 
@@ -13,6 +14,7 @@ from lineside_firmware.train_detection.signals import (
     IDLE,
     KINDS,
     ORDERED_TEST_V,
+    SAMPLE_TYPE,
     SETS,
     Input,
     Signal,
@@ -24,19 +26,33 @@ CHANNELS: tuple[ChannelName, ...] = ("a", "b")
 LINK_TIMEOUT_NS = 500 * MS
 PLUG_BITS = 10
 MAX_HEAD_ID = 2**PLUG_BITS - 1
+MAX_UNIT_ID = 255
 
 _SIGNAL = struct.Struct(">HBB?BH")
 _ORDER = struct.Struct(">8s8sBB?")
 _REPORT = struct.Struct(">Q8s8sBH8f")
 
 
-def link_id(role: Literal["head", "unit"], number: int, channel: ChannelName) -> int:
-    """With the role and the channel in it, a cable in the wrong socket is refused like any stranger."""
-    return (1 if role == "head" else 2) << 24 | CHANNELS.index(channel) << 16 | number
+class Role(IntEnum):
+    """What is at one end of a link."""
+
+    HEAD = 1
+    UNIT = 2
+
+
+def link_id(role: Role, number: int, channel: ChannelName) -> int:
+    """Return the ID of one end of a vital link.
+
+    The ID holds the role and the channel, so a cable in the wrong socket is refused like any stranger.
+    """
+    return role << 24 | CHANNELS.index(channel) << 16 | number
 
 
 def link_name(link: int) -> str:
-    return f"{'head' if link >> 24 == 1 else 'unit'} {link & 0xFFFF}, channel {CHANNELS[link >> 16 & 1]}"
+    """Return a link's ID in words, such as "head 3, channel b"."""
+    return (
+        f"{'head' if link >> 24 == Role.HEAD else 'unit'} {link & 0xFFFF}, channel {CHANNELS[link >> 16 & 1]}"
+    )
 
 
 def _pack_signal(signal: Signal) -> bytes:
@@ -52,28 +68,32 @@ def _unpack_signal(data: bytes) -> Signal:
     return Signal(section, KINDS[kind], set_number, sends, CODE_NAMES[code], message)
 
 
-def _mask(inputs: tuple[Input, ...]) -> int:
+def _pack_inputs(inputs: tuple[Input, ...]) -> int:
     return sum(1 << each for each in inputs)
 
 
-_INPUTS = [tuple(each for each in Input if mask >> each & 1) for mask in range(1 << len(Input))]
+_INPUTS_BY_MASK = [tuple(each for each in Input if mask >> each & 1) for mask in range(1 << len(Input))]
 
 
-def _inputs(mask: int) -> tuple[Input, ...]:
-    if not 0 < mask < len(_INPUTS):
+def _unpack_inputs(mask: int) -> tuple[Input, ...]:
+    if not 0 < mask < len(_INPUTS_BY_MASK):
         raise ValueError("it names no input, or an unknown one")
-    return _INPUTS[mask]
+    return _INPUTS_BY_MASK[mask]
 
 
 class Order(NamedTuple):
+    """What a channel tells a head to send and to report."""
+
     signals: tuple[Signal, Signal] = (IDLE, IDLE)
+    """One for each side, indexed by `Input.WEST` and `Input.EAST`."""
     inputs: tuple[Input, ...] = (Input.WEST,)
-    """Those to report, in rising order. There is always one, for the test signals."""
+    """The inputs to report, in rising order. There is always at least one, to carry the test signals."""
     test_v: int = ORDERED_TEST_V[0]
     in_circuit: bool = False
 
     def pack(self) -> bytes:
-        return _ORDER.pack(*map(_pack_signal, self.signals), _mask(self.inputs), self.test_v, self.in_circuit)
+        west, east = map(_pack_signal, self.signals)
+        return _ORDER.pack(west, east, _pack_inputs(self.inputs), self.test_v, self.in_circuit)
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
@@ -82,11 +102,11 @@ class Order(NamedTuple):
         west, east, mask, test_v, in_circuit = _ORDER.unpack(data)
         if test_v not in ORDERED_TEST_V:
             raise ValueError(f"it asks for a test signal of {test_v} V")
-        return cls((_unpack_signal(west), _unpack_signal(east)), _inputs(mask), test_v, in_circuit)
+        return cls((_unpack_signal(west), _unpack_signal(east)), _unpack_inputs(mask), test_v, in_circuit)
 
 
 class Readings(NamedTuple):
-    """NaN is a reading that the head does not have."""
+    """A head's slow measurements. One that it does not have is NaN. `status` shows them by these names."""
 
     supply_v: float
     reference_v: float
@@ -99,28 +119,29 @@ class Readings(NamedTuple):
 
 
 class Report(NamedTuple):
-    counted: int
-    """The converter's samples so far, up to the end of this block."""
+    """One block of samples from a head, with what the head was doing at the time."""
+
+    sample_count: int
+    """How many samples the converter has taken, up to the end of this block."""
     signals: tuple[Signal, Signal]
-    """Those in force, which both channels ordered."""
+    """The signals that are in force, which both channels ordered."""
     inputs: tuple[Input, ...]
     plug: int
     readings: Readings
     frames: bytes
 
     def pack(self) -> bytes:
-        signals = map(_pack_signal, self.signals)
-        return (
-            _REPORT.pack(self.counted, *signals, _mask(self.inputs), self.plug, *self.readings) + self.frames
-        )
+        west, east = map(_pack_signal, self.signals)
+        mask = _pack_inputs(self.inputs)
+        return _REPORT.pack(self.sample_count, west, east, mask, self.plug, *self.readings) + self.frames
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
         if len(data) < _REPORT.size:
             raise ValueError(f"it has {len(data)} bytes, which is too few for a report")
-        counted, west, east, mask, plug, *readings = _REPORT.unpack_from(data)
-        inputs, frames = _inputs(mask), data[_REPORT.size :]
-        if len(frames) != 2 * BLOCK * len(inputs):
+        sample_count, west, east, mask, plug, *readings = _REPORT.unpack_from(data)
+        inputs, frames = _unpack_inputs(mask), data[_REPORT.size :]
+        if len(frames) != SAMPLE_TYPE.itemsize * BLOCK * len(inputs):
             raise ValueError(f"it has {len(frames)} bytes of samples for {len(inputs)} inputs")
         signals = (_unpack_signal(west), _unpack_signal(east))
-        return cls(counted, signals, inputs, plug, Readings(*readings), frames)
+        return cls(sample_count, signals, inputs, plug, Readings(*readings), frames)

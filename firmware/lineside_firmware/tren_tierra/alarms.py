@@ -4,7 +4,10 @@ from enum import IntEnum
 
 
 class Alarm(IntEnum):
-    """A post reports 1 to 9. The centre raises the rest, which have no number on the equipment."""
+    """An alarm of a fixed post. The post reports 1 to 9, and the centre raises the rest.
+
+    Those after 10 have no number on the equipment.
+    """
 
     RF_POWER = 1
     ANTENNA = 2
@@ -26,8 +29,13 @@ class Alarm(IntEnum):
 
     @property
     def label(self) -> str:
-        meaning = _MEANINGS[self]
-        return f"alarm {self.value} ({meaning})" if self <= Alarm.NO_ANSWER else f"{meaning} alarm"
+        """Its name for people, such as "alarm 9 (door open)"."""
+        return f"{self.short_label} ({_MEANINGS[self]})" if self <= Alarm.NO_ANSWER else self.short_label
+
+    @property
+    def short_label(self) -> str:
+        """Its number as the equipment shows it, such as "alarm 9". One with no number gives its meaning."""
+        return f"alarm {self.value}" if self <= Alarm.NO_ANSWER else f"{_MEANINGS[self]} alarm"
 
 
 _MEANINGS = {
@@ -47,13 +55,16 @@ _MEANINGS = {
 
 ALARMS = {alarm.key: alarm for alarm in Alarm}
 REPORTED = tuple(alarm for alarm in Alarm if alarm <= Alarm.DOOR)
+"""The alarms that a post's reply can carry."""
 FROM_LOOP = frozenset({Alarm.RECEIVE_PAIR, Alarm.TRANSMIT_PAIR, Alarm.RECEIVER_LEVEL, Alarm.RECEIVER_NOISE})
+"""The alarms that a loop test measures."""
 
 
 def to_bits(alarms: frozenset[Alarm]) -> int:
-    """Alarm 1 is the lowest bit."""
+    """Return the reported alarms as a word, in which alarm 1 is the lowest bit."""
     return sum(1 << (alarm - 1) for alarm in REPORTED if alarm in alarms)
 
 
 def from_bits(bits: int) -> frozenset[Alarm]:
+    """Return the alarms that a word holds, in which alarm 1 is the lowest bit."""
     return frozenset(alarm for alarm in REPORTED if bits >> (alarm - 1) & 1)

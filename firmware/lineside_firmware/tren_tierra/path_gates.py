@@ -10,18 +10,22 @@ from lineside_hal.ports import DigitalOut, Heartbeat, Nanos, Safe, StateIn, Vita
 
 @dataclass(frozen=True)
 class GatePorts:
+    """The ports of the gates and their lamps."""
+
     path: StateIn[Path]
     radio_gate: Annotated[DigitalOut, Safe(False), Vital()]
     line_cut: Annotated[DigitalOut, Safe(False), Vital()]
     branch_cut: Annotated[DigitalOut | None, Safe(False), Vital()]
     gates_enable: Heartbeat
-    """Without it the gates fall back: lines through, radio off."""
+    """Without this heartbeat the gates fall back, so that the lines pass through and the radio is off."""
     line_lamp: Annotated[DigitalOut, Safe(False)]
     radio_lamp: Annotated[DigitalOut, Safe(False)]
 
 
 class PathGates(Controller):
     """Carries out the selected path, and shows it: green for a line, red for the radio."""
+
+    STATE_VERSION = 1
 
     ports: GatePorts
 

@@ -9,6 +9,8 @@ from crcmod import mkCrcFun
 
 from lineside_firmware.tren_tierra.signals import MODEM
 
+ADDRESS_BYTES = 3
+
 GROUND_TO_TRAIN = {
     0x00: "test",
     0x02: "run slower",
@@ -31,15 +33,18 @@ TRAIN_TO_GROUND = {
 }
 
 # The 7-bit CRC sits in the top of the check byte, so its polynomial is shifted left by one.
-_check = mkCrcFun(0x1C2, initCrc=0xFE, rev=False, xorOut=0xFE)
+_CRC_BITS = 0xFE
+_check_byte = mkCrcFun(0x1C2, initCrc=_CRC_BITS, rev=False, xorOut=_CRC_BITS)
 _FRAME = Struct("sync" / Bytes(2), "information" / Bytes(4), "check" / Int8ub)
-# A digit is sent with its low bit first. This turns both digits of a byte round, either way.
-_DIGITS = [int(f"{digit:04b}"[::-1], 2) for digit in range(16)]
-_TURNED = bytes(first << 4 | second for first in _DIGITS for second in _DIGITS)
+# A digit is sent with its low bit first. This table reverses both digits of a byte, to send or to read.
+_REVERSED_DIGITS = [int(f"{digit:04b}"[::-1], 2) for digit in range(16)]
+_REVERSED_BYTES = bytes(first << 4 | second for first in _REVERSED_DIGITS for second in _REVERSED_DIGITS)
 
 
 @dataclass(frozen=True)
 class Telegram:
+    """What one frame carries: an address and a code."""
+
     address: str
     """Six characters from 0 to F. A train's number is all decimal."""
     code: int
@@ -51,13 +56,13 @@ class Telegram:
             raise ValueError(f"a code is one byte, not {self.code}")
 
     def to_frame(self) -> bytes:
-        information = bytes.fromhex(self.address).translate(_TURNED) + bytes([self.code])
-        fields = {"sync": MODEM.sync, "information": information, "check": _check(information)}
+        information = bytes.fromhex(self.address).translate(_REVERSED_BYTES) + bytes([self.code])
+        fields = {"sync": MODEM.sync, "information": information, "check": _check_byte(information)}
         return bytes(_FRAME.build(fields))
 
     @classmethod
     def from_frame(cls, frame: bytes) -> Self | None:
-        """Return None unless the frame is whole and its CRC is good."""
+        """Return the telegram in a frame, or None unless the frame is whole and its CRC is good."""
         if len(frame) != MODEM.frame_bytes:
             return None
         telegram, crc_ok = cls.inspect(frame)
@@ -65,8 +70,8 @@ class Telegram:
 
     @classmethod
     def inspect(cls, frame: bytes) -> tuple[Self, bool]:
-        """Return what a frame says and whether its CRC is good. For display: never act on it."""
+        """Return what a frame says and whether its CRC is good. This is only for display: never act on it."""
         fields = _FRAME.parse(frame)
         information: bytes = fields.information
-        address = information[:3].translate(_TURNED).hex().upper()
-        return cls(address, information[3]), fields.check & 0xFE == _check(information)
+        address = information[:ADDRESS_BYTES].translate(_REVERSED_BYTES).hex().upper()
+        return cls(address, information[ADDRESS_BYTES]), fields.check & _CRC_BITS == _check_byte(information)

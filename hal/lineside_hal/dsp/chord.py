@@ -29,6 +29,8 @@ NOISE_SHARE = 1.5 * RATE / WINDOW / (VOICE_BAND_HZ[1] - VOICE_BAND_HZ[0])
 
 
 class Limits(NamedTuple):
+    """What a tone must meet to start being heard, or to go on being heard."""
+
     level: float
     """As a share of the threshold's power."""
     over_noise: float
@@ -47,6 +49,8 @@ _TAPER = np.hanning(WINDOW + 1)[:-1] * 4 / (WINDOW * NOMINAL_PEAK)
 
 
 class _Gate:
+    """Decides, block by block, whether one tone is heard."""
+
     def __init__(self) -> None:
         self.heard = False
         self._count = 0
@@ -70,6 +74,8 @@ class _Gate:
 
 
 class ChordDetector:
+    """Detects several tones that may sound together on one channel."""
+
     def __init__(self, tones: Sequence[ChordTone]) -> None:
         self.thresholds = [to_power(tone.threshold_db) for tone in tones]
         self.powers = [0.0] * len(tones)

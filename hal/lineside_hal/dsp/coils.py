@@ -32,7 +32,7 @@ _INTEGRATOR = _LEAK ** np.arange(96) * NOMINAL_PEAK / NOMINAL_RADIANS / math.sqr
 
 
 class Reception(NamedTuple):
-    """Of one block. Without squelch it has no pulses, no beat and silent audio."""
+    """What the receiver heard in one block. Without squelch it has no pulses, no beat and silent audio."""
 
     squelch: bool
     strong: bool
@@ -58,7 +58,7 @@ class _Trigger:
 
 
 class CoilReceiver:
-    """A carrier at the nominal level is 0 dB."""
+    """The software receiver of a pickup's two coils. A carrier at the nominal level is 0 dB."""
 
     def __init__(self, rate_hz: int) -> None:
         if rate_hz not in RATES_HZ:

@@ -21,7 +21,10 @@ _PRESENCE_SLICES = 4
 
 
 class Listener:
-    """Gives each function what its signal means: a bool or a level every block, or each `Frame`."""
+    """Listens to one audio input for several signals.
+
+    It gives each function what its signal means: a bool or a level every block, or each `Frame`.
+    """
 
     def __init__(self, ports: Sequence[tuple[Signal, Post]]) -> None:
         weights = [VOICE_BAND]

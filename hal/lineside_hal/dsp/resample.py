@@ -12,7 +12,7 @@ _SPAN = 24
 
 
 class Resampler:
-    """Takes and gives arrays of frames by channels."""
+    """Converts between two sample rates. It takes and gives arrays of frames by channels."""
 
     def __init__(self, card_rate: int, channels: int) -> None:
         self._ratio = ratio = card_rate // RATE

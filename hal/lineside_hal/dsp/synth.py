@@ -8,6 +8,8 @@ from lineside_hal.ports import Fsk
 
 
 class Synth:
+    """Makes the samples of one audio output, from its tones and its modem's frames."""
+
     def __init__(self) -> None:
         self._phases: dict[float, float] = {}
         self._queued: Samples = np.zeros(0)

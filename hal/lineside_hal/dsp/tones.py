@@ -46,6 +46,8 @@ class _Line(NamedTuple):
 
 
 class ToneDetector:
+    """Decides whether one tone is heard, from the spectrum of each block."""
+
     def __init__(self, tone: Tone) -> None:
         weights = tone_band(tone.hz)
         self.weights: tuple[Samples, Samples] = (weights, weights * BIN_HZ)

@@ -28,6 +28,8 @@ CREEP_NS = BLOCK_NS // 1000
 
 
 class CardDriver(Driver):
+    """The driver of one direction of a sound card. It notices if the card's clock stops."""
+
     EVENT = "audio-error"
 
     def __init__(self, name: str, place: str, card: pcm.Card, groups: Iterable[Sequence[Any]]) -> None:
@@ -40,7 +42,7 @@ class CardDriver(Driver):
         pcm.load()
 
     def wait(self) -> None:
-        self.bell.wait(max(_SHORTEST_WAIT_NS, self._wait_ns) / SECOND)
+        self.wakeup.wait(max(_SHORTEST_WAIT_NS, self._wait_ns) / SECOND)
 
     def explain(self, error: Exception) -> DeviceError:
         return pcm.explain(error)
@@ -54,7 +56,10 @@ class CardDriver(Driver):
 
 
 class RecordingDriver(CardDriver):
-    """It gathers a card's frames in `_held`. `_ended_at` is the end of the block that is being heard."""
+    """A driver that records from a card.
+
+    It gathers frames in `_held`. `_ended_at` is the end of the block that is being heard.
+    """
 
     _ended_at: Nanos = 0
 
@@ -86,6 +91,8 @@ class RecordingDriver(CardDriver):
 
 
 class CaptureDriver(RecordingDriver):
+    """Listens to a card's inputs for tones, levels and modems' frames."""
+
     def __init__(
         self, name: str, place: str, card: pcm.Card, channels: Mapping[int, Sequence[Level | Inbox]]
     ) -> None:
@@ -115,7 +122,10 @@ class CaptureDriver(RecordingDriver):
 
 
 class PlaybackDriver(CardDriver):
-    """`cycle_time` gives the time of the cycle that is committing."""
+    """Plays tones and modems' frames on a card.
+
+    `cycle_time` gives the time of the cycle that is committing.
+    """
 
     def __init__(
         self,

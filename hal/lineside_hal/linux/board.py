@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from lineside_hal.errors import DeviceError
 from lineside_hal.image import Image, Level
 from lineside_hal.linux import realtime
-from lineside_hal.linux.bell import Bell
 from lineside_hal.linux.driver import Driver, Report, Worker
+from lineside_hal.linux.wakeup import Wakeup
 from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hal.spec import PortSpec
 
@@ -17,6 +17,8 @@ FIRST_READING_S = 2
 """How long the start waits for a slow device. Its ports are invalid until it answers."""
 CLOSE_S = 1
 CLOCK_JUMP_NS = 500 * MS
+PROGRESS_CHECK_NS = SECOND
+"""How often the loop checks that no driver is stuck."""
 
 
 class StartError(Exception):
@@ -28,9 +30,11 @@ def refusal(name: str, place: str, error: DeviceError) -> str:
 
 
 class LinuxBoard:
+    """A process image, with a thread for each device behind it and a loop that runs in real time."""
+
     def __init__(self, specs: Iterable[PortSpec], report: Report) -> None:
-        self.bell = Bell()
-        self.image = Image(specs, self.bell.ring)
+        self.wakeup = Wakeup()
+        self.image = Image(specs, self.wakeup.wake)
         self.now = time.monotonic_ns()
         """The time of the latest cycle."""
         self.lateness = realtime.Lateness()
@@ -38,6 +42,7 @@ class LinuxBoard:
         self._report = report
         self._stopping = False
         self._lock = threading.Lock()
+        self._check_progress_at: Nanos = 0
         self._wall_offset_ns = time.time_ns() - self.now
         # Every driver goes on posting, so a reading that has grown old means a thread that is stuck.
         for port in self.image.ports.values():
@@ -74,21 +79,28 @@ class LinuxBoard:
             while not self._stopping and (end is None or self.now < end):
                 due = cycle(self.now)
                 self._watch_wall_clock()
+                self._watch_drivers()
                 realtime.collect_if_due()
-                self.bell.wait(((due if end is None else min(due, end)) - clock()) / SECOND)
+                self.wakeup.wait(((due if end is None else min(due, end)) - clock()) / SECOND)
                 self.now = clock()
                 if self.now >= due:
                     self.lateness.add(self.now - due)
 
     def stop(self) -> None:
-        """May be called from a signal handler or another thread."""
+        """End `run`. It may be called from a signal handler or another thread."""
         self._stopping = True
-        self.bell.ring()
+        self.wakeup.wake()
 
     def _changed(self, driver: Driver) -> None:
         with self._lock:
             for name in driver.ports:
                 self.image.set_working(name, all(w.working for w in self.workers if name in w.driver.ports))
+
+    def _watch_drivers(self) -> None:
+        if self.now >= self._check_progress_at:
+            self._check_progress_at = self.now + PROGRESS_CHECK_NS
+            for worker in self.workers:
+                worker.check_progress()
 
     def _watch_wall_clock(self) -> None:
         """Nothing here uses the wall clock. But the journal's times do, so a reader should know."""

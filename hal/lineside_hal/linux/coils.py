@@ -1,28 +1,42 @@
 """A pickup's two coils on a fast sound card, through the software receiver."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from lineside_hal.dsp.coils import CoilReceiver
+from lineside_hal.dsp.coils import CoilReceiver, Reception
 from lineside_hal.dsp.levels import BLOCK_NS, Samples
 from lineside_hal.linux import pcm
 from lineside_hal.linux.audio import CREEP_NS, RecordingDriver
 from lineside_hal.linux.driver import Report
-from lineside_hal.ports import MS
+from lineside_hal.ports import MS, Nanos
 
 
 class CoilDriver(RecordingDriver):
-    """`outputs` holds the ports on each of crossing, logic, squelch, strong, beat and audio."""
+    """Feeds a card's samples to the software receiver.
 
-    def __init__(self, name: str, place: str, card: pcm.Card, outputs: Mapping[str, Sequence[Any]]) -> None:
-        super().__init__(name, place, card, outputs.values())
-        self._outputs = outputs
+    `post` gets what the receiver hears in each block, and the time at which the block ended. `tone_ports` are
+    those of `ports` that listen to the receiver's audio.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        place: str,
+        card: pcm.Card,
+        ports: Sequence[Any],
+        *,
+        tone_ports: Sequence[Any],
+        post: Callable[[Reception, Nanos], None],
+    ) -> None:
+        super().__init__(name, place, card, [ports])
+        self._tone_ports = tone_ports
+        self._post = post
 
     def open(self, closing: ExitStack) -> None:
         self._receiver = CoilReceiver(self._card.rate)
-        self._tones = self._listener(self._outputs.get("audio", ()))
+        self._tones = self._listener(self._tone_ports)
         self._is_timed = False
         self._begin(closing, self._receiver.block)
 
@@ -41,13 +55,7 @@ class CoilDriver(RecordingDriver):
 
     def _deliver(self, frames: Samples) -> None:
         heard = self._receiver.feed(frames, self._ended_at)
-        for name, value in (("squelch", heard.squelch), ("strong", heard.strong), ("beat", heard.beat_hz)):
-            for port in self._outputs.get(name, ()):
-                port.post(value, self._ended_at)
-        for name, times in (("crossing", heard.safety_pulses), ("logic", heard.logic_pulses)):
-            for port in self._outputs.get(name, ()):
-                for at in times:
-                    port.post(at)
+        self._post(heard, self._ended_at)
         self._tones.feed(heard.audio, self._ended_at)
 
     def _arrived(self) -> Samples:

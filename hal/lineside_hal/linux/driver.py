@@ -13,34 +13,43 @@ from typing import Any, ClassVar, TypeAlias
 
 from lineside_hal.errors import DeviceError
 from lineside_hal.image import QUEUE_LIMIT, Link
-from lineside_hal.linux.bell import Bell
+from lineside_hal.linux.wakeup import Wakeup
+from lineside_hal.ports import EventText
 
 FIRST_RETRY_S = 0.02
 LAST_RETRY_S = 0.5
 STEADY_S = 5
 """After this long without a failure, the next one is retried at once again."""
 
+STUCK_CHECKS = 3
+"""A driver that has made no progress at this many checks in a row is stuck."""
+
 Report: TypeAlias = Callable[[str, str], None]
 """Logs an event: its name, then a sentence. It never blocks."""
 
 
 class Driver(ABC):
-    EVENT: ClassVar[str]
+    """What opens and serves one device. Its methods run in the device's own thread."""
+
+    EVENT: str
     """The event for a failure that has no name of its own."""
     ESSENTIAL: ClassVar[bool] = False
     """Whether the board refuses to start without this device."""
+    progress: int | None = None
+    """A count that a driver raises each time that its device answers, if it can tell."""
 
     def __init__(self, name: str, place: str, ports: Iterable[str]) -> None:
         self.name = name
         self.place = place
         self.ports = set(ports)
-        self.bell = Bell()
+        self.wakeup = Wakeup()
 
     def load(self) -> None:  # noqa: B027 - most drivers need no optional library
         """Import what is an extra, or what a library would import only on first use."""
 
     @abstractmethod
-    def open(self, closing: ExitStack) -> None: ...
+    def open(self, closing: ExitStack) -> None:
+        """Open the device, and put on `closing` whatever must be undone afterwards."""
 
     @abstractmethod
     def serve(self, report: Report) -> None:
@@ -48,7 +57,7 @@ class Driver(ABC):
 
     @abstractmethod
     def wait(self) -> None:
-        """Wait on `bell` until there may be more to do."""
+        """Wait on `wakeup` until there may be more to do."""
 
     def probe(self) -> str:
         """For `doctor`: try the device without driving anything, and say what was found."""
@@ -57,6 +66,7 @@ class Driver(ABC):
         return "opens"
 
     def explain(self, error: Exception) -> DeviceError:
+        """Put an error from the system or a library into words, with a remedy if there is one."""
         return DeviceError(self.EVENT, describe(error))
 
     def diagnose(self, error: Exception) -> DeviceError:
@@ -64,7 +74,7 @@ class Driver(ABC):
 
 
 class LinkDriver(Driver):
-    """For ports that send and receive. What is sent while the device is down is dropped."""
+    """The driver of ports that send and receive. What is sent while the device is down is dropped."""
 
     def __init__(self, name: str, place: str, *ports: Link) -> None:
         super().__init__(name, place, [port.spec.name for port in ports])
@@ -74,7 +84,7 @@ class LinkDriver(Driver):
             port.drive = partial(self._queue, port)
 
     def wrap(self, port: Link, item: object) -> object:
-        """What waits in `outbox` for that item."""
+        """Return what waits in `outbox` for that item."""
         return item
 
     def _queue(self, port: Link, item: object) -> None:
@@ -84,7 +94,7 @@ class LinkDriver(Driver):
             self.outbox.append(self.wrap(port, item))
             # A driver takes an item off only once it is sent, so with more waiting it is already awake.
             if len(self.outbox) <= 1:
-                self.bell.ring()
+                self.wakeup.wake()
 
 
 class Worker:
@@ -100,6 +110,8 @@ class Worker:
         self._log = report
         self._changed = changed
         self._ending = threading.Event()
+        self._progress_seen: int | None = None
+        self._idle_checks = 0
 
     def _run(self) -> None:
         delay_s = 0.0
@@ -120,7 +132,16 @@ class Worker:
 
     def end(self) -> None:
         self._ending.set()
-        self.driver.bell.ring()
+        self.driver.wakeup.wake()
+
+    def check_progress(self) -> None:
+        """Fail the device if its thread is stuck in a call. The control loop calls this at intervals."""
+        progress = self.driver.progress
+        # Checks are counted in place of time, since the whole process may have been stopped.
+        self._idle_checks = self._idle_checks + 1 if progress == self._progress_seen else 0
+        self._progress_seen = progress
+        if progress is not None and self._idle_checks == STUCK_CHECKS:
+            self._failed(DeviceError(self.driver.EVENT, "its driver is stuck, waiting for it to answer"))
 
     def _use(self, closing: ExitStack) -> None:
         try:
@@ -150,7 +171,7 @@ class Worker:
         self.tried.set()
 
     def _report(self, event: str, text: str) -> None:
-        self._log(event, f"{self.driver.name} ({self.driver.place}): {text}")
+        self._log(event, EventText(f"{self.driver.name} ({self.driver.place}): {text}", self.driver.name))
 
 
 def extra(module: str, name: str, first: str = "") -> Any:

@@ -9,7 +9,7 @@ from gpiod.line import Bias, Clock, Direction, Edge, Value
 
 from lineside_hal.errors import DeviceError
 from lineside_hal.linux.driver import denied
-from lineside_hal.linux.gpio import Edges, Use
+from lineside_hal.linux.gpio import Edges, LineRequest
 
 DEV = Path("/dev")
 PI_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
@@ -24,7 +24,10 @@ _VALUES = {False: Value.INACTIVE, True: Value.ACTIVE}
 
 
 class GpiodLine:
-    """Each line has its own request, so that a chattering one cannot push out another's edges."""
+    """A line that is claimed through gpiod.
+
+    Each line has its own request, so that a chattering one cannot push out another's edges.
+    """
 
     def __init__(self, path: Path, offset: int, settings: gpiod.LineSettings) -> None:
         self._request = gpiod.request_lines(
@@ -55,7 +58,10 @@ class GpiodLine:
 
 
 class GpiodLines:
-    """A pin is an offset on the chip with that label, or the name of a line. With no label, any chip's."""
+    """The lines of the GPIO chip with a label, or of every chip if there is no label.
+
+    A pin is an offset on that chip, or the name of a line.
+    """
 
     def __init__(self, label: str | None) -> None:
         self._label = label
@@ -67,20 +73,20 @@ class GpiodLines:
         path, label, _ = self._find_free(pin)
         return f"{label} ({path})"
 
-    def claim(self, pin: str, use: Use) -> GpiodLine:
+    def claim(self, pin: str, request: LineRequest) -> GpiodLine:
         path, _, offset = self._find_free(pin)
-        if use.mode == "output":
+        if request.mode == "output":
             return GpiodLine(
-                path, offset, gpiod.LineSettings(Direction.OUTPUT, output_value=_VALUES[use.level])
+                path, offset, gpiod.LineSettings(Direction.OUTPUT, output_value=_VALUES[request.level])
             )
-        settings = gpiod.LineSettings(Direction.INPUT, _EDGES[use.mode], _BIASES[use.bias])
+        settings = gpiod.LineSettings(Direction.INPUT, _EDGES[request.mode], _BIASES[request.bias])
         settings.event_clock = Clock.MONOTONIC
         try:
             return GpiodLine(path, offset, settings)
         except OSError as error:
             if error.errno not in _NO_INTERRUPT:
                 raise
-        if use.mode != "level":
+        if request.mode != "level":
             raise DeviceError(
                 "gpio-error", f"{pin} cannot report edges", "Move the pulse input to another line"
             )
@@ -127,7 +133,7 @@ class HeaderLines(GpiodLines):
 
 
 def _chips() -> dict[Path, str]:
-    """The label of each. A Pi 5 keeps gpiochip4 as a link to gpiochip0."""
+    """Return the label of each GPIO chip. A Pi 5 keeps gpiochip4 as a link to gpiochip0."""
     labels = {}
     for path in sorted({path.resolve() for path in DEV.glob("gpiochip*")}):
         try:

@@ -20,6 +20,8 @@ _FORMATS = {"S16_LE": "<i2", "S32_LE": "<i4"}
 
 
 class Card(NamedTuple):
+    """How one direction of an ALSA card is to be opened."""
+
     name: str
     rate: int
     channels: int
@@ -35,7 +37,7 @@ def load() -> Any:
 
 
 def explain(error: Exception) -> DeviceError:
-    """pyalsaaudio gives ALSA's words, and no errno."""
+    """Put an error from ALSA into words. pyalsaaudio gives only ALSA's own text, and no errno."""
     text = str(error).rpartition(" [")[0] or str(error)
     if "Permission denied" in text:
         return denied("audio-error", "the card", "audio")
@@ -91,16 +93,18 @@ class _Pcm:
 
 
 class Capture(_Pcm):
+    """A card that is open for recording."""
+
     def __init__(self, card: Card) -> None:
         super().__init__(card, "PCM_CAPTURE")
         self._held = b""
 
     def read(self) -> Samples:
-        """Everything that has arrived, as frames by channels."""
+        """Return everything that has arrived, as frames by channels."""
         return self._resampler.down(self.read_unfiltered())
 
     def read_unfiltered(self) -> Samples:
-        """The same, at the card's own rate."""
+        """Return everything that has arrived, at the card's own rate."""
         parts, count = [self._held], self._period_frames
         while count == self._period_frames and len(parts) <= PERIODS:
             count, data = self._pcm.read()
@@ -121,12 +125,14 @@ class Capture(_Pcm):
 
 
 class Playback(_Pcm):
+    """A card that is open for playing."""
+
     def __init__(self, card: Card) -> None:
         super().__init__(card, "PCM_PLAYBACK")
         self._silent_ns = 0
 
     def queued_ns(self) -> Nanos:
-        """How long until a frame that is written now is played."""
+        """Return how long it is until a frame that is written now is played."""
         free: int = self._pcm.avail()
         if free < 0:
             raise self._underrun()

@@ -1,11 +1,11 @@
-"""Between a port's value and the levels or volts on its pins."""
+"""Converts between a port's value and the levels on its pins."""
 
 import threading
 from collections.abc import Callable, Mapping
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from lineside_hal.image import Level, Output, Port, Toggler
-from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.ports import Nanos
 from lineside_hal.spec import Kind
 
 Bias: TypeAlias = Literal["none", "pull-up", "pull-down"]
@@ -30,7 +30,7 @@ class LogicPort:
         self._drivers.append(write)
 
     def level(self, bit: int) -> bool:
-        """What an output's pin should be at."""
+        """Return the level that an output's pin should have."""
         assert isinstance(self.port, Output | Toggler)
         return bool(self.port.committed >> bit & 1) != self.active_low
 
@@ -50,27 +50,40 @@ class LogicPort:
             write()
 
 
-class Share(NamedTuple):
-    """The pins that one port has on one device."""
+class LogicPins(NamedTuple):
+    """The logic pins that one port has on one device."""
 
     logic: LogicPort
     pins: dict[int, str]
     """The device's name for the pin of each bit."""
 
     def forget(self) -> None:
+        """Make an input's levels on this device unknown."""
         if isinstance(self.logic.port, Level):
             self.logic.sense(dict.fromkeys(self.pins), 0)
 
 
-class AnalogPin(NamedTuple):
-    port: Level
+class WiredPort(NamedTuple):
+    """A port, with the pins that it has on one device and the board file's options for them."""
+
+    port: Any
+    pins: dict[int, str]
+    """The device's name for the pin of each bit."""
+    logic: LogicPort | None = None
+    """It is None unless the pins are logic pins."""
+    active_low: bool = False
     scale: float = 1
     offset: float = 0
 
-    def post(self, reading: float | None, at: Nanos) -> None:
-        self.port.post(None if reading is None else reading * self.scale + self.offset, at)
+    @property
+    def name(self) -> str:
+        return str(self.port.spec.name)
 
     @property
-    def interval_s(self) -> float:
-        """Often enough that one slow reading does not leave it stale."""
-        return min(100 * MS, self.port.spec.max_age_ns // 4) / SECOND
+    def pin(self) -> str:
+        """The pin of a port that has only one."""
+        return self.pins[0]
+
+    def logic_pins(self) -> LogicPins:
+        assert self.logic is not None
+        return LogicPins(self.logic, self.pins)

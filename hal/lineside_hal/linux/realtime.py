@@ -52,7 +52,7 @@ def _ask(priority: int, undo: ExitStack) -> Iterator[DeviceError]:
 
 
 def set_priority(priority: int) -> bool:
-    """For the calling thread. 0 is the ordinary scheduler."""
+    """Set the real-time priority of the calling thread. 0 is the ordinary scheduler."""
     try:
         os.sched_setscheduler(0, os.SCHED_FIFO if priority else os.SCHED_OTHER, os.sched_param(priority))
     except OSError:
@@ -62,7 +62,10 @@ def set_priority(priority: int) -> bool:
 
 @contextmanager
 def collecting_on_request() -> Iterator[None]:
-    """What start-up made is set aside for good, so that a collection has little to look at."""
+    """Collect garbage only when asked to.
+
+    What start-up made is set aside for good, so that a collection has little to look at.
+    """
     gc.disable()
     gc.freeze()
     try:

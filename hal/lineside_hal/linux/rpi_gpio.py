@@ -10,27 +10,29 @@ from typing import Any
 from lineside_hal.errors import DeviceError
 from lineside_hal.image import QUEUE_LIMIT
 from lineside_hal.linux.driver import extra
-from lineside_hal.linux.gpio import Edges, Use
+from lineside_hal.linux.gpio import Edges, LineRequest
 from lineside_hal.ports import Nanos
 
 _USE_GPIOD = 'Set gpio = "gpiod" under [linux]'
 
 
 class RpiLine:
-    def __init__(self, gpio: Any, number: int, use: Use) -> None:
+    """A line that is set up through RPi.GPIO."""
+
+    def __init__(self, gpio: Any, number: int, request: LineRequest) -> None:
         self._gpio = gpio
         self._number = number
         self._times: deque[Nanos] = deque()
-        if use.mode == "output":
-            gpio.setup(number, gpio.OUT, initial=use.level)
+        if request.mode == "output":
+            gpio.setup(number, gpio.OUT, initial=request.level)
             return
         pulls = {"none": gpio.PUD_OFF, "pull-up": gpio.PUD_UP, "pull-down": gpio.PUD_DOWN}
-        gpio.setup(number, gpio.IN, pull_up_down=pulls[use.bias])
+        gpio.setup(number, gpio.IN, pull_up_down=pulls[request.bias])
         # Levels are polled, so that only a board with a pulse input depends on edge detection.
-        if use.mode != "level":
+        if request.mode != "level":
             try:
                 gpio.add_event_detect(
-                    number, gpio.RISING if use.mode == "rising" else gpio.FALLING, self._edge
+                    number, gpio.RISING if request.mode == "rising" else gpio.FALLING, self._edge
                 )
             except RuntimeError:
                 self.close()
@@ -60,6 +62,8 @@ class RpiLine:
 
 
 class RpiLines:
+    """The lines of a Pi's header, through RPi.GPIO."""
+
     def load(self) -> None:
         try:
             self._gpio = extra("RPi.GPIO", "pi")
@@ -75,9 +79,9 @@ class RpiLines:
             raise _refusal(error) from None
         return "RPi.GPIO, which cannot see other users"
 
-    def claim(self, pin: str, use: Use) -> RpiLine:
+    def claim(self, pin: str, request: LineRequest) -> RpiLine:
         self.inspect(pin)
-        return RpiLine(self._gpio, int(pin.removeprefix("GPIO")), use)
+        return RpiLine(self._gpio, int(pin.removeprefix("GPIO")), request)
 
 
 def _refusal(error: RuntimeError) -> DeviceError:

@@ -24,6 +24,8 @@ HIGH_NS = 190 * MS
 
 
 class SampleCapture(RecordingDriver):
+    """Gives a port the samples that a card records."""
+
     def __init__(self, name: str, place: str, card: pcm.Card, port: Inbox, channels: Sequence[int]) -> None:
         super().__init__(name, place, card, [[port]])
         self._port = port
@@ -41,6 +43,8 @@ class SampleCapture(RecordingDriver):
 
 
 class SamplePlayback(CardDriver):
+    """Plays the samples that a port sends, with silence when there are none."""
+
     def __init__(self, name: str, place: str, card: pcm.Card, port: Outbox, channels: Sequence[int]) -> None:
         super().__init__(name, place, card, [[port]])
         self._channels = list(channels)
@@ -77,4 +81,4 @@ class SamplePlayback(CardDriver):
             self._waiting.clear()
         else:
             self._waiting.append(frames)
-            self.bell.ring()
+            self.wakeup.wake()

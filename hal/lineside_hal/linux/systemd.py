@@ -6,7 +6,7 @@ from contextlib import suppress
 
 
 class Notifier:
-    """It does nothing unless a service manager has set NOTIFY_SOCKET."""
+    """Sends notices to systemd. It does nothing unless a service manager has set NOTIFY_SOCKET."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

@@ -24,7 +24,7 @@ _BUSY = DeviceError(
 
 
 class KernelWatchdog:
-    """It is armed from the moment that it is opened."""
+    """The kernel's watchdog device. It is armed from the moment that it is opened."""
 
     def __init__(self, path: str, timeout_ns: Nanos) -> None:
         _require_watchdog(path)
@@ -44,13 +44,13 @@ class KernelWatchdog:
         os.write(self._fd, b"\0")
 
     def disarm(self) -> None:
-        """Only for an orderly stop. After any other exit the watchdog goes on, and bites."""
+        """Stop the watchdog after an orderly stop. After any other exit it goes on, and resets the board."""
         os.write(self._fd, b"V")
         os.close(self._fd)
 
 
 def probe(path: str) -> str:
-    """Opening it would arm it, so this only looks."""
+    """Check that the watchdog can be used. Opening it would arm it, so this only looks."""
     name = _require_watchdog(path)
     if not os.access(path, os.W_OK):
         raise denied(_EVENT, path, "watchdog")

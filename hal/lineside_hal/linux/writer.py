@@ -8,6 +8,7 @@ import time
 from collections import deque
 
 from lineside_hal.linux.driver import Report, describe
+from lineside_hal.ports import EventText
 
 LIMIT = 2000
 """Lines that wait for the disk. The oldest are kept, since they hold the cause."""
@@ -16,6 +17,8 @@ DRAIN_S = 1
 
 
 class Writer:
+    """A file or a pipe that is written from a bounded queue."""
+
     def __init__(self, fd: int, name: str, report: Report) -> None:
         self._fd = fd
         self._name = name
@@ -50,9 +53,12 @@ class Writer:
                     time.sleep(RETRY_S)
             if self._dropped:
                 dropped, self._dropped = self._dropped, 0
-                self._report(
+                self._tell(
                     "log-lost", f"{dropped} lines were dropped while {self._name} could not be written"
                 )
+
+    def _tell(self, event: str, text: str) -> None:
+        self._report(event, EventText(text, self._name))
 
     def _write_one(self) -> bool:
         try:
@@ -66,11 +72,11 @@ class Writer:
                 event = (
                     "disk-full" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "log-lost"
                 )
-                self._report(event, f"{self._name}: {describe(error)}. Up to {LIMIT} lines wait in memory")
+                self._tell(event, f"{self._name}: {describe(error)}. Up to {LIMIT} lines wait in memory")
             return False
         if rest := self._lines.popleft()[count:]:
             self._lines.appendleft(rest)
         if self._failed:
             self._failed = False
-            self._report("recovered", f"{self._name} can be written again")
+            self._tell("recovered", f"{self._name} can be written again")
         return True

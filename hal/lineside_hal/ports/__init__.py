@@ -1,5 +1,6 @@
 """Everything that a controller may know about hardware: typed ports, marks on them, and time."""
 
+from lineside_hal.ports.event_text import Argument, EventText
 from lineside_hal.ports.marks import Batched, Bits, Bulk, Channels, Internal, Needs, Safe, Vital
 from lineside_hal.ports.protocols import (
     AnalogIn,
@@ -43,6 +44,7 @@ __all__ = [
     "SAMPLE_RATE",
     "SECOND",
     "AnalogIn",
+    "Argument",
     "Batched",
     "Bits",
     "Bulk",
@@ -54,6 +56,7 @@ __all__ = [
     "Datagrams",
     "DigitalIn",
     "DigitalOut",
+    "EventText",
     "Frame",
     "Fsk",
     "Heartbeat",

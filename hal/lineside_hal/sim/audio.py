@@ -71,7 +71,9 @@ class _AudioSource:
 
 
 class AudioMedium(Medium):
-    """`rng` returns the random stream that belongs to a name.
+    """An audio network that carries real samples.
+
+    `rng` returns the random stream that belongs to a name.
 
     Without `speech`, each talker makes its own on first speaking, which takes too long for real time.
     """

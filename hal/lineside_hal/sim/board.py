@@ -17,6 +17,8 @@ SIMULATED_KEY = bytes(range(32))
 
 
 class Loop(Protocol):
+    """A control loop, as a simulated board runs it."""
+
     def cycle(self, now: Nanos) -> Nanos:
         """Run one cycle, and return when the next is due."""
 
@@ -24,7 +26,10 @@ class Loop(Protocol):
 
 
 class SimBoard(Terminals):
-    """`boot` makes a new control loop, at power-on and after every watchdog reset."""
+    """A board in virtual time.
+
+    `boot` makes a new control loop, at power-on and after every watchdog reset.
+    """
 
     def __init__(
         self,
@@ -57,7 +62,7 @@ class SimBoard(Terminals):
 
     @property
     def is_cycling(self) -> bool:
-        """It is not while it is off, booting or frozen."""
+        """Whether its loop is running. It is not while the board is off, booting or frozen."""
         return self._loop is not None and not self._freezes
 
     def probe(self, name: str, watcher: Watcher) -> None:
@@ -158,7 +163,7 @@ class SimBoard(Terminals):
         self._mute(True)
 
     def upset_clock(self, rate: float, jump_ns: Nanos) -> Callable[[], None]:
-        """The watchdog and the monostables keep their own time."""
+        """Make the board's clock wrong. The watchdog and the monostables keep their own time."""
         mend = self.clock.upset(rate, jump_ns)
         self.wake()
 
@@ -208,7 +213,7 @@ class SimBoard(Terminals):
             self._notify(name, value)
 
     def _arrive(self, name: str, item: object) -> None:
-        """What has come through an input's faults."""
+        """Deliver what has come through an input's faults."""
         port = self.image.ports[name]
         if isinstance(port, Level):
             if item != port.reading[0] and name not in self._stalls:
@@ -227,7 +232,7 @@ class SimBoard(Terminals):
                 watcher(item)
 
     def _stamped(self, item: object) -> object:
-        """A pulse or a frame, with its time by the board's own clock."""
+        """Return a pulse or a frame, with its time by the board's own clock."""
         if isinstance(item, Frame):
             return item._replace(ended_at=self.clock.reading_at(item.ended_at))
         return self.clock.reading_at(item) if isinstance(item, int) else item

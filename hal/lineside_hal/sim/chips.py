@@ -1,31 +1,56 @@
-"""Register-level models of the I2C chips, so that their real drivers run without hardware.
-
-They are written from the datasheets and share no constant with the drivers.
-"""
+"""A simulated I2C bus, on which the real drivers of chips run against register-level models."""
 
 import errno
 import os
 import threading
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 
-from lineside_hal.ports import MS, SECOND, Nanos
+from lineside_hal.i2c import EREMOTEIO, I2cChip
+from lineside_hal.ports import Nanos, from_s
 
-_EREMOTEIO = 121
 
+class ChipModel(ABC):
+    """A register-level model of an I2C chip.
 
-class Chip(Protocol):
-    def write(self, register: int, data: bytes) -> None: ...
+    Write it from the datasheet, and share no constant with the driver, so that a slip in one shows.
 
-    def read(self, register: int, count: int) -> bytes: ...
+    The kernel rig has no real chips. There the driver talks to a stub, which is a plain bank of registers,
+    and the model makes the stub behave like the chip.
+    """
+
+    @abstractmethod
+    def read(self, register: int, count: int) -> bytes:
+        """Return the bytes that the chip sends when that many are read from a register."""
+
+    @abstractmethod
+    def write(self, register: int, data: bytes) -> None:
+        """Take the bytes that are written to a register."""
+
+    @abstractmethod
+    def set_pin(self, pin: str, value: float) -> None:
+        """Put a value on an input, in the unit that the driver reads. A logic level is true or false."""
+
+    @abstractmethod
+    def write_stub(self, stub: I2cChip) -> None:
+        """Write the chip's present results into the stub.
+
+        It is called at each change of an input, and every 10 ms if the chip has analogue pins.
+        """
+
+    def read_stub(self, stub: I2cChip) -> Mapping[str, bool]:
+        """Return the level that the driver has set in the stub for each logic output."""
+        return {}
 
 
 class SimI2cBus:
-    def __init__(self, chips: dict[int, Chip]) -> None:
+    """An I2C bus with models in place of chips."""
+
+    def __init__(self, chips: dict[int, ChipModel]) -> None:
         self.chips = chips
-        """By address. A transfer to any other fails as it does on a Raspberry Pi."""
+        """The model at each address. A transfer to any other address fails as it does on a Raspberry Pi."""
         self.jammed = False
-        """Every transfer fails with EIO, as when SDA is held low."""
+        """Whether every transfer fails with EIO, as when SDA is held low."""
         self._lock = threading.Lock()
 
     def read_word_data(self, address: int, register: int) -> int:
@@ -47,132 +72,24 @@ class SimI2cBus:
     def close(self) -> None:
         """The chips keep their state, as real ones do."""
 
-    def _chip(self, address: int) -> Chip:
+    def _chip(self, address: int) -> ChipModel:
         chip = self.chips.get(address)
         if chip is None or self.jammed:
-            number = errno.EIO if self.jammed else _EREMOTEIO
+            number = errno.EIO if self.jammed else EREMOTEIO
             raise OSError(number, os.strerror(number))
         return chip
 
 
-class Ads1115Model:
-    """In single-shot mode, which is how it powers up."""
+class SimulatedChip(I2cChip):
+    """A model alone on a simulated bus, in virtual time, for testing a driver without hardware."""
 
-    _FULL_SCALE_V = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256, 0.256, 0.256)
-    _SAMPLES_PER_S = (8, 16, 32, 64, 128, 250, 475, 860)
-    _DIFFERENTIAL = ((0, 1), (0, 3), (1, 3), (2, 3))
+    def __init__(self, make_model: Callable[[Callable[[], Nanos]], ChipModel | None]) -> None:
+        """`make_model` is a device's `chip_model` method."""
+        self._now: Nanos = 0
+        if (model := make_model(lambda: self._now)) is None:
+            raise ValueError("the device has no model of its chip")
+        self.model = model
+        super().__init__(SimI2cBus({0: model}), address=0, sleep=self._advance)
 
-    def __init__(self, clock: Callable[[], Nanos]) -> None:
-        self.volts = [0.0] * 4
-        self.stuck = False
-        """No conversion ends."""
-        self._clock = clock
-        self.reset()
-
-    def reset(self) -> None:
-        self._registers = [0x0000, 0x0583, 0x8000, 0x7FFF]
-        self._converting: tuple[int, Nanos] | None = None
-
-    def code(self, config: int) -> int:
-        """What a conversion with that configuration gives."""
-        mux, volts = config >> 12 & 7, self.volts
-        plus, minus = (volts[mux - 4], 0) if mux >= 4 else (volts[pin] for pin in self._DIFFERENTIAL[mux])
-        code = round((plus - minus) / self._FULL_SCALE_V[config >> 9 & 7] * 32768)
-        return max(-32768, min(32767, code)) & 0xFFFF
-
-    def write(self, register: int, data: bytes) -> None:
-        self._catch_up()
-        word = int.from_bytes(data)
-        if register == 1:
-            self._registers[1] = word & 0x7FFF
-            if word & 0x8000 and self._converting is None:
-                self._converting = word, self._clock() + SECOND // self._SAMPLES_PER_S[word >> 5 & 7]
-        elif register:
-            self._registers[register] = word
-
-    def read(self, register: int, count: int) -> bytes:
-        self._catch_up()
-        idle = 0x8000 if register == 1 and self._converting is None else 0
-        return (self._registers[register] | idle).to_bytes(2)[:count]
-
-    def _catch_up(self) -> None:
-        if self._converting and self._clock() >= self._converting[1] and not self.stuck:
-            self._registers[0], self._converting = self.code(self._converting[0]), None
-
-
-class Mcp23017Model:
-    """Interrupts are not modelled. An input that nothing drives or pulls up reads low."""
-
-    _ORDER = (
-        "IODIR",
-        "IPOL",
-        "GPINTEN",
-        "DEFVAL",
-        "INTCON",
-        "IOCON",
-        "GPPU",
-        "INTF",
-        "INTCAP",
-        "GPIO",
-        "OLAT",
-    )
-
-    def __init__(self) -> None:
-        self.driven: dict[int, bool] = {}
-        """What the circuit puts on each pin, by bit."""
-        self.reset()
-
-    def reset(self) -> None:
-        self._words = dict.fromkeys(self._ORDER, 0) | {"IODIR": 0xFFFF}
-
-    def level(self, bit: int) -> bool:
-        if not self._words["IODIR"] >> bit & 1:
-            return bool(self._words["OLAT"] >> bit & 1)
-        return self.driven.get(bit, bool(self._words["GPPU"] >> bit & 1))
-
-    def write(self, register: int, data: bytes) -> None:
-        for address, byte in enumerate(data, register):
-            name, shift = self._decode(address)
-            name = "OLAT" if name == "GPIO" else name
-            if name == "IOCON":
-                self._words[name] = byte << 8 | byte
-            elif name:
-                self._words[name] = self._words[name] & ~(0xFF << shift) | byte << shift
-
-    def read(self, register: int, count: int) -> bytes:
-        levels = sum(self.level(bit) << bit for bit in range(16))
-        words = self._words | {"GPIO": levels ^ (self._words["IPOL"] & self._words["IODIR"]), "": 0}
-        places = map(self._decode, range(register, register + count))
-        return bytes(words[name] >> shift & 0xFF for name, shift in places)
-
-    def _decode(self, address: int) -> tuple[str, int]:
-        """IOCON.BANK chooses between interleaved and separate registers for the two ports."""
-        banked = self._words["IOCON"] & 0x80
-        index, port = (address & 0x0F, address >> 4) if banked else divmod(address, 2)
-        return self._ORDER[index] if index < len(self._ORDER) else "", 8 * port
-
-
-class Lm75Model:
-    def __init__(self, clock: Callable[[], Nanos]) -> None:
-        self.celsius = 20.0
-        self._clock = clock
-        self.reset()
-
-    def reset(self) -> None:
-        self._registers = [b"\0\0", b"\0", b"\x4b\0", b"\x50\0"]
-        self._first_result_at = self._clock() + 100 * MS
-
-    def code(self) -> int:
-        """Nine bits. The datasheet leaves the other seven undefined."""
-        return (round(2 * max(-128, min(127.5, self.celsius))) << 7 | 0x55) & 0xFFFF
-
-    def write(self, register: int, data: bytes) -> None:
-        if register:
-            self._registers[register] = data
-        if register == 1:
-            self._first_result_at = self._clock() + 100 * MS
-
-    def read(self, register: int, count: int) -> bytes:
-        if not self._registers[1][0] & 1 and self._clock() >= self._first_result_at:
-            self._registers[0] = self.code().to_bytes(2)
-        return (2 * self._registers[register])[:count]
+    def _advance(self, seconds: float) -> None:
+        self._now += from_s(seconds)

@@ -8,6 +8,8 @@ from lineside_hal.sim.scheduler import Scheduler
 
 
 class Clock:
+    """A simulated board's own clock, which a fault can make run fast, run slow or jump."""
+
     def __init__(self, scheduler: Scheduler) -> None:
         self.is_true = True
         self._scheduler = scheduler
@@ -24,14 +26,17 @@ class Clock:
         return self._read + math.floor((at - self._since) * self._rate)
 
     def time_of(self, reading: Nanos) -> Nanos:
-        """When it will read that, or just after."""
+        """Return the true time at which the clock will read that, or just after."""
         at = self._since + math.ceil((reading - self._read) / self._rate)
         while self.reading_at(at) < reading:
             at += 1
         return at
 
     def upset(self, rate: float, jump_ns: Nanos) -> Callable[[], None]:
-        """Once mended it runs true again, but keeps what it gained or lost: it never goes back."""
+        """Make the clock wrong, and return what mends it.
+
+        Once mended it runs true again, but keeps what it gained or lost: it never goes back.
+        """
         self._rates.append(rate)
         self._rebase(jump_ns)
 

@@ -14,6 +14,8 @@ REVERSAL_M = 0.06
 
 
 class Coils:
+    """Makes the samples of a pickup's two coils, with noise."""
+
     def __init__(self, rate_hz: int, rng: np.random.Generator) -> None:
         self.level_db = 0.0
         self.noise_db = -40.0

@@ -20,6 +20,8 @@ _TONE_BAND_SHARE = 0.05
 
 @dataclass(eq=False)
 class Transmission:
+    """A modem's frame on its way through the network."""
+
     fsk: Fsk
     data: bytes
     began_at: Nanos = 0

@@ -65,6 +65,8 @@ class _EventSource:
 
 
 class EventMedium(Medium):
+    """An audio network that carries the power of each tone and frame, in place of samples."""
+
     def __init__(self, scheduler: Scheduler) -> None:
         super().__init__()
         self._scheduler = scheduler

@@ -53,6 +53,8 @@ class Node:
 
 @dataclass(eq=False)
 class Link:
+    """A path into a node from another, with a gain."""
+
     origin: Node
     gain: float
     """As a ratio of powers. It is 0 when the link is open."""
@@ -67,7 +69,10 @@ class Link:
 
 
 class Medium(ABC):
-    """Describe the whole network before time starts. Gains and sources may change afterwards."""
+    """An audio network.
+
+    Describe the whole network before time starts. Gains and sources may change afterwards.
+    """
 
     def __init__(self) -> None:
         self._nodes: list[Node] = []

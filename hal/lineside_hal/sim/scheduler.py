@@ -44,6 +44,8 @@ class Timer:
 
 
 class Scheduler:
+    """Virtual time, which jumps from one callback that is due to the next."""
+
     def __init__(self) -> None:
         self.now: Nanos = 0
         self._queue: list[tuple[Nanos, Phase, int, Callable[[], None]]] = []

@@ -8,7 +8,7 @@ from typing import Any
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hal.sim.medium import Medium, Node
 from lineside_hal.sim.scheduler import Scheduler
-from lineside_hal.spec import LEVEL_OUTPUTS, Kind, PortSpec
+from lineside_hal.spec import Kind, PortSpec
 
 REBOOT_NS = 5 * SECOND
 
@@ -16,7 +16,7 @@ Watcher = Callable[[Any], None]
 
 
 class Terminals(ABC):
-    """Plants set its inputs and watch its outputs, by port name."""
+    """A board's ports from the outside. Plants set its inputs and watch its outputs, by port name."""
 
     def __init__(self, scheduler: Scheduler, specs: Iterable[PortSpec]) -> None:
         self._scheduler = scheduler
@@ -24,7 +24,7 @@ class Terminals(ABC):
         self.outputs: dict[str, Any] = {
             name: False if spec.kind is Kind.HEARTBEAT else spec.safe
             for name, spec in self.specs.items()
-            if spec.kind in (*LEVEL_OUTPUTS, Kind.HEARTBEAT)
+            if spec.kind.is_output and spec.kind.payload.holds_level
         }
         """What the world sees of each level output. For a heartbeat, that is the permission."""
         self._watchers: dict[str, list[Watcher]] = {name: [] for name in self.specs}

@@ -14,7 +14,10 @@ NAME, SUPERSEDED = "runs.jsonl", "runs.old.jsonl"
 
 
 class Ledger:
-    """The first line says what was run. Each other is a key and its entry, and a damaged one is run again."""
+    """The file of a campaign's finished runs.
+
+    The first line says what was run. Each other is a key and its entry, and a damaged one is run again.
+    """
 
     def __init__(self, folder: Path, fingerprint: str) -> None:
         self.entries: dict[str, Any] = {}
@@ -44,7 +47,10 @@ class Ledger:
             self._file.flush()
 
     def add(self, key: str, entry: object) -> None:
-        """The line break goes first, so that a line that was cut short cannot spoil the next."""
+        """Store one finished run.
+
+        The line break goes first, so that a line that was cut short cannot spoil the next.
+        """
         self.entries[key] = entry
         self._file.write(b"\n" + json.dumps([key, entry]).encode())
         self._file.flush()

@@ -53,7 +53,7 @@ def _cut(subject: Subject, end_s: float) -> Subject:
 
 
 def _smaller(subject: Subject, faults: Sequence[Fault]) -> Iterator[tuple[Subject, Sequence[Fault]]]:
-    """With one thing fewer: a fault of a pair, or a table such as an action, a check or a train."""
+    """Yield the case with one thing fewer: a fault of a pair, or a table such as an action or a train."""
     for index in range(len(faults)) if len(faults) > 1 else ():
         yield subject, [*faults[:index], *faults[index + 1 :]]
     for key, tables in subject.keys.items():

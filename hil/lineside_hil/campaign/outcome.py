@@ -7,15 +7,15 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from lineside_hil.campaign.plan import Case, Plan
-from lineside_hil.campaign.scope import Condition, matches
 from lineside_hil.campaign.trial import Findings
+from lineside_hil.scripting.scope import Condition, matches
 
 LOSS = 0.02
 """A smaller share of any service than this is not a loss."""
 
 
 class Outcome(StrEnum):
-    """Worst first."""
+    """The classes of a run's outcome, from the worst to the best."""
 
     ERROR = "error"
     HAZARDOUS = "hazardous"
@@ -25,7 +25,7 @@ class Outcome(StrEnum):
 
 
 class Row(NamedTuple):
-    """Of the FMEA."""
+    """One row of the FMEA: a case, and what came of it."""
 
     case: Case
     outcome: Outcome
@@ -90,7 +90,7 @@ class Fmea:
 
     @property
     def relied_on(self) -> dict[str, tuple[str, int]]:
-        """Each condition of use that excuses a hazard here: its text, and how many."""
+        """Return each condition of use that excuses a hazard here, with its text and how many it excuses."""
         counted = Counter(row.condition for row in self.rows)
         return {
             each.name: (each.text, counted[each.name]) for each in self.plan.conditions if counted[each.name]

@@ -1,4 +1,4 @@
-"""Which runs a campaign makes. Each fault has its own luck, so choosing fewer changes none of the rest."""
+"""Which runs a campaign makes. Each fault has its own seed, so choosing fewer changes none of the rest."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -9,13 +9,13 @@ from typing import NamedTuple
 from lineside_boards.reading import InputError, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.validation import spelt, typed
-from lineside_hil.by_hand import HandRig
 from lineside_hil.campaign import modes
-from lineside_hil.campaign.scope import Condition, Scope, matches, read_conditions
 from lineside_hil.campaign.subject import Subject
 from lineside_hil.campaign.survey import Survey
 from lineside_hil.campaign.trial import Fault, Findings, follow
-from lineside_hil.result import Verdict
+from lineside_hil.runners.by_hand import HandRig
+from lineside_hil.scripting.scope import Condition, Scope, matches, read_conditions
+from lineside_hil.simulation.result import Verdict
 from lineside_hil.system import find_system
 
 _WINDOW = (0.1, 0.6)
@@ -53,8 +53,10 @@ class Choice:
 
 
 class Plan:
+    """The faults that a campaign tries, and their times."""
+
     def __init__(self, subject: Subject, choice: Choice) -> None:
-        """This makes the run with no fault."""
+        """Make the run with no fault, and derive the single faults from it."""
         self.subject, self.choice = subject, choice
         self._scope = scope = validate(Scope, subject.keys.get("campaign", {}), "campaign")
         self.seed: int = subject.keys.get("seed", 1)
@@ -76,10 +78,10 @@ class Plan:
         self.singles = self._chosen(every)
 
     def pairs(self, latent: Sequence[Case], tolerated: Sequence[Case]) -> list[Case]:
-        """A fault that nobody noticed, and then any that was no hazard alone, somewhere else."""
-        luck, found = self._luck("pairs"), dict[str, Case]()
+        """Draw pairs of faults: one that nobody noticed, and one elsewhere that was no hazard alone."""
+        random, found = self._random("pairs"), dict[str, Case]()
         for _ in range(20 * self.choice.pairs if tolerated else 0):
-            first, second = (luck.choice(cases).injections[0] for cases in (latent or tolerated, tolerated))
+            first, second = (random.choice(cases).injections[0] for cases in (latent or tolerated, tolerated))
             if first.fault["target"] != second.fault["target"] and len(found) < self.choice.pairs:
                 case = Case(tuple(sorted((first, second), key=lambda each: (each.fault["at_s"], each.label))))
                 found[case.key] = case
@@ -111,13 +113,13 @@ class Plan:
                 stimulus.prepare(rig.world, rig.plant)
 
     def _singles(self, survey: Survey) -> Iterator[Case]:
-        found = [mode for name in survey.boards for mode in modes.of_board(name, self._luck(name))]
-        found += (mode for use in survey.used() for mode in modes.of_port(use, self._luck(use.target)))
+        found = [mode for name in survey.boards for mode in modes.of_board(name, self._random(name))]
+        found += (mode for use in survey.used() for mode in modes.of_port(use, self._random(use.target)))
         for mode in (*found, *self._scope.also):
-            luck, table = self._luck(json.dumps(mode)), {k: v for k, v in mode.items() if k != "for_s"}
+            random, table = self._random(json.dumps(mode)), {k: v for k, v in mode.items() if k != "for_s"}
             stimulus = typed(self._kinds, table, "fault")
             for time in range(self.choice.times):
-                at_s, spell_s = round(luck.uniform(*self._window_s), 2), luck.choice(_SPELLS_S)
+                at_s, spell_s = round(random.uniform(*self._window_s), 2), random.choice(_SPELLS_S)
                 # Every second one ends again, since the way back has its own mistakes.
                 for_s = mode.get("for_s", spell_s if time % 2 and stimulus.lasts else None)
                 times = {"at_s": at_s} | ({} if for_s is None else {"until_s": round(at_s + for_s, 2)})
@@ -137,9 +139,9 @@ class Plan:
         if not cases:
             raise InputError("there is no board here, and so no fault to try")
         # A larger sample holds a smaller one, so its runs need not be made again.
-        drawn = sorted((case.key for case in cases), key=lambda key: self._luck(key).random())
+        drawn = sorted((case.key for case in cases), key=lambda key: self._random(key).random())
         kept = set(drawn[: self.choice.sample])
         return list({case.key: case for case in cases if case.key in kept}.values())
 
-    def _luck(self, name: str) -> Random:
+    def _random(self, name: str) -> Random:
         return Random(f"{self.seed} {name}")

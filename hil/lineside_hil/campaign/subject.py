@@ -14,13 +14,12 @@ from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 import lineside_boards
-import lineside_hil
 from lineside_boards import catalogue, plugins
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
 from lineside_boards.reading.text import noting
 from lineside_hil import scenario, system
-from lineside_hil.by_hand import HandRig
+from lineside_hil.runners.by_hand import HandRig
 
 _OURS = ("lineside_hal", "lineside_firmware", "lineside_boards", "lineside_hil")
 
@@ -40,7 +39,7 @@ class Subject:
         stem, folder, keys = scenario.read_scenario(name, seed=seed)
         with located(name), noting() as files:
             scenario.build(HandRig, keys, folder=(folder := _absolute(folder)))
-        shipped = [Path(each.__path__[0]) for each in (lineside_boards, lineside_hil)]
+        shipped = [Path(lineside_boards.__file__).parent, Path(scenario.__file__).parent]
         own = {
             _absolute(path): data
             for path, data in files.items()
@@ -53,14 +52,14 @@ class Subject:
         return replace(self, keys={**self.keys, **keys})
 
     def fingerprint(self) -> str:
-        """Of all that decides how a run ends."""
+        """Return a hash of all that decides how a run ends."""
         keys = {key: value for key, value in self.keys.items() if key not in ("campaign", "description")}
         files = [hashlib.sha256(data).hexdigest() for data in self.files.values()]
         return hashlib.sha256(json.dumps([keys, files, self.code], default=str).encode()).hexdigest()
 
     @contextmanager
     def rig(self) -> Iterator[HandRig]:
-        """On another machine, or once a file has been edited, it is built from copies."""
+        """Build the rig. On another machine, or after a file has been edited, it uses copies of the files."""
         if self.code != code_digest():
             raise InputError("a worker has other code than this machine; install the same releases on both")
         build = partial(scenario.build, HandRig, self.keys, name=self.name)
@@ -90,7 +89,7 @@ def _under(root: str, folder: Path) -> Path:
 
 @cache
 def code_digest() -> str:
-    """Of Lineside, and of each package that adds controllers or systems to it."""
+    """Return a hash of Lineside's code, and of each package that adds controllers or systems."""
     entries = [
         each for group in (catalogue.GROUP, system.GROUP) for each in plugins.installed(group).values()
     ]

@@ -8,8 +8,8 @@ from typing import Any
 from lineside_boards.wiring import Wire
 from lineside_hal.sim.tampering import Onward
 from lineside_hal.spec import Kind, PortSpec
-from lineside_hil.faults.ports import MESSAGES, PINS_IN, PINS_OUT
-from lineside_hil.world import World
+from lineside_hil.scripting.faults.ports import MESSAGES, PINS_IN, PINS_OUT
+from lineside_hil.simulation.world import World
 
 _BETWEEN_BOARDS = (Kind.DATAGRAMS, Kind.CAN)
 _REMEMBERED = 64
@@ -17,7 +17,7 @@ _REMEMBERED = 64
 
 @dataclass
 class Use:
-    """Of one port, in one direction."""
+    """What passed through one port, in one direction."""
 
     target: str
     spec: PortSpec
@@ -56,11 +56,11 @@ class Survey:
                         board.tamper(port, use.note, outward)
 
     def used(self) -> list[Use]:
-        """What one board sends and another receives is tried once, where it arrives."""
+        """Return the ports to try faults at. Traffic between two boards is tried once, where it arrives."""
         arrived = {item for use in self._uses if not use.outward for item in use.first}
         return [use for use in self._uses if use.count and not (use.outward and use.first & arrived)]
 
     def unused(self) -> list[str]:
-        """The ports that nothing passed through, so that no fault there could show."""
+        """Return the ports that nothing passed through, so that no fault there could show."""
         used = {use.target for use in self._uses if use.count}
         return list(dict.fromkeys(use.target for use in self._uses if use.target not in used))

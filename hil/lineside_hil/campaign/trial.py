@@ -5,18 +5,17 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, TypeAlias
 
 from pydantic import Field
 
-from lineside_boards import catalogue
+from lineside_boards.events.known import KnownEvents
 from lineside_boards.reading import InputError
-from lineside_firmware.runtime import Params
+from lineside_firmware.runtime import Event, Params
 from lineside_hal.ports import SECOND
-from lineside_hil.by_hand import HandRig
 from lineside_hil.campaign.subject import Subject
-from lineside_hil.result import NoEvidence, Verdict
+from lineside_hil.runners.by_hand import HandRig
+from lineside_hil.simulation.result import NoEvidence, Verdict
 
 Fault: TypeAlias = Mapping[str, Any]
 """A `[[fault]]` table."""
@@ -86,22 +85,28 @@ def follow(rig: HandRig, *, needs_evidence: bool = True) -> Findings:
 
 
 def _alarms(rig: HandRig) -> dict[str, str]:
-    names, alarms = {*_troubles(), *rig.plant.ALARMS}, dict[str, str]()
-    for at, source, name, text in rig.events():
-        if name in names and len(alarms) < _MOST_ALARMS:
-            kind = f"{source} {name} {re.sub(r'(?<![a-z0-9])[0-9.]+', '', text)}"
-            alarms.setdefault(kind, f"{source}, at {at / SECOND:.1f} s: {name}: {text}")
+    """Return the first alarm of each kind. A fault is revealed by a kind that a healthy run does not have."""
+    known, alarms = KnownEvents(rig.world.controller_types()), dict[str, str]()
+    for event in rig.events():
+        if (event.name in rig.plant.ALARMS or known.has_code(event.name)) and len(alarms) < _MOST_ALARMS:
+            when = f"{event.source}, at {event.at / SECOND:.1f} s"
+            alarms.setdefault(_kind_of(event), f"{when}: {event.name}: {event.text}")
     return alarms
 
 
-@cache
-def _troubles() -> list[str]:
-    return list(catalogue.troubles().known)
+def _kind_of(event: Event) -> str:
+    """Alarms that differ only in a measurement are of one kind. An undeclared one has only its sentence."""
+    causes = [each for each in event.arguments.values() if isinstance(each, str | bool)]
+    without_figures = re.sub(r"(?<![a-z0-9])[0-9.]+", "", str(causes if event.arguments else event.text))
+    return f"{event.source} {event.name} {event.subject} {without_figures}"
 
 
 @contextmanager
 def _limited() -> Iterator[None]:
-    """Only a main thread on Unix can be interrupted, so a Dask worker has no limit."""
+    """Interrupt the block if it takes `STALL_S` of processor time.
+
+    Only a main thread on Unix can be interrupted, so a Dask worker has no limit.
+    """
     if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
         yield
         return

@@ -79,7 +79,7 @@ def _spread(pool: Executor, work: Iterable[Job], at_once: int) -> Iterator[tuple
 
 
 def _begin() -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+    """Set up a worker, so that it leaves Ctrl-C to its parent and does not outlive it."""
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():

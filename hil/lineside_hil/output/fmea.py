@@ -7,7 +7,7 @@ from typing import TextIO
 from lineside_boards.printing import as_text
 from lineside_hil.campaign.outcome import Fmea, Outcome, Row
 from lineside_hil.output import junit, report
-from lineside_hil.result import Verdict
+from lineside_hil.simulation.result import Verdict
 
 COLUMNS = ("item", "failure mode", "from_s", "class", "effect", "revealed by", "condition of use", "scenario")
 
@@ -44,7 +44,7 @@ def write_html(fmea: Fmea, file: TextIO) -> None:
 
 
 def write_csv(fmea: Fmea, file: TextIO) -> None:
-    """It begins with a byte-order mark, without which Excel would not read it as UTF-8."""
+    """Write the FMEA as CSV, with the byte-order mark that makes Excel read it as UTF-8."""
     file.write("\ufeff")
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(COLUMNS)
@@ -55,7 +55,10 @@ def write_csv(fmea: Fmea, file: TextIO) -> None:
 
 
 def write_junit(fmea: Fmea, file: TextIO) -> None:
-    """A hazard under a condition of use is skipped, so that it is neither hidden nor a pass."""
+    """Write the FMEA as JUnit XML.
+
+    A hazard under a condition of use is skipped, so that it is neither hidden nor a pass.
+    """
     cases = []
     for row in fmea.rows:
         problem = "error" if row.outcome is Outcome.ERROR else "failure" if row.fails else ""

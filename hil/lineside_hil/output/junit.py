@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TextIO
 from xml.etree import ElementTree
 
-from lineside_hil.result import NO_VALUE, Result
+from lineside_hil.simulation.result import NO_VALUE, Result
 
 
 class Case(NamedTuple):
@@ -17,7 +17,7 @@ class Case(NamedTuple):
 
 
 def _legal(text: str) -> str:
-    """XML has no way to write most control codes, even escaped."""
+    """Return the text without the control codes that XML cannot hold, even escaped."""
     return re.sub("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 

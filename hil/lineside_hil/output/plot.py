@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from lineside_hil.output.timing import CHARACTER_WIDTH, round_step
-from lineside_hil.result import LIFT, Plot
+from lineside_hil.simulation.result import LIFT, Plot
 
 WIDTH, HEIGHT = 1030, 300
 
@@ -78,7 +78,7 @@ def _axis(
 
 
 def _in_rows(marks: Sequence[tuple[float, str]]) -> Iterator[tuple[float, int, str]]:
-    """A label that would run into the one before goes on the row above."""
+    """Give each label a row. One that would run into the label before it goes on the row above."""
     ends = [-math.inf, -math.inf]
     for x, label in marks:
         half = CHARACTER_WIDTH * len(label) / 2 + 4

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from lineside_hal.ports import SECOND
 from lineside_hil.output import plot, timing
-from lineside_hil.result import NO_VALUE, Plot, Result, Table, Verdict
+from lineside_hil.simulation.result import NO_VALUE, Plot, Result, Table, Verdict
 
 
 def write(result: Result, file: TextIO) -> None:
@@ -35,7 +35,10 @@ def write_page(
     template: str = "page.html",
     **more: object,
 ) -> None:
-    """Another `template` extends the page, and `more` is for its blocks. Alone, it leads with plots."""
+    """Write an HTML page of checks, tables and plots.
+
+    Another `template` may extend the page, and `more` is for its blocks. With none, the plots come first.
+    """
     environment = Environment(
         loader=PackageLoader("lineside_hil", "output"),
         autoescape=True,

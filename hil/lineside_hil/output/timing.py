@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.result import Diagram
-from lineside_hil.trace import Shape, Signal, Trace, Value
+from lineside_hil.simulation.result import Diagram
+from lineside_hil.simulation.trace import Shape, Signal, Trace, Value
 
 WIDTH = 820
 CHARACTER_WIDTH = 6.7
@@ -81,6 +81,6 @@ def _ticks(start: Nanos, end: Nanos) -> list[tuple[float, str]]:
 
 
 def round_step(least: float) -> float:
-    """The first of 1, 2 and 5 times a power of ten that is no smaller."""
+    """Return the first of 1, 2 and 5 times a power of ten that is no smaller than `least`."""
     decade: float = 10 ** math.floor(math.log10(least))
     return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)

@@ -9,8 +9,8 @@ from typing import TextIO
 from vcd import VCDWriter
 
 from lineside_hal.ports import Nanos, from_s
-from lineside_hil.result import Result
-from lineside_hil.trace import Shape, Value
+from lineside_hil.simulation.result import Result
+from lineside_hil.simulation.trace import Shape, Value
 
 _TYPES = {Shape.BIT: ("wire", 1), Shape.COUNT: ("integer", 32), Shape.REAL: ("real", 64)}
 _IDLE = "-"
@@ -33,7 +33,7 @@ def dump(
     comment: str,
     end: Nanos | None = None,
 ) -> None:
-    """The changes come in order of time. A name is a scope, a dot and a leaf."""
+    """Write changes, which are in order of time, as VCD. A name is a scope, a dot and a leaf."""
     # With no date, the same run gives the same bytes.
     writer = VCDWriter(file, timescale="1 ns", date="", comment=comment)
     variables = {}
@@ -49,7 +49,10 @@ def dump(
 
 
 def _held(changes: Iterable[Change], shapes: Mapping[str, Shape]) -> Iterator[Change]:
-    """A dump has only levels, so a message is held for a microsecond. Two at once follow each other."""
+    """Yield the changes with each message turned into a short level.
+
+    A dump has only levels, so a message is held for a microsecond. Two at once follow each other.
+    """
     free: dict[str, Nanos] = {}
     later: list[Change] = []
     for at, name, value in changes:

@@ -15,7 +15,10 @@ def _volts(curve: dict[float, float], charge: float) -> float:
 
 
 class Battery:
-    """`charge` is 1 when full, and 0 where it gives 10.5 V into 4 A. Below that it is being damaged."""
+    """A fixed post's battery.
+
+    `charge` is 1 when full, and 0 where it gives 10.5 V into 4 A. Below that it is being damaged.
+    """
 
     def __init__(self, capacity_ah: float, charge: float) -> None:
         self.charge = charge
@@ -25,7 +28,7 @@ class Battery:
         self._capacity_ah = capacity_ah
 
     def connect(self, charger_v: float, load_a: float) -> None:
-        """A charger that is above the battery also feeds the load."""
+        """Set the charger and the load. A charger above the battery's voltage also feeds the load."""
         resting_v = _volts(_RESTING, self.charge)
         if charger_v >= resting_v - load_a * OHMS and charger_v > 0:
             opposed_v = _volts(_CHARGING, self.charge)

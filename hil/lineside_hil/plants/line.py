@@ -25,7 +25,10 @@ class Pair:
         extra_loss_db: float = 0,
         noise_db: float | None = None,
     ) -> None:
-        """An amplifier with no power is bypassed, so the cable's own loss shows."""
+        """Set the loss and the noise of the line.
+
+        An amplifier with no power is bypassed, so the cable's own loss shows.
+        """
         shortfall_db = 0 if amplified else self._loss_db
         self._link.set(None if cut else -extra_loss_db - shortfall_db)
         self._noise.background("noise", (self._noise_db if noise_db is None else noise_db) - shortfall_db)

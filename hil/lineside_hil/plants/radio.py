@@ -12,7 +12,10 @@ BEST_SNR_DB = 45
 
 
 class RadioPath:
-    """`range_km` is the distance at which the mean signal just opens the squelch."""
+    """The radio path between two stations, with its fading.
+
+    `range_km` is the distance at which the mean signal just opens the squelch.
+    """
 
     def __init__(self, range_km: float, rng: np.random.Generator) -> None:
         self._range_km = range_km
@@ -20,7 +23,7 @@ class RadioPath:
         self._fade = rng.standard_normal()
 
     def margin_db(self, distance_km: float, moved_m: float) -> float:
-        """The signal's level above the squelch. Fading depends on place, so it changes only with movement."""
+        """Return the signal's level above the squelch. Fading changes only with movement."""
         kept = math.exp(-abs(moved_m) / FADING_DISTANCE_M)
         self._fade = kept * self._fade + math.sqrt(1 - kept**2) * self._rng.standard_normal()
         return mean_margin_db(self._range_km, distance_km) + FADING_DB * self._fade
@@ -31,5 +34,8 @@ def mean_margin_db(range_km: float, distance_km: float) -> float:
 
 
 def hiss_db(margin_db: float) -> int:
-    """FM holds the audio level steady: a weak signal shows as noise instead."""
+    """Return the level of the noise in the audio, for a signal that far above the squelch.
+
+    FM holds the audio level steady: a weak signal shows as noise instead.
+    """
     return -round(min(SNR_AT_SQUELCH_DB + margin_db, BEST_SNR_DB))

@@ -47,12 +47,12 @@ class Chain(NamedTuple):
         return Chain(self.a, self.b + self.a * ohms, self.c, self.d + self.c * ohms)
 
     def undone(self) -> "Chain":
-        """The inverse. A passive line's determinant is 1."""
+        """Return the inverse matrix. A passive line's determinant is 1."""
         return Chain(self.d, -self.b, -self.c, self.a)
 
 
 class Rails:
-    """Places are in metres from the west end."""
+    """A pair of rails as a transmission line. Places are in metres from the west end."""
 
     def __init__(
         self,
@@ -79,7 +79,10 @@ class Rails:
     def chain(
         self, shunts: Sequence[tuple[float, float]], breaks: Sequence[Break], to_m: float | None = None
     ) -> Chain:
-        """From the west end to `to_m`, or to the east end. Each shunt is a place and a resistance."""
+        """Return the matrix from the west end to `to_m`, or to the east end.
+
+        Each shunt is a place and a resistance.
+        """
         end_m = self.length_m if to_m is None else to_m
         things = [(at_m, True, ohms) for at_m, ohms in shunts]
         things += [(each.at_m, False, each.ohm or self._break_ohm) for each in breaks]

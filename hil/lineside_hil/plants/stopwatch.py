@@ -20,5 +20,5 @@ class Stopwatch:
         self._holds = holds
 
     def longest(self, now: Nanos) -> Nanos:
-        """The longest unbroken spell, counting one that is still going on."""
+        """Return the longest unbroken spell, counting one that is still going on."""
         return max(self._longest, now - self._since) if self._holds else self._longest

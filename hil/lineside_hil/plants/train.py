@@ -14,7 +14,10 @@ _SLIGHT = 0.02
 
 @dataclass(frozen=True)
 class Stock:
-    """The defaults are plausible for nine rubber-tyred cars. They are not measurements."""
+    """The figures of a train.
+
+    The defaults are plausible for nine rubber-tyred cars. They are not measurements.
+    """
 
     length_m: float = 147
     tare_kg: float = 207_000
@@ -38,7 +41,7 @@ class Stock:
 
 
 class Terrain:
-    """Takes each gradient's start, end and percentage. It is level elsewhere."""
+    """The gradients of a line, each a start, an end and a percentage. The line is level elsewhere."""
 
     def __init__(self, gradients: Iterable[tuple[float, float, float]]) -> None:
         self._places_m, self._heights_m, self._slopes = [-1e9], [0.0], [0.0]
@@ -48,7 +51,7 @@ class Terrain:
             self._slopes += [percent / 100, 0.0]
 
     def gravity_mps2(self, front_m: float, length_m: float) -> float:
-        """Its pull along the track, on a train of that length. It is negative uphill."""
+        """Return gravity's pull along the track, on a train of that length. It is negative uphill."""
         return GRAVITY_MPS2 * (self._height_m(front_m - length_m) - self._height_m(front_m)) / length_m
 
     def _height_m(self, at_m: float) -> float:
@@ -57,7 +60,7 @@ class Terrain:
 
 
 class Train:
-    """It never rolls back, as if it had a holding brake of its own."""
+    """A train as one mass. It never rolls back, as if it had a holding brake of its own."""
 
     def __init__(
         self, stock: Stock, terrain: Terrain, passengers: int, adhesion: float, at_m: float, step_s: float
@@ -95,14 +98,17 @@ class Train:
         return self.stock.rolling_mps2 + self.stock.drag_n_s2_m2 * self.speed_mps**2 / self.mass_kg
 
     def backwards_mps2(self) -> float:
-        """How it would accelerate if it were rolling back. It is negative where that would come to a stop."""
+        """Its acceleration if it were rolling back. This is negative where it would come to a stop."""
         stock = self.stock
         brake_n = max(self._service * stock.service_brake_n, self._emergency * stock.emergency_brake_n)
         held_mps2 = (brake_n + self._traction * stock.traction_n) / self.mass_kg + stock.rolling_mps2
         return -self._terrain.gravity_mps2(self.position_m, stock.length_m) - held_mps2
 
     def step(self, effort: float, emergency: float) -> None:
-        """`effort` is from -1, the full service brake, to 1. `emergency` is the share of cars braking."""
+        """Move the train on by one step.
+
+        `effort` is from -1, the full service brake, to 1. `emergency` is the share of cars braking.
+        """
         stock = self.stock
         self._ordered.append(effort)
         effort = self._ordered.popleft()

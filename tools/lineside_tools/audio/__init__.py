@@ -1,1 +1,1 @@
-"""Reading audio for `lineside decode`. Start at `lineside_tools.recording`."""
+"""Reading audio for `lineside decode`. Start at `lineside_tools.audio.recording`."""

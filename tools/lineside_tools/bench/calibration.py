@@ -19,6 +19,8 @@ MIN_SPAN = 0.05
 
 
 class Point(NamedTuple):
+    """One calibration point: the true value, what the board showed, and the noise in that reading."""
+
     true: float
     shown: float
     noise: float = 0

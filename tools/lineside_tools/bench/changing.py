@@ -17,7 +17,7 @@ About = dict[str, Any]
 
 
 def settled(tester: Tester) -> About:
-    """The board's `about`, once no trial is under way."""
+    """Wait until no trial is under way, and return the board's `about`."""
     return tester.persist(lambda: _after_trial(tester))
 
 
@@ -47,7 +47,7 @@ def flash(
 
 
 def configure(tester: Tester, key: bytes, old: str, new: str) -> About:
-    """The board refuses unless `old` is still what it has."""
+    """Give a board a new configuration. It refuses unless `old` is still the one that it has."""
 
     def submit() -> None:
         tester.write("config", new.encode(), False, lambda done: None)
@@ -58,7 +58,10 @@ def configure(tester: Tester, key: bytes, old: str, new: str) -> About:
 
 
 def _change(tester: Tester, key: bytes, submit: Callable[[], None], field: str, data: bytes) -> About:
-    """After a break, the board's own record says whether the change got through. None is made twice."""
+    """Make one change to a board, and see it through its trial.
+
+    After a break, the board's own record says whether the change got through. None is made twice.
+    """
     seen = max((each["number"] for each in settled(tester)["outcomes"]), default=0)
 
     is_submitted = False
@@ -84,8 +87,8 @@ def _change(tester: Tester, key: bytes, submit: Callable[[], None], field: str, 
         about = tester.persist(step)
     except RefusedError as error:
         if is_submitted and error.code in (Nrc.BUSY, Nrc.CONDITIONS):
-            doubt = "The board took the change, and may yet keep it; lineside log --changes will tell"
-            raise RefusedError(f"{error}. {doubt}", error.code) from None
+            advice = "The board took the change, and may yet keep it; lineside log --changes will tell"
+            raise RefusedError(f"{error}. {advice}", error.code) from None
         raise
     if about[field] != hashlib.sha256(data).hexdigest():
         raise RefusedError("the board does not run what was sent; another tester may have changed it")

@@ -9,8 +9,9 @@ from udsoncan.connections import BaseConnection
 from udsoncan.exceptions import TimeoutException
 
 from lineside_boards.maintenance.links import doip
-from lineside_boards.maintenance.links.bus import EVERYONE, Bus, open_bus
-from lineside_boards.maintenance.links.spec import PORTS, Link, parse_link
+from lineside_boards.maintenance.links.bus import EVERYONE, Bus
+from lineside_boards.maintenance.links.opening import open_bus
+from lineside_boards.options.link import PORTS, Link, parse_link
 from lineside_boards.reading import InputError
 from lineside_firmware.maintenance.protocol import POSITIVE, Did, Service
 
@@ -18,18 +19,21 @@ CONNECT_S = 3
 
 
 def find_link(text: str) -> Link:
-    """The far end of a pty from `lineside run` is a serial port like any other."""
+    """Return the link that a user named. The far end of a pty from `lineside run` is a serial port."""
     return parse_link(f"serial:{text[4:]}" if text.startswith("pty:") else text)
 
 
 def connect(link: str | Link, address: int | None = None) -> "Connection":
-    """It opens with its udsoncan client. On a bus with just one board, the address may be left out."""
+    """Return a udsoncan connection to a board. It opens when its udsoncan client does.
+
+    On a bus with just one board, the address may be left out.
+    """
     link = find_link(link) if isinstance(link, str) else link
     return _Doip(link, address) if link.kind == "tcp" else _OnBus(link, address)
 
 
 def roll_call(link: Link) -> dict[int, int]:
-    """How many boards answer at each address of a bus. More than one is a fault."""
+    """Return how many boards answer at each address of a bus. More than one is a fault."""
     with closing(open_bus(link, None)) as bus:
         return _roll_call(bus)
 
@@ -45,6 +49,8 @@ def _roll_call(bus: Bus) -> dict[int, int]:
 
 
 class Connection(BaseConnection):
+    """A udsoncan connection to one board, on any kind of link."""
+
     def __init__(self, link: Link, address: int | None) -> None:
         super().__init__("lineside")
         self.link = link
@@ -65,7 +71,7 @@ class Connection(BaseConnection):
         return self._is_open
 
     def empty_rxqueue(self) -> None:
-        """Nothing is read in the background, so nothing is queued."""
+        """Do nothing. No answer is read in the background, so none is queued."""
 
     @abstractmethod
     def _open(self) -> None: ...
@@ -75,6 +81,8 @@ class Connection(BaseConnection):
 
 
 class _Doip(Connection):
+    """A connection over TCP, with DoIP."""
+
     def _open(self) -> None:
         self._socket = socket.create_connection((self.link.place, self.link.port or PORTS[0]), CONNECT_S)
         try:
@@ -110,6 +118,8 @@ class _Doip(Connection):
 
 
 class _OnBus(Connection):
+    """A connection on a serial line or a CAN bus, which several boards may share."""
+
     def _open(self) -> None:
         self._bus = open_bus(self.link, None)
         try:

@@ -2,20 +2,26 @@
 
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from lineside_boards.maintenance.links.spec import PORTS, Link
+from lineside_boards.options.link import PORTS, Link
 from lineside_boards.reading import InputError
 from lineside_firmware.maintenance.protocol import RefusedError
 from lineside_tools.bench.connection import roll_call
 from lineside_tools.bench.tester import Tester
 
-Survey = tuple[list[dict[str, Any]], dict[int, int]]
-"""What each board says of itself, and how many boards have each address that is not unique."""
+
+class Discovered(NamedTuple):
+    """The boards that answered on a link."""
+
+    boards: list[dict[str, Any]]
+    """What each says of itself."""
+    clashes: dict[int, int]
+    """How many boards have each address that is not unique."""
 
 
-def survey(link: Link, wait_s: float) -> Survey:
-    """It goes on for `wait_s` only while it finds nothing."""
+def find_boards(link: Link, wait_s: float) -> Discovered:
+    """Return the boards on a link. It goes on trying for `wait_s` only while it finds none."""
     deadline = time.monotonic() + wait_s
     while True:
         is_last = time.monotonic() >= deadline
@@ -28,7 +34,7 @@ def survey(link: Link, wait_s: float) -> Survey:
         time.sleep(0.3)
 
 
-def _once(link: Link) -> Survey:
+def _once(link: Link) -> Discovered:
     counts: dict[int, int] = {}
     if link.kind == "tcp":
         testers = [
@@ -43,4 +49,4 @@ def _once(link: Link) -> Survey:
     for tester in testers:
         with tester, suppress(RefusedError):
             boards.append({"link": str(tester.link), **tester.fetch("about")})
-    return boards, {address: count for address, count in counts.items() if count > 1}
+    return Discovered(boards, clashes={address: count for address, count in counts.items() if count > 1})

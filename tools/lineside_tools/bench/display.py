@@ -50,7 +50,7 @@ def shown(port: dict[str, Any]) -> str:
 
 
 def draw(status: dict[str, Any], width: int, silent_s: float = 0) -> RenderableType:
-    """`silent_s` is for how long the board has not answered."""
+    """Draw one board's screen. `silent_s` is for how long the board has not answered."""
     about, timing, ports = status["about"], status["timing"], status["ports"]
     state = _text(about["state"].upper(), _HEALTHY.get(about["state"], "bold red"))
     if silent_s:
@@ -86,7 +86,7 @@ def _alarms(troubles: list[dict[str, Any]]) -> Table:
 
 
 def _grid(ports: list[dict[str, Any]], width: int) -> list[Text]:
-    """In as few rows as fit, so that a large board takes one 80 by 24 screen."""
+    """Lay out cells in as few rows as fit, so that a large board takes one 80 by 24 screen."""
     for height in range(1, len(ports) + 1):
         columns = [_column(ports[start : start + height]) for start in range(0, len(ports), height)]
         if sum(len(column[0]) + 2 for column in columns) - 2 <= width:

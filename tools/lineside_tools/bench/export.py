@@ -8,13 +8,13 @@ from typing import NamedTuple, TextIO
 
 from lineside_boards.recorder.reading import Head, Logged, Segment
 from lineside_boards.recorder.tap import LOST, VITAL
-from lineside_boards.recorder.values import MOMENTS, Value
+from lineside_boards.recorder.values import Value
 from lineside_hal.ports import MS, Nanos
-from lineside_hal.spec import Kind
+from lineside_hal.spec import ITEM_INPUTS, Kind
 from lineside_hil.output import vcd
-from lineside_hil.trace import Shape, shape_of, worded
+from lineside_hil.simulation.trace import Shape, shape_of, worded
 from lineside_tools.bench.selection import Windows, matches
-from lineside_tools.changes import as_cell, milliseconds
+from lineside_tools.onboard.changes import as_cell, milliseconds
 
 COLUMNS = ("run", "t_ms", "time", "kind", "source", "name", "value")
 
@@ -23,6 +23,8 @@ _Change = tuple[Nanos, str, str, Value]
 
 
 class Row(NamedTuple):
+    """One row of an export: an event, or a change of a port."""
+
     run: int
     at: Nanos
     wall_ms: int
@@ -37,7 +39,7 @@ def local_time(wall_ms: int) -> datetime:
 
 
 def port_rows(segments: Iterable[Segment], windows: Windows, signals: Sequence[str]) -> Iterator[Row]:
-    """Each port's value as the window opens, and then its changes."""
+    """Yield each port's value as the window opens, and then its changes."""
     shown: dict[tuple[int, str], Value] = {}
     for segment in segments:
         head, run = segment.head(), segment.run
@@ -75,7 +77,7 @@ def _changes(segment: Segment, head: Head) -> Iterator[_Change]:
         for name, value in second.items() if step == "in" else ():
             if head.ports.get(name) is Kind.PULSE_IN:
                 earlier += [(at - age, "input", name, "pulse") for age in value]
-            elif head.ports.get(name) in MOMENTS:
+            elif head.ports.get(name) in ITEM_INPUTS:
                 now += [(at, "input", name, _worded(head, name, each)) for each in value]
             elif name not in (VITAL, LOST):
                 now.append((at, "input", name, value))
@@ -90,8 +92,19 @@ def _worded(head: Head, name: str, value: object) -> Value:
 
 
 def _merged(events: Iterable[Logged], ports: Iterable[Row]) -> Iterator[Row]:
-    rows = (Row(*each[:3], "change" if each.is_change else "event", *each[3:6]) for each in events)
-    return heapq.merge(ports, rows, key=lambda row: row[:2])
+    rows = (
+        Row(
+            run=each.run,
+            at=each.at,
+            wall_ms=each.wall_ms,
+            kind="change" if each.is_change else "event",
+            source=each.source,
+            name=each.name,
+            value=each.text,
+        )
+        for each in events
+    )
+    return heapq.merge(ports, rows, key=lambda row: (row.run, row.at))
 
 
 def write_csv(file: TextIO, events: Iterable[Logged], ports: Iterable[Row]) -> None:
@@ -99,7 +112,8 @@ def write_csv(file: TextIO, events: Iterable[Logged], ports: Iterable[Row]) -> N
     writer.writerow(COLUMNS)
     for row in _merged(events, ports):
         when = local_time(row.wall_ms).isoformat(timespec="milliseconds")
-        writer.writerow((row.run, milliseconds(row.at), when, *map(as_cell, row[3:])))
+        cells = map(as_cell, (row.kind, row.source, row.name, row.value))
+        writer.writerow((row.run, milliseconds(row.at), when, *cells))
 
 
 def write_vcd(
@@ -109,7 +123,10 @@ def write_vcd(
     windows: Windows,
     signals: Sequence[str],
 ) -> None:
-    """Of one run. A state is a number if it ever holds one, since the recording does not say."""
+    """Write one run as VCD.
+
+    A state is taken for a number if it ever holds one, since the recording does not say.
+    """
     head = segments[0].head()
     shapes = {name: shape_of(kind) for name, kind in head.ports.items() if matches(name, signals)}
     states = [name for name, shape in shapes.items() if shape is Shape.TEXT]

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
 from lineside_boards.reading.errors import InputError, quoted, unknown
 from lineside_boards.recorder.reading import Logged
@@ -20,14 +22,24 @@ BEFORE_NS, AFTER_NS = 30 * SECOND, 5 * SECOND
 """Around an event."""
 FOR_EVER = 1 << 63
 
-Windows = dict[int, tuple[Nanos, Nanos]]
-"""For each run that is wanted, from when to when."""
+
+class Window(NamedTuple):
+    """The wanted part of one run, in nanoseconds from its start."""
+
+    start: Nanos
+    end: Nanos
+
+
+Windows = dict[int, Window]
+"""A window for each run that is wanted."""
 
 _UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
 @dataclass(frozen=True)
 class Moment:
+    """A time that the user gave with `--since` or `--until`."""
+
     ns: Nanos
     is_wall: bool
     """Whether it is a date. Otherwise it counts from the start of a run."""
@@ -50,6 +62,8 @@ def parse_moment(option: str, text: str | None) -> Moment | None:
 
 @dataclass(frozen=True)
 class Selection:
+    """The runs, times and events that the user asked for."""
+
     run: int | None = None
     since: Moment | None = None
     until: Moment | None = None
@@ -74,13 +88,15 @@ class Selection:
         def at(moment: Moment | None, run: int, otherwise: Nanos) -> Nanos:
             return otherwise if moment is None else moment.ns - zeros.get(run, 0) * moment.is_wall
 
-        windows = {run: (at(self.since, run, -FOR_EVER), at(self.until, run, FOR_EVER)) for run in wanted}
+        windows = {
+            run: Window(at(self.since, run, -FOR_EVER), at(self.until, run, FOR_EVER)) for run in wanted
+        }
         if self.around is None:
             return windows
         inside = [event for event in events if _is_inside(event, windows)]
         if not (found := [event for event in inside if event.name == self.around]):
             raise InputError(f"--around: {unknown('event', self.around, sorted({e.name for e in inside}))}")
-        return {found[-1].run: (found[-1].at - BEFORE_NS, found[-1].at + AFTER_NS)}
+        return {found[-1].run: Window(found[-1].at - BEFORE_NS, found[-1].at + AFTER_NS)}
 
     def events(self, events: Iterable[Logged], windows: Windows) -> list[Logged]:
         return [
@@ -99,12 +115,19 @@ def matches(name: str, patterns: Sequence[str]) -> bool:
 
 
 def overlapping(names: Iterable[str], windows: Windows) -> list[str]:
-    """Of those segments of inputs. Each lasts at most until the next of its run begins."""
-    starts = sorted((place(name)[1], 1000 * place(name)[2], name) for name in names)
+    """Return the names of the segments of inputs that overlap the windows.
+
+    A segment lasts at most until the next of its run begins.
+    """
+    starts = []
+    for name in names:
+        _, run, start_us = place(name)
+        starts.append((run, 1000 * start_us, name))
+    starts.sort()
     found = []
-    for (run, start, name), after in zip(starts, [*starts[1:], (0, 0, "")], strict=False):
-        end = after[1] if after[0] == run else FOR_EVER
-        if run in windows and start <= windows[run][1] and windows[run][0] < end:
+    for (run, start, name), (next_run, next_start, _) in pairwise([*starts, (0, 0, "")]):
+        end = next_start if next_run == run else FOR_EVER
+        if run in windows and start <= windows[run].end and windows[run].start < end:
             found.append(name)
     return found
 
@@ -123,4 +146,4 @@ def fetch(tester: Tester, names: Iterable[str], progress: Callable[[int], None])
 
 
 def _is_inside(event: Logged, windows: Windows) -> bool:
-    return event.run in windows and windows[event.run][0] <= event.at <= windows[event.run][1]
+    return event.run in windows and windows[event.run].start <= event.at <= windows[event.run].end

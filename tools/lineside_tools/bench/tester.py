@@ -17,7 +17,7 @@ from udsoncan.Request import Request
 from udsoncan.services.ECUReset import ECUReset
 from udsoncan.services.ReadDataByIdentifier import ReadDataByIdentifier
 
-from lineside_boards.maintenance.links.spec import Link
+from lineside_boards.options.link import Link
 from lineside_firmware.maintenance.protocol import DEFLATE, Did, Nrc, RefusedError, Routine, answer
 from lineside_firmware.maintenance.server import DEFAULT, EXTENDED
 from lineside_tools.bench.connection import connect
@@ -44,7 +44,10 @@ logging.getLogger("UdsClient[lineside]").disabled = True
 
 
 class Tester:
-    """`wait_s` is how long to go on trying with no progress. Call the other methods inside `persist`."""
+    """The technician's end of a conversation with one board.
+
+    `wait_s` is how long to go on trying with no progress. Call the other methods inside `persist`.
+    """
 
     def __init__(self, link: Link, address: int | None, wait_s: float) -> None:
         self.link = link
@@ -74,7 +77,7 @@ class Tester:
         self._connection.close()
 
     def allow(self, silence_s: float = 0) -> None:
-        """There has been progress, so the time to give up starts again."""
+        """Start the time to give up again, because there has been progress."""
         self._give_up_at = max(self._give_up_at, time.monotonic() + self._wait_s + silence_s)
 
     def persist(self, step: Callable[[], T]) -> T:
@@ -103,11 +106,11 @@ class Tester:
         raise failure
 
     def fetch(self, name: str) -> Any:
-        """One of the board's JSON documents, with `persist` around it."""
+        """Return one of the board's JSON documents. It tries again after a break."""
         return self.persist(lambda: json.loads(self.read(name)))
 
     def text(self, name: str) -> str:
-        """One of its board files, likewise."""
+        """Return one of the board's board files. It tries again after a break."""
         return self.persist(lambda: self.read(name)).decode(errors="replace")
 
     def read(self, name: str, deflate: bool = True) -> bytes:
@@ -125,7 +128,10 @@ class Tester:
         return zlib.decompressobj().decompress(data, MAX_FILE_BYTES) if deflate else bytes(data)
 
     def unlock(self, key: bytes, who: str = "") -> None:
-        """The board logs `who` with each change, or else this computer's user."""
+        """Unlock the board with the site's key.
+
+        The board logs `who` with each change, or else this computer's user.
+        """
         if not self._unlocked:
             self._client.change_session(EXTENDED)
             seed = self._client.request_seed(1, (who or whoami()).encode()[:64]).service_data.seed

@@ -1,1 +1,1 @@
-"""One module for each command."""
+"""The commands that belong to no one railway system, each in a module of its name."""

@@ -1,3 +1,5 @@
+"""`lineside boards`: lists the shipped boards."""
+
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
@@ -19,7 +21,7 @@ def list_files(files: Mapping[str, Path], version: int, as_json: bool) -> None:
     from lineside_boards.reading import read_toml
     from lineside_tools.terminal import aligned
 
-    rows = [(name, read_toml(path, version)["description"]) for name, path in files.items()]
+    rows = [(name, read_toml(path, version).get("description", "")) for name, path in files.items()]
     if as_json:
         print(json.dumps([{"name": name, "description": text} for name, text in rows], indent=2))
     else:

@@ -17,7 +17,7 @@ Board = Annotated[str, typer.Argument(metavar="BOARD", help="A shipped board's n
 @app.command()
 def keygen(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to put them.")]) -> None:
     """Make a site's keys. There are no default ones."""
-    from lineside_tools import keys
+    from lineside_tools.bundles import keys
     from lineside_tools.terminal import note
 
     keys.generate(folder)
@@ -43,12 +43,12 @@ def build(
     """Sign the firmware and a board file into a bundle."""
     from lineside_boards import files
     from lineside_boards.board_file import read_board
-    from lineside_tools import bundling
-    from lineside_tools.keys import signing_key
+    from lineside_tools.bundles import building
+    from lineside_tools.bundles.keys import signing_key
     from lineside_tools.terminal import note
 
     loaded, text = read_board(board)
-    data = bundling.build(loaded, text, version, signing_key(keys).sign, source)
+    data = building.build(loaded, text, version, signing_key(keys).sign, source)
     output = output or Path(f"{loaded.type_name}-{version}.bundle")
     files.write(output, data)
     note(f"Wrote {output}: version {version} for the type {loaded.type_name}, {len(data)} bytes")
@@ -64,11 +64,11 @@ def show(
 
     from lineside_boards.boot.bundle import read_head
     from lineside_boards.maintenance.signing import check_signature
-    from lineside_tools import bundling
-    from lineside_tools.keys import public_key
+    from lineside_tools.bundles import building
+    from lineside_tools.bundles.keys import public_key
     from lineside_tools.terminal import aligned, say
 
-    head = read_head(data := bundling.read(file))
+    head = read_head(data := building.read(file))
     if keys is not None:
         check_signature(head, public_key(keys))
     facts = head.manifest._asdict() | {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
@@ -107,9 +107,10 @@ def provision(
     from lineside_boards.board_file import read_board
     from lineside_boards.boot.home import Home
     from lineside_boards.linux import require_linux, service
-    from lineside_boards.maintenance.options import own_links
+    from lineside_boards.options.maintenance import own_links
     from lineside_boards.reading import InputError
-    from lineside_tools import launch, provisioning, unit_files
+    from lineside_tools import launch
+    from lineside_tools.onboard import provisioning, unit_files
     from lineside_tools.terminal import note, say
 
     require_linux()

@@ -1,3 +1,5 @@
+"""`lineside campaign`: runs a fault campaign on a scenario."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 

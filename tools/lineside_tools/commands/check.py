@@ -1,11 +1,12 @@
-from collections.abc import Callable
+"""`lineside check`. It knows boards, scenarios and wiring files, and each system adds its own kinds."""
+
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from lineside_boards.board import Board
-    from lineside_firmware.cbtc.line import Line
+    from lineside_tools.commands.file_kinds import ValidFile
 
 
 def check(
@@ -23,58 +24,60 @@ def check(
     """
     import json
 
+    from lineside_boards.board_file import load_board
+    from lineside_tools.terminal import say
+
+    valid = _check_unless_board(file)
+    if valid is None:
+        _show_board(file, load_board(file), as_json)
+    elif as_json:
+        print(json.dumps(valid.facts, indent=2 if valid.details else None))
+    else:
+        say(f"{file}: {valid.summary}", "bold" if valid.details else "")
+        for line in valid.details:
+            say(line)
+
+
+def _check_unless_board(file: str) -> "ValidFile | None":
+    """Check a file as the kind that its keys suggest. A file of no other kind is taken for a board."""
     from lineside_boards import board_file, catalogue
     from lineside_boards.reading import read_toml
     from lineside_boards.reading.errors import located
-    from lineside_hil.bench.wiring_file import load_wiring
+    from lineside_hil.rigs.bench.wiring_file import load_wiring
     from lineside_hil.scenario import load_scenario, shipped_scenarios
-    from lineside_hil.systems.autopilot.planning.line import shipped_lines
-    from lineside_hil.systems.autopilot.planning.plan import load_plan
-    from lineside_hil.systems.cbtc import line_file
-    from lineside_hil.systems.gsmr.planning import line_file as gsmr_file
-    from lineside_hil.systems.gsmr.planning.plan import Plan
-    from lineside_tools.band_plan.survey import load_survey
+    from lineside_tools.commands.file_kinds import ValidFile, file_kinds, kind_by_keys
+
+    kinds = file_kinds()
+    shipped = catalogue.shipped_boards() | shipped_scenarios()
+    for each in kinds:
+        shipped |= {name: path for name, path in each.shipped.items() if name not in shipped}
+    path = catalogue.locate("name", file, shipped)
+    if path.suffix.lower() != ".toml":
+        for each in kinds:
+            if path.suffix.lower() in each.suffixes:
+                return each.check(file)
+    with located(file):
+        keys = read_toml(path, board_file.FORMAT)
+    if "controllers" in keys:
+        return None
+    if keys.keys() & {"system", "duration_s", "based_on"}:
+        load_scenario(file)
+        return ValidFile("a valid scenario", {"scenario": path.stem})
+    if "boards" in keys:
+        load_wiring(path)
+        summary = "a valid wiring file; `lineside sim` checks its ports against the scenario"
+        return ValidFile(summary, {"wiring": path.stem})
+    kind = kind_by_keys(kinds, keys)
+    return None if kind is None else kind.check(file)
+
+
+def _show_board(file: str, board: "Board", as_json: bool) -> None:
+    import json
+
+    from lineside_boards.events.known import rivals
     from lineside_tools.terminal import aligned, note, say
 
-    shipped = catalogue.shipped_boards() | shipped_scenarios() | shipped_lines() | line_file.shipped_lines()
-    path = catalogue.locate("name", file, shipped | gsmr_file.shipped_lines())
-    with located(file):
-        keys = {"site": None} if gsmr_file.is_sheet(path) else read_toml(path, board_file.FORMAT)
-
-    def plan_gsmr() -> None:
-        line = gsmr_file.load_line(file)
-        with located(file):
-            Plan(line)
-
-    if keys.keys() & {"track", "circuit", "zone"} and keys.keys().isdisjoint({"controllers", "system"}):
-        _show_cbtc_line(file, path.stem, line_file.load_line(file), as_json)
-        return
-    # Each kind of file, the keys that mark it, how to load it, and what else there is to say.
-    kinds: tuple[tuple[str, set[str], Callable[[], object], str], ...] = (
-        ("scenario", {"system", "duration_s"}, lambda: load_scenario(file), ""),
-        (
-            "wiring",
-            {"boards"},
-            lambda: load_wiring(path),
-            " file; `lineside sim` checks its ports against the scenario",
-        ),
-        ("line", {"site"}, plan_gsmr, " for GSM-R; `lineside plan gsmr` judges its plan"),
-        ("line", {"station", "length_m"}, lambda: load_plan(file), ", on which a carpet can be laid"),
-        (
-            "band",
-            {"post", "overreach"},
-            lambda: load_survey(path),
-            " file; `lineside plan band` judges its plan",
-        ),
-    )
-    for kind, marks, load, remark in kinds:
-        if keys.keys() & marks and "controllers" not in keys:
-            load()
-            say(json.dumps({kind: path.stem}) if as_json else f"{file}: a valid {kind}{remark}")
-            return
-
-    board = board_file.load_board(file)
-    for warning in board.warnings():
+    for warning in (*board.warnings(), *rivals(board.controller_types())):
         note(f"warning: {file}: {warning}")
     ports = _pin_map(board)
     devices = {name: device.place() for name, device in board.devices.items()}
@@ -97,44 +100,9 @@ def check(
             say(line)
 
 
-def _show_cbtc_line(file: str, name: str, line: "Line", as_json: bool) -> None:
-    import json
-
-    from lineside_firmware.cbtc.line.graph import LIE_NAMES
-    from lineside_hil.systems.cbtc.radio_plan import Budget, clashes
-    from lineside_tools.terminal import aligned, note, say
-
-    graph = line.graph
-    for clash in clashes(graph.line, Budget()):
-        note(f"warning: {file}: {clash}")
-    routes = {
-        route.name: {graph.points[point].name: LIE_NAMES[lie] for point, lie in route.lies.items()}
-        for route in line.routes.all
-        if route.lies
-    }
-    if as_json:
-        print(
-            json.dumps({"line": name, "fingerprint": f"{line.fingerprint:08X}", "routes": routes}, indent=2)
-        )
-        return
-    length_m = line.ends_m[1] - line.ends_m[0]
-    say(
-        f"{file}: a valid CBTC line of {length_m / 1000:g} km, with the fingerprint {line.fingerprint:08X}",
-        "bold",
-    )
-    counts = {"stations": len(graph.stations)}
-    counts |= {
-        f"{key}s": len(getattr(line, key)) for key in ("zone", "point", "circuit", "signal", "balise", "cell")
-    }
-    say(", ".join(f"{key} {count}" for key, count in counts.items()))
-    rows = [(route, ", ".join(map(" ".join, points.items()))) for route, points in routes.items()]
-    for text in ["", *aligned([("route", "points"), *rows])] if rows else ():
-        say(text)
-
-
 def _pin_map(board: "Board") -> list[dict[str, Any]]:
-    from lineside_boards.devices import HEADER_POSITIONS
-    from lineside_hal.spec import LEVEL_OUTPUTS, Kind
+    from lineside_boards.header import HEADER_POSITIONS
+    from lineside_hal.spec import LEVEL_OUTPUTS
 
     rows = []
     for name, spec in board.specs().items():
@@ -146,8 +114,7 @@ def _pin_map(board: "Board") -> list[dict[str, Any]]:
         if spec.kind in LEVEL_OUTPUTS:
             safe = str(int(spec.safe) if isinstance(spec.safe, bool) else spec.safe).lower()
         else:
-            at_rest = {Kind.HEARTBEAT: "still", Kind.MODEM_OUT: "silent", Kind.SAMPLES_OUT: "silent"}
-            safe = at_rest.get(spec.kind, "")
+            safe = spec.kind.traits.safe_state
         pins = wire.all_pins if wire else []
         header = [HEADER_POSITIONS[pin] for pin in pins if pin in HEADER_POSITIONS]
         rows.append(
@@ -168,7 +135,7 @@ def _positions(header: list[int]) -> list[str]:
 
 
 def _brief(pins: list[str]) -> list[str]:
-    """A word takes a line for each ten pins of a device, which names the device once."""
+    """Return a port's pins as lines of up to ten, each of which names its device once."""
     from itertools import groupby
 
     lines = []

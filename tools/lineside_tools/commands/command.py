@@ -1,3 +1,5 @@
+"""`lineside command`: gives an operator's command to a board."""
+
 from typing import Annotated
 
 import typer
@@ -15,9 +17,11 @@ def command(
     """Give a command to a board that is in service, such as: merge s1 s2
 
     It needs the site key, and the board logs who gave it.
+    For one of several controllers, put its name first: east: status
+    If a word begins with a hyphen, put -- before the words.
     """
     from lineside_tools.bench.changing import give_command, settled
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles.keys import site_key
     from lineside_tools.terminal import say_done
 
     key = site_key(keys)

@@ -54,7 +54,7 @@ def set_(
     """Change settings. The board checks them, and restarts with them on trial."""
     from lineside_boards.maintenance.settings import edit
     from lineside_boards.reading.toml import parse_setting
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles.keys import site_key
 
     if len(settings) == 2 and "=" not in settings[0]:
         settings = ["=".join(settings)]
@@ -74,7 +74,7 @@ def unset(
     """Remove settings, so that their defaults hold, or whole tables."""
     from lineside_boards.maintenance.settings import differences, edit
     from lineside_boards.reading import InputError
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles.keys import site_key
 
     key = site_key(keys)
     with reach(link, address, wait) as tester:
@@ -156,7 +156,7 @@ def import_(
     wait: Wait = WAIT_S,
 ) -> None:
     """Replace a board's whole configuration."""
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles.keys import site_key
 
     text, key = _read(file), site_key(keys)
     with reach(link, address, wait) as tester:
@@ -182,7 +182,7 @@ def calibrate(
     from lineside_boards.maintenance.settings import edit
     from lineside_boards.reading import InputError, unknown
     from lineside_tools.bench.calibration import Point, fit, measure, number
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles.keys import site_key
     from lineside_tools.terminal import note
 
     if points and (len(points) != 2 or not all("=" in point for point in points)):
@@ -212,7 +212,10 @@ def calibrate(
 
 
 def _read(name: str) -> str:
-    """Only as far as TOML. The rest is for the board to judge, since its firmware may not be this release."""
+    """Read a board file, and check only that it is TOML.
+
+    The board judges the rest, since its firmware may be of another release.
+    """
     from lineside_boards import board_file, catalogue
     from lineside_boards.reading import toml
     from lineside_boards.reading.errors import located

@@ -1,3 +1,5 @@
+"""`lineside console`: serves the operator's console."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -51,8 +53,8 @@ def console(
     """
     from contextlib import ExitStack
 
+    from lineside_boards.options.telemetry import is_loopback
     from lineside_boards.reading import InputError
-    from lineside_boards.telemetry.options import is_loopback
     from lineside_tools.terminal import note
 
     require_extra()
@@ -136,8 +138,8 @@ def _real(
 ) -> "Real":
     from contextlib import closing
 
+    from lineside_boards.options.telemetry import BrokerOptions
     from lineside_boards.reading import validate
-    from lineside_boards.telemetry.options import BrokerOptions
     from lineside_tools.console.history import History
     from lineside_tools.console.links import Links
     from lineside_tools.console.real import Real

@@ -1,3 +1,5 @@
+"""`lineside console-user`: manages who may log in to the console."""
+
 from typing import Annotated
 
 import typer

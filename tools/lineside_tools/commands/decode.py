@@ -1,23 +1,35 @@
+"""`lineside decode`. Each system's `decoder.py` gives the signals that it can find."""
+
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 if TYPE_CHECKING:
-    from lineside_tools.audio.decoding import Found
+    from lineside_tools.audio.decoding import Finding
+
+_SIGNAL_HELP = "The kind of signal to find."
+
+
+class DecodeCommand(TyperCommand):
+    """A command whose help lists the signals. It loads them only then, since decoders are slow to load."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from lineside_tools.audio.decoding import signal_kinds
+
+        kinds = dict(signal_kinds())
+        option: Any = next(each for each in self.params if each.name == "signal")
+        sources = "; ".join(f"{name} for {kind.source}" for name, kind in kinds.items())
+        option.help = f"{_SIGNAL_HELP.rstrip('.')}: {sources}."
+        super().format_help(ctx, formatter)
 
 
 def decode(
     audio: Annotated[
         str, typer.Argument(metavar="AUDIO", help="WAV, FLAC, OGG or MP3; or - for raw 16-bit mono on stdin.")
     ],
-    signal: Annotated[
-        str,
-        typer.Option(
-            metavar="uic|carpet|track-code",
-            help="Tren-Tierra, the automatic pilot's tones, or a track circuit.",
-        ),
-    ] = "uic",
+    signal: Annotated[str, typer.Option(metavar="NAME", help=_SIGNAL_HELP)] = "uic",
     rate: Annotated[int | None, typer.Option(metavar="HZ", help="The sample rate of stdin.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
 ) -> None:
@@ -30,30 +42,26 @@ def decode(
     from lineside_boards.reading import InputError, unknown
     from lineside_boards.reading.errors import located
     from lineside_hal.dsp.levels import RATE
-    from lineside_tools import recording, terminal
-    from lineside_tools.audio.decoding import PausingDecoder
+    from lineside_tools import terminal
+    from lineside_tools.audio import recording
+    from lineside_tools.audio.decoding import PausingDecoder, signal_kinds
     from lineside_tools.audio.pipe import Pause
-    from lineside_tools.carpet import CarpetDecoder
-    from lineside_tools.track_code import TrackCodeDecoder
-    from lineside_tools.uic import UicDecoder
 
-    decoders: dict[str, type[UicDecoder | CarpetDecoder | TrackCodeDecoder]] = {
-        "uic": UicDecoder,
-        "carpet": CarpetDecoder,
-        "track-code": TrackCodeDecoder,
-    }
-    if signal not in decoders:
-        raise unknown("signal", signal, decoders)
+    kind = next((each for name, each in signal_kinds() if name == signal), None)
+    if kind is None:
+        raise unknown("signal", signal, dict(signal_kinds()))
     if (audio == "-") != (rate is not None):
         raise InputError("raw samples on stdin (-) need --rate, and a file states its own")
     count = samples = 0
 
-    def show(findings: "list[Found]") -> None:
+    def show(findings: "list[Finding]") -> None:
         nonlocal count
         count += len(findings)
         for found in findings:
-            t = round(found.t, 3)
-            print(json.dumps({"t": t, "type": found.type, **found.fields}) if as_json else _in_words(found))
+            if as_json:
+                print(json.dumps({"t": round(found.at_s, 3), "type": found.type, **found.fields}))
+            else:
+                terminal.say(f"{found.at_s:9.3f} s  {kind.describe(found)}")
         sys.stdout.flush()
 
     with located(audio if rate is None else "stdin"):
@@ -61,7 +69,7 @@ def decode(
             source = recording.open_file(Path(audio))
         else:
             source = recording.open_stream(cast(BufferedReader, sys.stdin.buffer), rate)
-        decoder = PausingDecoder(decoders[signal](source.channels, live=rate is not None))
+        decoder = PausingDecoder(kind.decoder(source.channels, rate is not None))
         with terminal.progress(audio, source.duration_s) as done:
             try:
                 for chunk in source.chunks:
@@ -77,17 +85,4 @@ def decode(
                 for note in source.notes():
                     terminal.note(f"note: {audio}: {note}")
     if not count:
-        sought = {"uic": "telegram or tone", "carpet": "tone", "track-code": "track code"}[signal]
-        terminal.note(f"No {sought} in {samples / RATE:.2f} s of audio.")
-
-
-def _in_words(found: "Found") -> str:
-    fields = found.fields
-    if isinstance(tones := fields.get("tones"), list):
-        return f"{found.t:9.3f} s  tones     {' '.join(tones) or 'none'}"
-    if found.type == "track-code":
-        return f"{found.t:9.3f} s  code      {fields['code']}"
-    if found.type == "tone":
-        return f"{found.t:9.3f} s  tone      {fields['name']} for {fields['duration_s']:.2f} s"
-    crc = f"CRC good  {fields['meaning']}" if fields["crc_ok"] else "CRC BAD"
-    return f"{found.t:9.3f} s  telegram  train {fields['train']}  code {fields['code']}  {crc}"
+        terminal.note(f"No {kind.sought} in {samples / RATE:.2f} s of audio.")

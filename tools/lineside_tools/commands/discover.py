@@ -1,3 +1,5 @@
+"""`lineside discover`: lists the boards on a link."""
+
 import typer
 
 from lineside_tools.commands.reaching import LINK, WAIT_S, Json, Link, Wait, checked_link
@@ -7,10 +9,10 @@ def discover(link: Link = LINK, wait: Wait = WAIT_S, as_json: Json = False) -> N
     """List the boards on a CAN bus, a serial line or a computer."""
     import json
 
-    from lineside_tools.bench.discovery import survey
+    from lineside_tools.bench.discovery import find_boards
     from lineside_tools.terminal import aligned, note, say
 
-    boards, clashes = survey(where := checked_link(link, wait), wait)
+    boards, clashes = find_boards(where := checked_link(link, wait), wait)
     if as_json:
         print(json.dumps(boards, indent=2))
     elif boards:

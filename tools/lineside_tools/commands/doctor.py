@@ -1,3 +1,5 @@
+"""`lineside doctor`: tries a board's devices."""
+
 from typing import Annotated
 
 import typer

@@ -1,3 +1,5 @@
+"""`lineside drive`: runs one controller from a file of stimuli."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,9 +23,10 @@ def drive(
     from lineside_boards.reading import InputError
     from lineside_firmware.runtime import Event
     from lineside_hal.ports import from_ms
-    from lineside_hil.drive import MAX_MS, Drive
-    from lineside_hil.trace import is_routine
-    from lineside_tools import changes, terminal
+    from lineside_hil.rigs.drive import MAX_MS, Drive
+    from lineside_hil.simulation.trace import is_routine
+    from lineside_tools import terminal
+    from lineside_tools.onboard import changes
 
     if until is not None and not 0 <= until <= MAX_MS:
         raise InputError(f"--until is {until:g}; allowed: from 0 up to {MAX_MS}")

@@ -1,3 +1,5 @@
+"""`lineside flash`: sends a bundle to a board."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -25,12 +27,12 @@ def flash(
 
     from lineside_boards.maintenance.settings import Change, differences
     from lineside_firmware.maintenance.protocol import RefusedError
-    from lineside_tools import bundling
     from lineside_tools.bench import changing, display
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles import building
+    from lineside_tools.bundles.keys import site_key
     from lineside_tools.terminal import note, progress, say_done
 
-    data, key = bundling.read(file), site_key(keys)
+    data, key = building.read(file), site_key(keys)
     with reach(link, address, wait) as tester:
         about = changing.settled(tester)
 

@@ -1,3 +1,5 @@
+"""`lineside init`: writes a board file to edit."""
+
 from pathlib import Path
 from typing import Annotated
 

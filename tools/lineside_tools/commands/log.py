@@ -1,3 +1,5 @@
+"""`lineside log`: fetches a board's recording, and prints or exports it."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,14 +48,15 @@ def log(
     as_json: Annotated[bool, typer.Option("--json", help="Print the events as JSON Lines.")] = False,
 ) -> None:
     """Fetch a board's recorder, print its events, and export its inputs and outputs."""
-    from lineside_boards import catalogue, files
+    from lineside_boards import files
+    from lineside_boards.events.known import trouble_names
     from lineside_boards.reading.errors import InputError, located, unknown
     from lineside_boards.recorder.reading import Recording, read_bytes
     from lineside_tools.bench import export, selection
     from lineside_tools.terminal import note
 
     moments = selection.parse_moment("--since", since), selection.parse_moment("--until", until)
-    among = catalogue.troubles().known if troubles else None
+    among = trouble_names() if troubles else None
     wanted, signals = (
         selection.Selection(run, *moments, around, name or (), grep, among, changes),
         signal or (),
@@ -106,7 +109,10 @@ def log(
 
 
 def _fetch(tester: "Tester", wanted: "Selection", with_inputs: bool) -> bytes:
-    """The events come first, since they say which of the inputs are wanted."""
+    """Fetch the wanted part of a board's recording.
+
+    The events come first, since they say which of the inputs are wanted.
+    """
     from lineside_boards.recorder.reading import Recording
     from lineside_boards.recorder.recorder import INPUTS
     from lineside_boards.recorder.ring import place
@@ -139,6 +145,7 @@ def _print(events: "list[Logged]", as_json: bool) -> None:
         if as_json:
             fields = {"run": event.run, "t_s": t_s, "time": when.isoformat(timespec="milliseconds")}
             said = {"source": event.source, "name": event.name, "text": event.text, "change": event.is_change}
-            print(json.dumps(fields | said))
+            facts = {"subject": event.text.subject, "arguments": event.text.arguments}
+            print(json.dumps(fields | said | facts))
         else:
             say(f"{when:%Y-%m-%d %H:%M:%S}  run {event.run} at {t_s:9.3f} s  {event.name}: {event.text}")

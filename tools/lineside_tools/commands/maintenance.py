@@ -1,3 +1,5 @@
+"""`lineside maintenance`: takes a board out of service, or puts it back."""
+
 from typing import Annotated
 
 import typer
@@ -30,7 +32,7 @@ def maintenance(
     from lineside_boards.reading import unknown
     from lineside_firmware.maintenance.protocol import RefusedError, Routine
     from lineside_tools.bench.changing import POLL_S, settled
-    from lineside_tools.keys import site_key
+    from lineside_tools.bundles.keys import site_key
     from lineside_tools.terminal import note, say_done
 
     if action not in _DONE:

@@ -1,3 +1,5 @@
+"""`lineside monitor`: shows a board live in the terminal."""
+
 from typing import Annotated
 
 import typer
@@ -37,7 +39,10 @@ def monitor(
             return
 
         def view() -> RenderableType:
-            """Live's own thread draws it, so it goes stale even while a request is still waiting."""
+            """Return the screen as it should be now.
+
+            rich's own thread calls this, so the screen goes stale even while a request is still waiting.
+            """
             silent_s = time.monotonic() - heard_at
             return draw(status, console.width, silent_s if silent_s > 2 else 0)
 

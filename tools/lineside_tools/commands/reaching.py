@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from lineside_boards.maintenance.links import spec
+    from lineside_boards.options import link as links
     from lineside_tools.bench.tester import Tester
 
 LINK = "tcp"
@@ -39,7 +39,7 @@ Keys = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
-def checked_link(link: str, wait_s: float) -> "spec.Link":
+def checked_link(link: str, wait_s: float) -> "links.Link":
     from lineside_boards.reading.errors import InputError, located
     from lineside_tools.bench.connection import find_link
 

@@ -1,3 +1,5 @@
+"""`lineside replay`: runs a recording through this installation's controllers, or a bundle's."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -21,9 +23,9 @@ def replay(
 ) -> None:
     """Run a recording through the controllers, and report the first output that differs."""
     if bundle is None:
-        from lineside_tools import replaying
+        from lineside_tools.onboard.replay import replay as replay_here
 
-        raise typer.Exit(replaying.replay(file, board, as_json, keys))
+        raise typer.Exit(replay_here(file, board, as_json, keys))
 
     import os
     import subprocess
@@ -34,11 +36,11 @@ def replay(
     from lineside_boards.boot.bundle import read_head
     from lineside_boards.catalogue import shipped_boards
     from lineside_boards.maintenance.signing import check_signature
-    from lineside_tools import bundling
-    from lineside_tools.keys import public_key
+    from lineside_tools.bundles import building
+    from lineside_tools.bundles.keys import public_key
 
     # Its code is about to run on this computer.
-    check_signature(read_head(data := bundling.read(bundle)), public_key(keys))
+    check_signature(read_head(data := building.read(bundle)), public_key(keys))
     arguments = (file, shipped_boards().get(board or "", board or ""), "json" if as_json else "text", keys)
     with tempfile.TemporaryDirectory(prefix="lineside-") as folder:
         unpacking.ensure(data, code := Path(folder, "code"))

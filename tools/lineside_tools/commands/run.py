@@ -1,3 +1,5 @@
+"""`lineside run`: runs one board in real time."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,8 +52,8 @@ def run(
     from lineside_boards.board_file import read_board
     from lineside_boards.boot.processes import open_standard_streams
     from lineside_boards.linux import require_linux
-    from lineside_boards.maintenance.options import own_links
     from lineside_boards.maintenance.plan import Plan
+    from lineside_boards.options.maintenance import own_links
     from lineside_boards.reading import InputError, unknown
     from lineside_hal.ports import from_s
 
@@ -80,11 +82,12 @@ def run(
     with ExitStack() as stack:
         links = own_links([text for text in listen or () if not text.startswith("pty:")])
         for path in ptys:
-            from lineside_tools.null_modem import null_modem
+            from lineside_tools.onboard.null_modem import null_modem
 
             links.append(f"serial:{stack.enter_context(null_modem(Path(path)))}")
         if home or keys:
-            from lineside_tools import launch, provisioning
+            from lineside_tools import launch
+            from lineside_tools.onboard import provisioning
 
             home = home or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lineside-")))
             provisioning.for_a_run(home, loaded, keys, address)
@@ -96,17 +99,17 @@ def run(
         if backend == "linux":
             _on_linux(str(board), plan, duration_ns, timing)
         else:
-            from lineside_tools import on_sim
+            from lineside_tools.onboard import on_sim
 
             on_sim.run(plan, duration_ns)
 
 
 def _publishing(loaded: "tuple[Board, str] | None", keys: dict[str, str]) -> "tuple[Board, str]":
-    """As if the board file had those keys."""
+    """Return a board and its file, with those keys added to its `telemetry` table."""
     from lineside_boards.board_file import parse_board
     from lineside_boards.maintenance.settings import edit
+    from lineside_boards.options.telemetry import TelemetryOptions
     from lineside_boards.reading import InputError, validate
-    from lineside_boards.telemetry.options import TelemetryOptions
 
     if loaded is None:
         raise InputError(
@@ -124,7 +127,7 @@ def _on_linux(name: str, plan: "Plan", duration_ns: int | None, timing: bool) ->
     import shlex
 
     from lineside_hal.linux.board import StartError
-    from lineside_tools import on_linux
+    from lineside_tools.onboard import on_linux
     from lineside_tools.terminal import note
 
     try:

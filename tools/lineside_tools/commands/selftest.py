@@ -1,3 +1,5 @@
+"""`lineside selftest`: tests a board, and writes its commissioning record."""
+
 from pathlib import Path
 from typing import Annotated
 

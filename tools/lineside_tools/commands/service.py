@@ -1,3 +1,5 @@
+"""`lineside service`: writes the files that let systemd run a board."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -13,8 +15,9 @@ def service(
     from lineside_boards.board_file import load_board
     from lineside_boards.catalogue import shipped_boards
     from lineside_boards.linux import service
-    from lineside_hil.bench.wiring_file import run_command
-    from lineside_tools import terminal, unit_files
+    from lineside_hil.rigs.bench.wiring_file import run_command
+    from lineside_tools import terminal
+    from lineside_tools.onboard import unit_files
 
     load_board(board)
     file = None if board in shipped_boards() else Path(board).resolve()

@@ -1,10 +1,12 @@
+"""`lineside sim`: runs a scenario and judges it."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
-    from lineside_hil.result import Result
+    from lineside_hil.simulation.result import Result
 
 
 def sim(
@@ -65,8 +67,9 @@ def sim(
 
 def _run(scenario: str, seed: int | None, fidelity: str | None, kind: str, wiring: Path | None) -> "Result":
     from lineside_boards.reading.errors import InputError, located
-    from lineside_hil.kernel import machine, remote
     from lineside_hil.rig import check_choice
+    from lineside_hil.rigs.kernel import machine
+    from lineside_hil.runners import in_kernel
     from lineside_hil.scenario import load_scenario
     from lineside_tools import terminal
 
@@ -80,7 +83,7 @@ def _run(scenario: str, seed: int | None, fidelity: str | None, kind: str, wirin
         if boots:
             with located(scenario):
                 rig.require_fit_for_kernel()
-            return remote.run_scenario(scenario, seed, done, terminal.note)
+            return in_kernel.run_scenario(scenario, seed, done, terminal.note)
         rig.run(progress=done)
     return rig.result()
 
@@ -94,7 +97,7 @@ def _list(as_json: bool) -> None:
 
 def _show(result: "Result") -> None:
     from lineside_hal.ports import SECOND
-    from lineside_hil.checks import BOARD_EVENTS
+    from lineside_hil.scripting.checks import BOARD_EVENTS
     from lineside_tools.terminal import aligned, say, say_verdicts
 
     styles = {"fault": "yellow", "alarm": "red", "heard": "cyan", "exception": "bold red", "watchdog": "red"}

@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from flask import Flask, Response, g, make_response, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
-from jinja2 import StrictUndefined
+from jinja2 import ChoiceLoader, DictLoader, PackageLoader, StrictUndefined
 from werkzeug.exceptions import HTTPException
 
 from lineside_boards.reading import InputError
@@ -17,7 +17,8 @@ from lineside_tools.console.changes import changes
 from lineside_tools.console.context import Console, console, looking_back, words
 from lineside_tools.console.guard import HEADERS
 from lineside_tools.console.pages import pages
-from lineside_tools.console.words import LANGUAGES
+from lineside_tools.console.phrases import LANGUAGES, phrase_tables
+from lineside_tools.console.views import installed_views
 
 MAX_REQUEST_BYTES = 16 << 10
 _KEPT = ("at", "inject")
@@ -28,7 +29,16 @@ def make_app(parts: Console) -> Flask:
     app = Flask(__name__)
     app.extensions["lineside"] = parts
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
-    app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    # Every system's view and phrases are read now, so that any warning about them is seen at the start.
+    phrase_tables()
+    views = {f"views/{name}.html": each.template for name, each in installed_views().items()}
+    app.jinja_loader = ChoiceLoader([PackageLoader(__package__), DictLoader(views)])
+    app.jinja_options = {
+        "autoescape": True,
+        "undefined": StrictUndefined,
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+    }
     app.jinja_env.globals |= {"console": parts, "languages": LANGUAGES, "link": _link, "again": _again}
     app.jinja_env.globals |= {"clock": _clock, "words": words, "_": lambda *a, **k: words()(*a, **k)}
     app.before_request(_admit)
@@ -107,7 +117,7 @@ def _link(endpoint: str, **keys: Any) -> str:
 
 
 def _again(**keys: Any) -> str:
-    """This page, with those changes to its query."""
+    """Return the address of this page, with those changes to its query."""
     query = {key: value for key, value in (request.args.to_dict() | keys).items() if value is not None}
     return f"{request.path}?{urlencode(query)}".rstrip("?")
 

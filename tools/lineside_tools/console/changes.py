@@ -1,6 +1,7 @@
 """What only an operator may do. Each is in the history before it takes effect, and answers in a sentence."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from lineside_boards.reading import InputError, unknown
 from lineside_boards.reading.errors import quoted
 from lineside_firmware.maintenance.protocol import RefusedError
 from lineside_tools.console.context import console, draw, visitor, words
+from lineside_tools.console.forms import Form, forms_on
 
 if TYPE_CHECKING:
     from lineside_tools.console.simulation import Simulation
@@ -27,7 +29,7 @@ def require_an_operator() -> None:
 
 @changes.post("/acknowledge")
 def acknowledge() -> str:
-    """It takes the alarms that the page showed, and so never one that came since."""
+    """Acknowledge the alarms that the page showed, and so never one that came since."""
     source = console().source
     with source.lock:
         ids = {int(each) for each in re.findall("[0-9]{1,18}", request.form.get("ids", ""))}
@@ -38,28 +40,46 @@ def acknowledge() -> str:
 
 @changes.post("/view/<name>/command")
 def command(name: str) -> str:
-    source, verb, word = console().source, request.form.get("verb", ""), request.form.get("word", "").strip()
-    with source.lock:
+    with (source := console().source).lock:
         drawn = draw(source.picture(), name, part := request.form.get("part", ""))
-        order = next((each for each in drawn.orders if verb in each.verbs and drawn.part == part), None)
-        if order is None:
-            raise RefusedError(f"no board can take the command {quoted(verb)} now")
-        if order.pattern and not re.fullmatch(order.pattern, word):
-            raise InputError(f"found {quoted(word)}; allowed: {order.hint}")
-        if not order.pattern and word not in (order.choices or [""]):
-            raise unknown(order.title.lower(), word, order.choices)
-        _log(order.board, "command-sent", text := f"{verb} {word}".strip())
+        board, line = _filled_in(drawn.forms if drawn.part == part else ())
+    return _give(board, line)
+
+
+@changes.post("/board/command")
+def board_command() -> str:
+    with (source := console().source).lock:
+        known = source.picture().boards.get(request.form.get("name", ""))
+        board, line = _filled_in(forms_on(known) if known else ())
+    return _give(board, line)
+
+
+def _filled_in(forms: Sequence[Form]) -> tuple[str, str]:
+    """Return the board and the command that the request gives, if one of those forms offers it."""
+    button = request.form.get("verb", "")
+    board = request.form.get("board")
+    offering = [each for each in forms if button in each.buttons and board in (None, each.board)]
+    if not offering:
+        raise RefusedError(f"no board can take the command {quoted(button)} now")
+    form = offering[0]
+    if any(each.board != form.board for each in offering):
+        raise RefusedError(f"several boards can take the command {quoted(button)}, and none was named")
+    return form.board, form.line(button, request.form.getlist("word"))
+
+
+def _give(board: str, line: str) -> str:
+    _log(board, "command-sent", line)
     try:
-        answer = source.command(order.board, text, visitor().name)
+        answer = console().source.command(board, line, visitor().name)
     except (RefusedError, InputError) as error:
         console().commands["refused"] += 1
         with suppress(OSError):
-            _log(order.board, "command-failed", f"{text}: {error}")
+            _log(board, "command-failed", f"{line}: {error}")
         raise
     console().commands["done"] += 1
     with suppress(OSError):
-        _log(order.board, "command-answered", f"{text}: {answer}")
-    return f"{text}: {answer}"
+        _log(board, "command-answered", f"{line}: {answer}")
+    return f"{line}: {answer}"
 
 
 @changes.post("/forget")

@@ -62,7 +62,10 @@ def _rows(
     cells: Callable[[Row], Sequence[object]],
     words: Words,
 ) -> Iterator[str]:
-    """A little at a time, so that a long history neither fills the memory nor holds up an alarm."""
+    """Yield the history as CSV, a little at a time.
+
+    A long history then neither fills the memory nor holds up an alarm.
+    """
     is_spanish = words.language == "es"
     before: int | None = None
     # Spanish Excel parts its cells with semicolons. Quoting every cell keeps either mark inside its own.

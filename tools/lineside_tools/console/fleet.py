@@ -18,9 +18,9 @@ from lineside_boards.telemetry.messages import (
     name_in,
 )
 from lineside_tools.console.history import History
-from lineside_tools.console.picture import CURVE_S, Curve, Picture, Seen
+from lineside_tools.console.picture import CURVE_S, Curve, KnownBoard, Picture
 from lineside_tools.console.source import EVENTS_LOST, OFFLINE, ONLINE
-from lineside_tools.console.views import all_views
+from lineside_tools.console.views import plotted_ports
 
 KINDS: dict[str, type[Message]] = {kind.TOPIC: kind for kind in (About, State, Event, Status)}
 MAX_BOARDS = 10_000
@@ -36,7 +36,9 @@ _UNKNOWN = About(format=1, type="")
 
 @dataclass(slots=True, eq=False)
 class Member:
-    seen: Seen
+    """What the fleet keeps about one real board."""
+
+    seen: KnownBoard
     about_hash: int = 0
     heard_at: float | None = None
     """On the monotonic clock. A retained state does not count, since it may be of any age."""
@@ -59,7 +61,10 @@ class Member:
 
 
 class Fleet:
-    """`take` raises OSError if the history cannot be written. Nothing then counts as received."""
+    """The real boards, as their messages describe them.
+
+    `take` raises OSError if the history cannot be written. Nothing then counts as received.
+    """
 
     def __init__(self, history: History, clock: Callable[[], float] = time.monotonic) -> None:
         self._history, self._clock = history, clock
@@ -67,11 +72,11 @@ class Fleet:
         self._memo: dict[str, object] = {}
         self._behind: dict[str, None] = {}
         """The boards that have events which the history lacks, in the order in which to ask them."""
-        self._plotted = {kind: ports for view in all_views().values() for kind, ports in view.plotted.items()}
+        self._plotted = plotted_ports()
         self.listening_since: float | None = None
         for name, about, run, reached in history.boards():
             member = self._members[name] = Member(
-                Seen(name, _UNKNOWN), run=run, reached=reached, is_new=not run
+                KnownBoard(name, _UNKNOWN), run=run, reached=reached, is_new=not run
             )
             self._introduce(member, About.model_validate_json(about), hash(about))
         for alarm in history.listed():
@@ -82,7 +87,10 @@ class Fleet:
                     owner.active.add(alarm.uid)
 
     def take(self, topic: str, payload: bytes, is_retained: bool) -> str:
-        """`topic` is what follows the prefix. Return "accepted", or why the message was dropped."""
+        """Take one message from the broker. Return "accepted", or why it was dropped.
+
+        `topic` is what follows the prefix.
+        """
         level, _, kind = topic.partition("/")
         if kind not in KINDS:
             return "malformed"
@@ -100,7 +108,7 @@ class Fleet:
             if len(self._members) >= MAX_BOARDS:
                 return "too-many-boards"
             self._history.keep_board(name, _UNKNOWN.model_dump_json().encode())
-            member = self._members[name] = Member(Seen(name, _UNKNOWN))
+            member = self._members[name] = Member(KnownBoard(name, _UNKNOWN))
         match message:
             case State():
                 self._state(member, message, is_retained)

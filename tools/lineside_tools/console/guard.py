@@ -29,6 +29,8 @@ HEADERS = {
 
 
 class Visitor(NamedTuple):
+    """Whoever made a request."""
+
     name: str
     is_operator: bool
     token: str
@@ -37,14 +39,26 @@ class Visitor(NamedTuple):
 
 
 class _Session(NamedTuple):
+    """One browser's login."""
+
     name: str
     password_hash: str
     token: str
     used_at: float
 
 
+class _Failures(NamedTuple):
+    """The wrong passwords that have come from one address."""
+
+    attempts: int
+    forgotten_at: float
+
+
 class Guard:
-    """With no users, and unless `needs_login`, whoever is at this computer is its operator."""
+    """The console's logins, and its checks of each request.
+
+    With no users, and unless `needs_login`, whoever is at this computer is its operator.
+    """
 
     def __init__(
         self, users: Users, local_user: str, host_names: Collection[str] = (), needs_login: bool = False
@@ -56,13 +70,16 @@ class Guard:
         self._local = Visitor(local_user, True, self.token)
         self._host_names = {"localhost", *(name.lower() for name in host_names)}
         self._sessions: dict[str, _Session] = {}
-        self._failures: dict[str | None, tuple[int, float]] = {}
+        self._failures: dict[str | None, _Failures] = {}
         self._changing = threading.Lock()
         # So that a crowd of guesses costs one hash's memory.
         self._one_guess = threading.Lock()
 
     def check_host(self) -> None:
-        """A page that has rebound its own name to this address still sends that name. An address is safe."""
+        """Refuse a request for a host name that is not this console's.
+
+        A page that has rebound its own name to this address still sends that name. An address is safe.
+        """
         try:
             name = urlsplit(f"//{request.headers.get('Host', '')}").hostname or ""
             if name not in self._host_names:
@@ -78,7 +95,10 @@ class Guard:
             self.refuse("cross-site", 403, "the request is not from this console's own page; reload it")
 
     def visitor(self) -> Visitor | None:
-        """A user who is removed, or whose password changes, is logged out at once."""
+        """Return who made this request, or None if they must log in.
+
+        A user who is removed, or whose password changes, is logged out at once.
+        """
         if (accounts := self._users.accounts()) is None:
             return None if self._needs_login else self._local
         key = request.cookies.get(self._cookie, "")
@@ -94,13 +114,15 @@ class Guard:
     def authenticate(self, name: str, password: str) -> Account | None:
         with self._one_guess:
             now = time.monotonic()
-            self._failures = {place: each for place, each in self._failures.items() if now < each[1]}
-            count, _ = self._failures.get(request.remote_addr, (0, 0))
+            self._failures = {
+                place: each for place, each in self._failures.items() if now < each.forgotten_at
+            }
+            count = self._failures.get(request.remote_addr, _Failures(0, 0)).attempts
             if count >= ATTEMPTS:
                 self.refuse("barred", 429, f"too many wrong passwords; wait {BARRED_S} s")
             if (account := self._users.check(name, password)) is None:
                 self.refusals["password"] += 1
-                self._failures[request.remote_addr] = count + 1, now + BARRED_S
+                self._failures[request.remote_addr] = _Failures(count + 1, now + BARRED_S)
             return account
 
     def log_in(self, name: str, account: Account, response: Response) -> None:
@@ -125,5 +147,5 @@ class Guard:
 
     @property
     def _cookie(self) -> str:
-        """Browsers do not keep cookies apart by port."""
+        """Return the name of the session's cookie. It holds the port, which browsers ignore for cookies."""
         return f"lineside-{request.environ['SERVER_PORT']}"

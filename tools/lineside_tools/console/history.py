@@ -1,17 +1,20 @@
 """Alarms, acknowledgements and events, in SQLite. Its callers take turns under the source's lock."""
 
+import json
 import secrets
 import sqlite3
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from lineside_boards.events.format_1 import with_facts
 from lineside_boards.reading import InputError
 from lineside_boards.telemetry.messages import MAX_TEXT, Event, Raised, fit
+from lineside_hal.ports import EventText
 
-FORMAT = 1
+FORMAT = 2
 MAX_EVENTS = 1_000_000
 MAX_ALARMS = 100_000
 """Beyond these the oldest go, but never an alarm that is active or not acknowledged."""
@@ -19,7 +22,7 @@ PRUNE_EVERY = 1000
 RECENT = 5000
 _LAST_ID = 2**63 - 1
 
-_SCHEMA = f"""
+_FORMAT_1 = """
 BEGIN;
 CREATE TABLE IF NOT EXISTS console (token TEXT NOT NULL);
 CREATE TABLE IF NOT EXISTS runs (id INTEGER PRIMARY KEY, title TEXT NOT NULL);
@@ -40,9 +43,14 @@ CREATE TABLE IF NOT EXISTS alarms (
 );
 CREATE INDEX IF NOT EXISTS alarms_listed ON alarms (run) WHERE ended_at IS NULL OR acknowledged_at IS NULL;
 INSERT INTO console VALUES (lower(hex(randomblob(8))));
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 COMMIT;
 """
+_UPGRADES = {
+    # An alarm gains its subject and its arguments. They stay NULL in the rows that were written without them.
+    1: "ALTER TABLE alarms ADD COLUMN subject TEXT; ALTER TABLE alarms ADD COLUMN arguments TEXT;",
+}
+"""What turns each format into the next."""
 
 
 class Alarm(NamedTuple):
@@ -53,13 +61,21 @@ class Alarm(NamedTuple):
     """Of the simulator, whose times are from its start. Real boards have 0, and the time of day."""
     board: str
     name: str
-    text: str
+    text: EventText
     at: float
     repeats: int
     ended_at: float | None
     acknowledged_at: float | None
     acknowledged_by: str | None
     uid: str
+
+    @classmethod
+    def from_row(cls, row: Sequence[Any]) -> "Alarm":
+        *fields, subject, arguments = row
+        alarm = cls._make(fields)
+        if subject is None:
+            return alarm._replace(text=with_facts(alarm.name, alarm.text))
+        return alarm._replace(text=EventText(alarm.text, subject, json.loads(arguments)))
 
     def as_of(self, at: float) -> "Alarm":
         alarm = self._replace(ended_at=None) if (self.ended_at or 0) > at else self
@@ -77,6 +93,10 @@ class Entry(NamedTuple):
     name: str
     text: str
     uid: str | None
+
+
+def _text_and_facts(alarm: Raised) -> tuple[str, str | None, str]:
+    return alarm.text, alarm.subject, json.dumps(alarm.arguments)
 
 
 class History:
@@ -156,16 +176,16 @@ class History:
         """Those that are active or not acknowledged: now, or as they were at that time."""
         if at is None:
             query = "SELECT * FROM alarms WHERE run = ? AND (ended_at IS NULL OR acknowledged_at IS NULL)"
-            alarms = list(map(Alarm._make, self._db.execute(query, (self.run,))))
+            alarms = list(map(Alarm.from_row, self._db.execute(query, (self.run,))))
         else:
             rows = self._db.execute("SELECT * FROM alarms WHERE run = ? AND at <= ?", (self.run, at))
-            then = (Alarm._make(row).as_of(at) for row in rows)
+            then = (Alarm.from_row(row).as_of(at) for row in rows)
             alarms = [each for each in then if None in (each.ended_at, each.acknowledged_at)]
         return sorted(alarms, key=lambda each: (each.acknowledged_at is not None, -each.id))
 
     def alarms(self, count: int, before: int | None = None, board: str | None = None) -> list[Alarm]:
         """Of every run, the newest first."""
-        return list(map(Alarm._make, self._page("alarms", count, before, board)))
+        return list(map(Alarm.from_row, self._page("alarms", count, before, board)))
 
     def events(self, count: int, before: int | None = None, board: str | None = None) -> list[Entry]:
         return list(map(Entry._make, self._page("events", count, before, board)))
@@ -207,11 +227,13 @@ class History:
         if exclusive:
             self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
         (found,) = self._db.execute("PRAGMA user_version").fetchone()
-        if found not in (0, FORMAT):
-            raise InputError(f"{self._path}: format is {found}, but this release reads format {FORMAT}")
-        self._db.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;" + _SCHEMA * (not found)
-        )
+        if not 0 <= found <= FORMAT:
+            raise InputError(f"{self._path}: format is {found}, but this release reads up to format {FORMAT}")
+        self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
+        if not found:
+            self._db.executescript(_FORMAT_1)
+        for older in range(found or 1, FORMAT):
+            self._db.executescript(f"BEGIN; {_UPGRADES[older]} PRAGMA user_version = {older + 1}; COMMIT;")
         self.token: str = self._db.execute("SELECT token FROM console").fetchone()[0]
         """It tells this history's console from any other."""
 
@@ -253,17 +275,21 @@ class History:
         elif event.alarm == "momentary":
             # One that keeps coming is one line of the list, until someone acknowledges it.
             repeated = self._db.execute(
-                "UPDATE alarms SET repeats = repeats + 1, text = ?, ended_at = ? WHERE board = ?"
-                " AND name = ? AND run = ? AND acknowledged_at IS NULL AND ended_at IS NOT NULL",
-                (event.text, event.time, board, event.name, self.run),
+                "UPDATE alarms SET repeats = repeats + 1, text = ?, subject = ?, arguments = ?, ended_at = ?"
+                " WHERE board = ? AND name = ? AND run = ?"
+                " AND acknowledged_at IS NULL AND ended_at IS NOT NULL",
+                (*_text_and_facts(event), event.time, board, event.name, self.run),
             )
             if not repeated.rowcount:
                 self._raise(board, event)
                 self._end(board, [event.id], event.time)
 
     def _raise(self, board: str, alarm: Raised) -> None:
-        insert = "INSERT OR IGNORE INTO alarms (run, board, name, text, at, uid) VALUES (?, ?, ?, ?, ?, ?)"
-        self._db.execute(insert, (self.run, board, alarm.name, alarm.text, alarm.time, alarm.id))
+        self._db.execute(
+            "INSERT OR IGNORE INTO alarms (run, board, name, text, subject, arguments, at, uid)"
+            " VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (self.run, board, alarm.name, *_text_and_facts(alarm), alarm.time, alarm.id),
+        )
 
     def _end(self, board: str, uids: Collection[str], at: float | None) -> None:
         change = "UPDATE alarms SET ended_at = ? WHERE board = ? AND uid = ?"

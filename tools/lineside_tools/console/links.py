@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterable
 from pathlib import Path
 
-from lineside_boards.maintenance.links.spec import ADDRESSES, Link
+from lineside_boards.options.link import ADDRESSES, Link
 from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_firmware.maintenance.protocol import RefusedError
 
@@ -17,12 +17,14 @@ WAIT_S = 2
 
 
 class Links:
+    """The maintenance links that were given with `--link`, by the name of their board."""
+
     def __init__(self, texts: Iterable[str] = (), keys: Path | None = None) -> None:
         with located("--link"):
             self._links = dict(map(_parse, texts))
         self._key = b""
         if self._links:
-            from lineside_tools.keys import site_key
+            from lineside_tools.bundles.keys import site_key
 
             self._key = site_key(keys)
         self._turns = {link: threading.Lock() for link, _ in self._links.values()}

@@ -9,7 +9,8 @@ from flask import Blueprint, Response, abort, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 
 from lineside_tools.console import export, metrics
-from lineside_tools.console.context import console, draw, looking_back, views_in, words
+from lineside_tools.console.context import console, draw, explain_failure, looking_back, views_in, words
+from lineside_tools.console.forms import forms_on
 from lineside_tools.console.picture import Picture
 from lineside_tools.console.source import Source
 from lineside_tools.console.words import Words
@@ -31,15 +32,19 @@ def home() -> ResponseReturnValue:
 def view(name: str) -> ResponseReturnValue:
     source, simulation = console().source, console().simulation
     with source.lock:
-        if simulation and name != simulation.rig.system:
-            return home()  # Another user has changed the scenario.
         picture = source.picture(looking_back())
+        if simulation and name not in (each.name for each in views_in(picture)):
+            return home()  # Another user has changed the scenario.
         drawn = draw(picture, name, request.args.get("part"))
-        troubled = {part: drawn.view.troubled(picture, part, units) for part, units in drawn.parts.items()}
-        is_whole_run = simulation is not None and len(drawn.parts) < 2
+        is_whole_run = picture.system == name and len(drawn.parts) < 2
         boards = None if is_whole_run else {unit.board.name for unit in drawn.parts.get(drawn.part, ())}
         recent = source.history.recent(RECENT_EVENTS, boards, looking_back())
-        return _page("view.html", picture, drawn=drawn, troubled=troubled, recent=recent)
+        try:
+            return _page("view.html", picture, drawn=drawn, recent=recent)
+        except Exception as error:
+            # The view's template may be at fault, so the page is made again without it.
+            spoilt = drawn._replace(problem=explain_failure(name, error), forms=())
+            return _page("view.html", picture, drawn=spoilt, recent=recent)
 
 
 @pages.get("/boards")
@@ -63,7 +68,9 @@ def board() -> ResponseReturnValue:
         picture = source.picture(looking_back())
         recent = source.history.recent(RECENT_EVENTS, [name], looking_back())
         seen = picture.boards.get(name)
-        return _page("board.html", picture, name=name, board=seen, recent=recent), 200 if seen else 404
+        forms = forms_on(seen) if seen else []
+        page = _page("board.html", picture, name=name, board=seen, recent=recent, forms=forms)
+        return page, 200 if seen else 404
 
 
 @pages.get("/alarms")

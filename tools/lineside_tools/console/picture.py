@@ -22,7 +22,7 @@ Curve: TypeAlias = Sequence[tuple[float, Value]]
 
 
 @dataclass(slots=True, eq=False)
-class Seen:
+class KnownBoard:
     """A board, as it was last heard."""
 
     name: str
@@ -43,7 +43,7 @@ class Seen:
 class Unit(NamedTuple):
     """A controller on a board. A value that is stale reads as None, so no view can show it as true."""
 
-    board: Seen
+    board: KnownBoard
     position: int
 
     @property
@@ -51,8 +51,18 @@ class Unit(NamedTuple):
         return self.board.about.controllers[self.position]
 
     @property
+    def name(self) -> str:
+        """The controller's name in its board file."""
+        return self.fitted.name
+
+    @property
+    def type(self) -> str:
+        """The controller's `type` in its board file."""
+        return self.fitted.type
+
+    @property
     def params(self) -> Any:
-        """It raises InputError if this release does not know them."""
+        """Return the controller's parameters. It raises InputError if this release does not know them."""
         known, fitted = self.board.settings, self.fitted
         if self.position not in known:
             try:
@@ -88,16 +98,18 @@ def number(value: Value) -> float | None:
 
 
 def first(units: Sequence[Unit], *types: str) -> Unit | None:
-    """Of those types, a live one if there is any."""
-    found = [unit for unit in units if unit.fitted.type in types]
+    """Return one unit of those controller types, and a live one if there is any."""
+    found = [unit for unit in units if unit.type in types]
     return next((unit for unit in found if unit.board.is_live), found[0] if found else None)
 
 
 @dataclass
 class Picture:
+    """The boards, their alarms and their recent past, at one moment."""
+
     time: float
     """On the source's clock."""
-    boards: Mapping[str, Seen]
+    boards: Mapping[str, KnownBoard]
     alarms: Sequence[Alarm]
     """Those that are active, or not acknowledged. The unacknowledged come first, and then the newest."""
     curve: Callable[[str], Curve]
@@ -105,9 +117,13 @@ class Picture:
     memo: dict[str, Any]
     """For what follows from the boards' settings alone. The source empties it when any of them changes."""
     scene: Any = None
-    """What the view has surveyed of a simulation. Real boards have none."""
+    """What `View.scene` returned for a simulation. Real boards have none."""
     plant: Callable[[str], Value] = lambda signal: None
     """The truth, which only a simulation knows."""
+    system: str | None = None
+    """The name of the simulated system, whose view made the scene."""
+    scene_error: Exception | None = None
+    """What the view raised when it read the simulation, if it did."""
 
     def __post_init__(self) -> None:
         self.active: dict[str, list[Alarm]] = {}

@@ -9,14 +9,14 @@ from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from lineside_boards.options.telemetry import BrokerOptions
 from lineside_boards.telemetry.client import Connection
 from lineside_boards.telemetry.messages import About, Event, Resend, State, Status, topic
-from lineside_boards.telemetry.options import BrokerOptions
 from lineside_tools.console.fleet import KINDS, Fleet
 from lineside_tools.console.history import History
 from lineside_tools.console.links import Links
 from lineside_tools.console.picture import Picture
-from lineside_tools.console.source import BROKER_LOST, Source
+from lineside_tools.console.source import BROKER_FOUND, BROKER_LOST, Source
 
 TEND_S = 0.25
 SESSION_S = 7 * 86_400
@@ -24,6 +24,8 @@ SESSION_S = 7 * 86_400
 
 
 class Real(Source):
+    """The source that shows real boards."""
+
     def __init__(self, history: History, options: BrokerOptions, links: Links) -> None:
         super().__init__(history)
         self.title, self.links, self._prefix = str(options.address), links, options.prefix
@@ -54,7 +56,10 @@ class Real(Source):
         return self.links.command(board, text, who)
 
     def forget(self, board: str) -> None:
-        """The broker must forget it too, or it would come back with the next connection."""
+        """Stop watching a board.
+
+        The broker must forget it too, or it would come back with the next connection.
+        """
         for kind in (About, State, Status):
             self._client.publish(topic(self._prefix, board, kind), b"", qos=1, retain=True)
         self.fleet.forget(board)
@@ -99,7 +104,7 @@ class Real(Source):
         trouble, fleet = self.trouble, self.fleet
         fleet.listening_since = None if trouble else fleet.listening_since or time.monotonic()
         if not trouble and self._alarm:
-            self.history.end_own("", self.now, self._alarm, "broker-found", self.title)
+            self.history.end_own("", self.now, self._alarm, BROKER_FOUND, self.title)
             self._alarm = None
         elif not self._alarm and (self._connection.problem or self._refusal):
             self._alarm = self.history.raise_own("", self.now, BROKER_LOST, f"{self.title}: {trouble}")

@@ -4,19 +4,23 @@ import secrets
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from importlib import metadata
 
+from lineside_boards.events.known import KnownEvents
 from lineside_boards.recorder.values import Value, plain
 from lineside_boards.telemetry import messages
-from lineside_boards.telemetry.alarms import Alarms, Effect
+from lineside_boards.telemetry.alarms import AlarmIds, Effect
+from lineside_firmware.maintenance.troubles import Troubles
+from lineside_firmware.runtime import Event
 from lineside_hal.image import Level
 from lineside_hal.ports import MS, SECOND, Nanos, from_s
 from lineside_hal.sim.board import SimBoard
-from lineside_hil.by_hand import HandRig
-from lineside_hil.trace import Shape, Signal, Trace
+from lineside_hil.runners.by_hand import HandRig
+from lineside_hil.simulation.trace import Shape, Signal, Trace
 from lineside_tools.console.history import History
-from lineside_tools.console.picture import CURVE_S, Curve, Picture, Seen
+from lineside_tools.console.picture import CURVE_S, Curve, KnownBoard, Picture
 from lineside_tools.console.source import OFFLINE, ONLINE
 from lineside_tools.console.views import View, all_views
 
@@ -26,21 +30,32 @@ _STATES = ("start-up", "running", "invalid-input", "overrun", "exception", "shut
 
 
 class Recording:
-    """The rig's trace has the ports. This adds each board's state, and what the view wants of the plant."""
+    """The past of a simulated run.
+
+    The rig's trace has the ports. This adds each board's state, and what the view wants of the plant.
+    """
 
     def __init__(self, rig: HandRig, history: History) -> None:
         self._rig, self._history, self._world = rig, history, rig.world
         self._view = all_views().get(rig.system, View())
-        self._scene, places = self._view.survey(rig), self._view.places(rig)
+        self._scene_error: Exception | None = None
+        self._scene = None
+        places: dict[str, str] = {}
+        with self._guarding_view():
+            self._scene, places = self._view.scene(rig), dict(self._view.places(rig))
         keys = {"version": metadata.version("lineside"), "backend": "sim"}
         self._boards = {
-            name: Seen(name, messages.about(board, type=board.type_name, place=places.get(name), **keys))
+            name: KnownBoard(
+                name, messages.about(board, type=board.type_name, place=places.get(name), **keys)
+            )
             for name, board in self._world.files.items()
         }
         self._own = Trace(lambda: self._world.scheduler.now)
         self._probes: dict[str, Callable[[object], None]] = {}
         self._states: dict[str, list[tuple[Nanos, Value]]] = {name: [] for name in self._boards}
-        self._alarms = {name: Alarms() for name in self._boards}
+        known = KnownEvents(self._world.controller_types())
+        self._troubles = {name: Troubles(known.find) for name in self._boards}
+        self._alarms = {name: AlarmIds() for name in self._boards}
         self._offline: dict[str, str] = {}
         self._memo: dict[str, object] = {}
         self._stopped: set[str] = set()
@@ -57,7 +72,7 @@ class Recording:
         """Give the history the new events. After an OSError, the next call goes on from there."""
         events = self._world.trace.events
         for number, event in enumerate(events[self._taken :], self._taken):
-            self._unwritten.append((event.source, self._message(number, *event)))
+            self._unwritten.append((event.source, self._message(number, event)))
         self._taken = len(events)
         while self._unwritten:
             self._history.record(*self._unwritten[0])
@@ -79,14 +94,33 @@ class Recording:
             )
         curve, plant = partial(self._curve, now), partial(self._value, now)
         alarms = self._history.listed(at_s)
-        return Picture(now / SECOND, self._boards, alarms, curve, self._memo, self._scene, plant)
+        return Picture(
+            time=now / SECOND,
+            boards=self._boards,
+            alarms=alarms,
+            curve=curve,
+            memo=self._memo,
+            scene=self._scene,
+            plant=plant,
+            system=self._rig.system,
+            scene_error=self._scene_error,
+        )
 
-    def _message(self, number: int, at: Nanos, source: str, name: str, text: str) -> messages.Event:
-        text = messages.fit(text, messages.MAX_TEXT)
-        raised = messages.Raised(id=f"{self._token}-{number}", time=at / SECOND, name=name, text=text)
+    @contextmanager
+    def _guarding_view(self) -> Iterator[None]:
+        """Let the run go on without a view that fails. Its page then says why."""
+        try:
+            yield
+        except Exception as error:
+            self._view, self._scene_error = View(), error
+
+    def _message(self, number: int, event: Event) -> messages.Event:
+        at, source, name, text = event
+        raised = messages.Raised.of(f"{self._token}-{number}", at / SECOND, name, text)
         effect = Effect(None, ())
         if source in self._boards:
-            effect, states = self._alarms[source].note(raised), self._states[source]
+            effect = self._alarms[source].note(raised, self._troubles[source].note(event))
+            states = self._states[source]
             if name == OFFLINE:
                 self._offline[source], effect = raised.id, Effect("lasting", ())
                 states.append((at, OFFLINE))
@@ -100,10 +134,11 @@ class Recording:
     def _sample(self) -> None:
         world = self._world
         world.scheduler.at(world.scheduler.now + SAMPLE_NS, self._sample)
-        for name, value in self._view.sample(self._rig).items():
-            if name not in self._probes:
-                self._probes[name] = self._own.probe(name, Shape.TEXT, value)
-            self._probes[name](value)
+        with self._guarding_view():
+            for name, value in self._view.sample(self._rig).items():
+                if name not in self._probes:
+                    self._probes[name] = self._own.probe(name, Shape.TEXT, value)
+                self._probes[name](value)
         for name in self._boards:
             if (is_cycling := world.simulated(name).is_cycling) == (name in self._stopped):
                 self._stopped ^= {name}
@@ -122,7 +157,10 @@ class Recording:
 
 
 class _Ports(Mapping[str, Value]):
-    """Read only when asked for. The trace leaves out the busiest ports, which so have no past."""
+    """The values of a simulated board's ports at one moment.
+
+    Each is read only when asked for. The trace leaves out the busiest ports, so those have no past.
+    """
 
     def __init__(self, trace: Trace, name: str, board: SimBoard, at: Nanos, is_present: bool) -> None:
         self._trace, self._name, self._board, self._at = trace, name, board, at
@@ -145,6 +183,9 @@ def _count(changes: list[tuple[Nanos, Value]], at: Nanos) -> int:
 
 
 def _value(signal: Signal, at: Nanos) -> Value:
-    """As on a real board, a port that holds no value gives how many things have passed."""
+    """Return a signal's value at a time.
+
+    As on a real board, a port that holds no value gives how many things have passed.
+    """
     count = _count(signal.changes, at)
     return count if signal.shape is Shape.MESSAGE else signal.changes[count - 1][1]

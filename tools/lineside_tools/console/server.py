@@ -20,8 +20,13 @@ PORTS = range(8135, 8151)
 
 
 class _Tls(BuiltinSSLAdapter):
+    """TLS whose handshake is left to the thread that serves the request."""
+
     def wrap(self, sock: socket.socket) -> tuple[Any, dict[str, str]]:
-        """cheroot would shake hands in the one thread that accepts, where a silent client holds up all."""
+        """Wrap a socket without shaking hands.
+
+        cheroot would shake hands in the one thread that accepts, where a silent client holds up all.
+        """
         wrapped = self.context.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
         return wrapped, {"wsgi.url_scheme": "https", "HTTPS": "on"}
 

@@ -7,14 +7,14 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from lineside_boards.command_routing import Answer, route
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.maintenance.protocol import RefusedError
-from lineside_hal.image import Desk
+from lineside_hal.image import CommandPort
 from lineside_hal.ports import MS, SECOND, Nanos, from_s
-from lineside_hal.spec import Kind
-from lineside_hil.by_hand import HandRig
+from lineside_hil.runners.by_hand import HandRig
 from lineside_hil.scenario import load_as, shipped_scenarios
-from lineside_hil.stimuli import MAX_DURATION_S
+from lineside_hil.scripting.stimuli import MAX_DURATION_S
 from lineside_tools.console.history import History
 from lineside_tools.console.picture import Picture
 from lineside_tools.console.recording import Recording
@@ -29,6 +29,8 @@ TURN_S = 0.03
 
 
 class Simulation(Source):
+    """The source that shows a simulated railway."""
+
     def __init__(self, history: History, scenario: str, seed: int | None, fidelity: str | None) -> None:
         super().__init__(history)
         self.scenarios = list(dict.fromkeys([scenario, *shipped_scenarios()]))
@@ -44,7 +46,10 @@ class Simulation(Source):
         return self.rig.now_s
 
     def load(self, scenario: str) -> None:
-        """A file that has gone bad leaves the present run as it is."""
+        """Start a scenario from its beginning.
+
+        A file that has gone bad leaves the present run as it is.
+        """
         if scenario not in self.scenarios:
             raise unknown("scenario", scenario, self.scenarios)
         rig = load_as(HandRig, scenario, "sim", None, **self._overrides)
@@ -68,10 +73,11 @@ class Simulation(Source):
 
     def pause(self, is_paused: bool) -> None:
         self.is_paused, self._due = is_paused, self.rig.world.scheduler.now
-        self.achieved, self._lap = None, (time.monotonic(), self.now)
+        self.achieved = None
+        self._lap_wall_s, self._lap_simulated_s = time.monotonic(), self.now
 
     def step(self, seconds: float) -> None:
-        """It pauses, and then goes that much further as fast as it can."""
+        """Pause, and then go that much further as fast as possible."""
         if not 0.001 <= seconds <= MAX_DURATION_S:
             raise InputError(f"the step is {seconds:g}; allowed: seconds from 0.001 up to {MAX_DURATION_S}")
         if not self.is_paused:
@@ -106,21 +112,31 @@ class Simulation(Source):
         return self._recording.picture(at)
 
     def command(self, board: str, text: str, who: str) -> str:
-        """A command starts a cycle at once, so its answer takes no time."""
+        """Give a command to a simulated board, and return its answer.
+
+        A command starts a cycle at once, so its answer takes no time.
+        """
         with self.lock:
             world = self.rig.world
             target = world.simulated(board)
-            port = next(name for name, spec in target.specs.items() if spec.kind is Kind.COMMANDS)
+            sent = route(world.files[board], text)
             if self.ended or not target.is_cycling:
                 raise RefusedError(f"{board} is not running")
-            heard = len(lines := world.trace.signal(f"{board}.{port}").changes)
-            target.put(port, text)
+            changes = {port: world.trace.signal(f"{board}.{port}").changes for port in sent.takers}
+            heard = {port: len(each) for port, each in changes.items()}
+            for port in sent.takers:
+                target.put(port, sent.line)
             self._run_until(world.scheduler.now)
-            answers = (Desk.answer_to(text, str(line)) for _, line in lines[heard:])
-            is_done, answer = next(filter(None, answers), (False, "no controller answered"))
+            answers = {
+                port: Answer(*answer)
+                for port, each in changes.items()
+                for _, line in each[heard[port] :]
+                if (answer := CommandPort.answer_to(sent.line, str(line)))
+            }
+            is_done, answer_text = sent.joined(answers) if answers else (False, "no controller answered")
             if not is_done:
-                raise RefusedError(answer)
-            return answer
+                raise RefusedError(answer_text)
+            return answer_text
 
     def start(self) -> None:
         threading.Thread(target=self._pace, name="simulator", daemon=True).start()
@@ -140,9 +156,9 @@ class Simulation(Source):
                     # A computer that falls a second behind does not hurry to make it up.
                     speed = min(self.speed, MAX_SPEED)
                     self._due = min(self._due + from_s((wall - last) * speed), now + from_s(speed))
-                if wall >= self._lap[0] + 1:
-                    self.achieved = (self.now - self._lap[1]) / (wall - self._lap[0])
-                    self._lap = wall, self.now
+                if wall >= self._lap_wall_s + 1:
+                    self.achieved = (self.now - self._lap_simulated_s) / (wall - self._lap_wall_s)
+                    self._lap_wall_s, self._lap_simulated_s = wall, self.now
                 last, is_idle = wall, self.catch_up(TURN_S)
 
     def _run_until(self, end: Nanos) -> None:

@@ -4,15 +4,35 @@ import threading
 from abc import ABC, abstractmethod
 from collections import Counter
 
+from lineside_firmware.runtime.events import EventType, Phrase, Priority
 from lineside_tools.console.history import History
 from lineside_tools.console.picture import Picture
 
 OFFLINE, ONLINE = "offline", "online"
-BROKER_LOST, EVENTS_LOST = "broker-lost", "events-lost"
+BROKER_LOST, BROKER_FOUND, EVENTS_LOST = "broker-lost", "broker-found", "events-lost"
+OWN_ALARMS = (
+    EventType(
+        OFFLINE,
+        priority=Priority.HIGH,
+        title=Phrase("Board offline", "Tarjeta desconectada"),
+        ended_by=ONLINE,
+    ),
+    EventType(
+        BROKER_LOST,
+        priority=Priority.HIGH,
+        title=Phrase("The broker is lost", "Bróker perdido"),
+        ended_by=BROKER_FOUND,
+    ),
+    EventType(EVENTS_LOST, priority=Priority.LOW, title=Phrase("Events were lost", "Se han perdido eventos")),
+)
+"""The alarms that the console finds for itself, and that no board reports."""
 
 
 class Source(ABC):
-    """Hold `lock` to call any method but `command`, and for as long as a picture is in use."""
+    """Where the console's pictures come from: a simulation, or real boards.
+
+    Hold `lock` to call any method but `command`, and for as long as a picture is in use.
+    """
 
     title: str
 
@@ -28,7 +48,7 @@ class Source(ABC):
 
     @property
     def trouble(self) -> str:
-        """Why nothing that it shows is live, if that is so."""
+        """Return why nothing that it shows is live, or an empty string if all is well."""
         return ""
 
     @abstractmethod

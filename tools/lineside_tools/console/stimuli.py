@@ -7,12 +7,14 @@ from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import quoted
 from lineside_boards.reading.toml import parse_setting
 from lineside_boards.reading.validation import choices, types_of
-from lineside_hil.stimuli import Stimulus
+from lineside_hil.scripting.stimuli import Stimulus
 
 DURATION = "for_s"
 
 
 class Key(NamedTuple):
+    """One field of the form."""
+
     name: str
     choices: list[str]
     default: str
@@ -31,7 +33,7 @@ def keys_of(kind: type[Stimulus]) -> Iterator[Key]:
 
 
 def table_for(kind: type[Stimulus], typed: Mapping[str, str], now_s: float) -> dict[str, Any]:
-    """As a scenario file would have it. A key that is left blank keeps its default."""
+    """Return what was typed as a scenario file's table. A key that is left blank keeps its default."""
     table: dict[str, Any] = {"target": typed.get("target", "")}
     for key in keys_of(kind):
         if text := typed.get(f"key-{key.name}", "").strip():

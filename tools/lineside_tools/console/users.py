@@ -19,21 +19,30 @@ MIN_PASSWORD = 10
 
 
 class Account(Params):
+    """One user's entry in the file."""
+
     role: Literal["viewer", "operator"]
     password_hash: str = Field(pattern=r"^scrypt:[0-9]{1,6}:[0-9]:[0-9]\$\w+\$[0-9a-f]+$")
 
 
 class _File(Params):
+    """The whole file."""
+
     users: dict[str, Account] = Field(default_factory=dict)
 
 
 class Users:
+    """The console's users."""
+
     def __init__(self, home: Path) -> None:
         self.path = home / "users.toml"
         self._read: tuple[object, dict[str, Account]] = (None, {})
 
     def accounts(self) -> dict[str, Account] | None:
-        """None if there is no file. One that is damaged raises InputError, and so lets nobody in."""
+        """Return the accounts by name, or None if there is no file.
+
+        A file that is damaged raises InputError, and so lets nobody in.
+        """
         with located(self.path):
             try:
                 found = self.path.stat()
@@ -46,7 +55,7 @@ class Users:
         return self._read[1]
 
     def check(self, name: str, password: str) -> Account | None:
-        """It takes as long for a name that does not exist."""
+        """Return the account if the password is right. It takes as long for a name that does not exist."""
         accounts = self.accounts() or {}
         account = accounts.get(name) or next(iter(accounts.values()), None)
         is_right = account is not None and check_password_hash(account.password_hash, password)

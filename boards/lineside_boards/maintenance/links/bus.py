@@ -2,8 +2,6 @@
 
 from typing import NamedTuple, Protocol
 
-from lineside_boards.maintenance.links.spec import Link
-
 EVERYONE = 127
 """In place of a board's address."""
 
@@ -27,14 +25,3 @@ class Bus(Protocol):
     def receive(self, timeout_s: float) -> Message | None: ...
 
     def close(self) -> None: ...
-
-
-def open_bus(link: Link, address: int | None) -> Bus:
-    """As the board with that address, or as a tester. A library is imported only for its own kind."""
-    if link.kind == "can":
-        from lineside_boards.maintenance.links.iso_tp import IsoTp
-
-        return IsoTp(link, address)
-    from lineside_boards.maintenance.links.serial_line import BoardEnd, TesterEnd
-
-    return TesterEnd(link) if address is None else BoardEnd(link, address)

@@ -12,7 +12,7 @@ import can
 import isotp
 
 from lineside_boards.maintenance.links.bus import EVERYONE, Message
-from lineside_boards.maintenance.links.spec import Link
+from lineside_boards.options.link import Link
 from lineside_firmware.maintenance.protocol import MAX_MESSAGE
 
 PHYSICAL, FUNCTIONAL = 0x18DA0000, 0x18DB3300

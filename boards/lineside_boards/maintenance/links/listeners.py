@@ -9,8 +9,8 @@ from contextlib import closing, suppress
 from functools import partial
 
 from lineside_boards.maintenance.links import doip
-from lineside_boards.maintenance.links.bus import open_bus
-from lineside_boards.maintenance.links.spec import PORTS, Link
+from lineside_boards.maintenance.links.opening import open_bus
+from lineside_boards.options.link import PORTS, Link
 from lineside_firmware.maintenance.protocol import MAX_MESSAGE, NEGATIVE
 from lineside_firmware.maintenance.server import Session
 

@@ -1,4 +1,4 @@
-"""UDS on a serial line, which no standard covers. docs/maintenance-protocol.md has the frames.
+"""UDS on a serial line, which no standard covers. docs/reference/maintenance-protocol.md has the frames.
 
 A message goes as short fragments, each with its own CRC. The tester repeats a request until it has the whole
 answer, and each end keeps the fragments that did arrive. So no long message has to cross intact.
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import serial
 
 from lineside_boards.maintenance.links.bus import EVERYONE, Message
-from lineside_boards.maintenance.links.spec import Link
+from lineside_boards.options.link import Link
 from lineside_firmware.maintenance.protocol import MAX_MESSAGE
 
 FRAGMENT_BYTES = 256

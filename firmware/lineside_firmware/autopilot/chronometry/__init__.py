@@ -1,1 +1,1 @@
-"""Driving in PA. None of this is vital: dynamic safety watches over it."""
+"""Chronometry, which drives the train in PA. None of it is vital, because dynamic safety supervises it."""

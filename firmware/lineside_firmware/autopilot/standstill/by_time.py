@@ -1,15 +1,18 @@
-"""A relay block's proof of standstill: another block's word, or else the longest braking time (PA-64)."""
+"""A relay block's proof of standstill: another block's proof, or else the longest braking time (PA-64)."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from lineside_firmware.autopilot.signals import Flag
 from lineside_firmware.autopilot.standstill.ceiling import SpeedCeiling, StartParams
-from lineside_firmware.runtime import Controller
+from lineside_firmware.runtime import Controller, Kept
 from lineside_hal.ports import DigitalIn, Nanos
 
 
 @dataclass(frozen=True)
 class TimedStandstillPorts:
+    """The ports of `timed-standstill`."""
+
     standstill: DigitalIn
     brake_applied: DigitalIn
     cml_stands: DigitalIn
@@ -26,10 +29,17 @@ class TimedStandstillPorts:
 
 
 class TimedStandstill(Controller):
-    """The relay block measures no speed, so by itself it must allow for the fastest run there can be."""
+    """Accepts another block's proof of standstill, or else waits until any train would have stopped.
+
+    The relay block measures no speed, so by itself it must allow for the fastest run there can be.
+    """
 
     ports: TimedStandstillPorts
     params: StartParams
+    STATE_VERSION = 1
+
+    _ceiling: Annotated[SpeedCeiling, Kept("ceiling")]
+    _brake_wanted: Annotated[bool, Kept("brake_wanted")]
 
     def start(self, now: Nanos) -> None:
         self._ceiling = SpeedCeiling(self.params.first_ceiling_mps(self.ports.standstill.value), now)
@@ -39,8 +49,8 @@ class TimedStandstill(Controller):
         ports, ceiling = self.ports, self._ceiling
         at_rest, braked = ports.standstill.value, ports.brake_applied.value
         ceiling.update(now, emergency_brake=braked, may_pull=True)
-        vouched_for = ports.cml_stands.value or ports.right_enabled.value or ports.left_enabled.value
-        stands = at_rest and (vouched_for or (braked and not ceiling.speed_mps))
+        proved_elsewhere = ports.cml_stands.value or ports.right_enabled.value or ports.left_enabled.value
+        stands = at_rest and (proved_elsewhere or (braked and not ceiling.speed_mps))
         if stands:
             ceiling.speed_mps = 0.0
 

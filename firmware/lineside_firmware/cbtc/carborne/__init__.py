@@ -1,1 +1,1 @@
-"""The carborne controller: position, protection and driving."""
+"""The carborne controller, which finds a train's position, protects it and drives it."""

@@ -1,96 +1,144 @@
-"""Turns the frames on the train's bus into its speed and position, and says when it is proved to stand."""
+"""A train's speed and position from the frames on its bus, and the proof that it stands."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import astuple
-from typing import Any
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple
 
 from lineside_firmware.cbtc.carborne import bus
-from lineside_firmware.cbtc.carborne.brake import Brake
+from lineside_firmware.cbtc.carborne.brake import Brake, BrakeHandover
 from lineside_firmware.cbtc.carborne.effort import Effort
-from lineside_firmware.cbtc.carborne.odometry import MOST_MPS2, Forces, Moved, Odometry
-from lineside_firmware.cbtc.carborne.position import Fix, Position
+from lineside_firmware.cbtc.carborne.odometry import MOST_MPS2, Forces, Moved, Odometry, OdometryHandover
+from lineside_firmware.cbtc.carborne.position import Fix, LossCause, Position
 from lineside_firmware.cbtc.carborne.unseen import Unseen
-from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.line import EAST, WEST, Graph
+from lineside_firmware.cbtc.packing import OptionalTail
+from lineside_firmware.runtime import Kept, Log, Part, Scratch
 from lineside_hal.ports import MS, SECOND, CanFrame, Nanos
 
 SILENCE_NS = 350 * MS
+"""After this long with no new reading, both odometers are taken to be silent."""
 READING_AGE_S = 0.12
-"""The odometers speak every 100 ms, and the bus may take 20 ms more."""
-_MOST_EARLY = 2
+"""The odometers send every 100 ms, and the bus may take 20 ms more."""
+_MOST_EARLY_BALISES = 2
 
 
-class Sensing:
-    def __init__(self, graph: Graph, log: Callable[[str, str], None]) -> None:
-        self._graph, self._log = graph, log
+class BaliseReading(NamedTuple):
+    """One frame from the balise reader."""
+
+    stamp: int
+    balise: int
+    is_crossed: bool
+    """Its centre was crossed at that moment. Otherwise the reader was over it."""
+
+
+class SensingHandover(NamedTuple):
+    """What a successor inherits of the train's movement."""
+
+    odometry: Annotated[OdometryHandover | None, OptionalTail()] = None
+    """Nothing is handed over while the odometers do not work."""
+    fix: Fix | None = None
+    brake: Annotated[BrakeHandover | None, OptionalTail()] = None
+    """This and the next are handed over only while the emergency brake is stopping the train."""
+    unseen: Unseen | None = None
+
+
+class _Readings(NamedTuple):
+    """What the frames of one cycle say."""
+
+    stamp: int | None
+    """The newest stamp from either odometer."""
+    counts: dict[int, int]
+    """The count of each wheel that has one at that stamp."""
+    balises: list[BaliseReading]
+
+
+class Sensing(Part):
+    """All that a train knows of its own movement."""
+
+    odometry: Annotated[Odometry, Kept("odometry")]
+    position: Annotated[Position, Kept("position")]
+    brake: Annotated[Brake, Kept("brake")]
+    unseen: Annotated[Unseen, Kept("unseen")]
+    age_s: Annotated[float, Kept("age_s")]
+    """How old the position may be."""
+    speed_age_s: Annotated[float, Kept("speed_age_s")]
+    """How old the speed may be. It is older, since it is a mean over the odometers' last span."""
+    moved_m: Annotated[float, Scratch()]
+    """How far east the train has gone in this cycle."""
+    span_s: Annotated[float, Scratch()]
+    """The time that this cycle's reading covers. It is zero in a cycle that has none."""
+    _heard_at: Annotated[Nanos | None, Kept("heard_at")]
+    _early_balises: Annotated[list[BaliseReading], Kept("early_balises")]
+    """Those that were crossed after the odometers' last reading."""
+
+    def __init__(self, graph: Graph, log: Log) -> None:
+        self._graph, self.log = graph, log
         self.odometry, self.position = Odometry(log), Position(graph, log)
         self.brake, self.unseen = Brake(graph), Unseen()
-        self._heard_at: Nanos | None = None
-        self.moved_m = self.span_s = 0.0
-        """In this cycle."""
         self.age_s = self.speed_age_s = 0.0
-        """How old its place may be, and its speed, which is a mean over the odometers' last span."""
-        self._early: list[tuple[int, int, bool]] = []
-        """Balises that were crossed after the odometers last spoke."""
+        self.moved_m = self.span_s = 0.0
+        self._heard_at = None
+        self._early_balises = []
 
     @property
     def works(self) -> bool:
+        """Whether either odometer is giving readings."""
         return self._heard_at is not None
 
     @property
     def fastest_mps(self) -> float:
-        """The most that its wheels and its effort allow."""
+        """The highest speed that the wheels and the effort allow."""
         return max(self.odometry.fastest_mps, self.unseen.speed_mps)
 
     @property
     def seems_to_stand(self) -> bool:
-        """It is enough for ending a run, since the holding brake then supplies the proof."""
+        """Whether a run may end. That needs less than proof, since the holding brake then supplies it."""
         return self.works and not (self.odometry.fastest_mps or self.brake.speed_mps)
 
     @property
     def is_standing(self) -> bool:
-        """Whether that is proved. Wheels that count nothing are not enough."""
+        """Whether the train is proved to stand. Wheels that count nothing are not enough."""
         return self.seems_to_stand and not self.unseen.speed_mps
 
     def step(self, frames: Iterable[CanFrame], effort: Effort, now: Nanos) -> None:
-        stamp, counts, balises = _sort(frames)
+        """Take one cycle's frames. `effort` is what the traction and the service brake were asked for."""
+        stamp, counts, new_balises = _readings_in(frames)
         self.moved_m = self.span_s = 0.0
-        balises, newest = [*self._early, *balises], self.odometry.stamp if stamp is None else stamp
-        self._early = [each for each in balises if _is_early(each, newest)][-_MOST_EARLY:]
+        balises = [*self._early_balises, *new_balises]
+        newest = self.odometry.stamp if stamp is None else stamp
+        self._early_balises = [each for each in balises if _is_early(each, newest)][-_MOST_EARLY_BALISES:]
         if stamp is not None and self._move(stamp, counts, effort):
             self._heard_at = now
-            readings = [(number, bus.wrapped(stamp - at) / 1000, crossed) for at, number, crossed in balises]
-            is_over_balise = any(ago_s < self.span_s for _, ago_s, _ in readings)
-            self.brake.step(self.span_s, self.fastest_mps, is_over_balise)
-            for reading in readings:
-                self._read(*reading)
-            self.position.judge()
+            self._take_balises(balises, stamp)
         if self._heard_at is not None and now - self._heard_at >= SILENCE_NS:
-            self._heard_at, self.odometry, self.unseen = None, Odometry(self._log), Unseen()
+            self._heard_at, self.odometry, self.unseen = None, Odometry(self.log), Unseen()
             self.brake.assume_worst()
-            self.position.lose("both odometers are silent")
+            self.position.lose(LossCause.ODOMETERS_SILENT)
         if self._heard_at is not None:
             self.age_s = READING_AGE_S + (now - self._heard_at) / SECOND
             self.speed_age_s = self.age_s + self.odometry.span_s / 2
 
-    def state(self) -> list[Any]:
-        """The brake is given only while it stops the train. So ordinary running keeps its format."""
+    def handover(self) -> SensingHandover:
         if not self.works:
-            return []
-        stopping = [self.brake.state(), astuple(self.unseen)] if self.brake.speed_mps else []
-        return [self.odometry.state(), list(vars(self.position.fix).values()), *stopping]
+            return SensingHandover()
+        if not self.brake.speed_mps:
+            return SensingHandover(self.odometry.handover(), self.position.fix)
+        return SensingHandover(
+            self.odometry.handover(), self.position.fix, self.brake.handover(), self.unseen
+        )
 
-    def adopt(self, state: list[Any], now: Nanos) -> None:
-        if not state:
+    def inherit(self, handover: SensingHandover, now: Nanos) -> None:
+        """Go on from a partner's handover. One that lacks a part counts for nothing."""
+        odometry, fix, brake, unseen = handover
+        if odometry is None or fix is None or (brake is None) != (unseen is None):
             return
-        odometry, fix, *stopping = state
-        self.odometry.adopt(odometry)
-        self.position.fix, self._heard_at = Fix(*fix), now
-        if stopping:
-            self.brake.adopt(stopping[0])
-            self.unseen = Unseen(*stopping[1])
+        self.odometry.inherit(odometry)
+        self.position.fix, self._heard_at = fix, now
+        if brake is not None:
+            self.brake.inherit(brake)
+        self.unseen = unseen or self.unseen
 
     def catch_up(self, cycles: Iterable[Iterable[CanFrame]], was_pulling: bool, now: Nanos) -> None:
-        """Take the frames that a successor heard while it stood by. Call it after any `adopt`.
+        """Take the frames that a successor heard while it stood by. Call it after any `inherit`.
 
         `was_pulling` says that its partner had traction, and that the wheels had yet to count.
         """
@@ -101,14 +149,14 @@ class Sensing:
             self.step(frames, Effort(), now)
         if was_pulling and not self.odometry.fastest_mps:
             # The partner does not share how far and how fast the train may have gone unseen.
-            self.position.lose("its wheels counted nothing under traction during a changeover")
+            self.position.lose(LossCause.STALLED_IN_CHANGEOVER)
             self.brake.assume_worst()
         elif knew_nothing and self.brake.speed_mps:
             # The brake may have been off in those cycles, so they do not count towards the stop.
             self.brake.assume_worst()
 
     def _move(self, stamp: int, counts: dict[int, int], effort: Effort) -> bool:
-        """Return whether the reading was new."""
+        """Move the position by the odometers' reading, and return whether that was new."""
         odometry, unseen, brake = self.odometry, self.unseen, self.brake
         before_mps = odometry.fastest_mps
         forces = Forces(
@@ -117,7 +165,7 @@ class Sensing:
             may_brake=effort.may_brake or brake.is_applied,
         )
         if unseen.is_too_much:
-            odometry.doubt()
+            odometry.distrust()
         moved = odometry.update(stamp, counts, forces, unseen.speed_mps)
         if moved is None:
             return False
@@ -131,48 +179,61 @@ class Sensing:
         return True
 
     def _slow_gain_mps2(self, effort: Effort) -> float:
-        """A driver whose desk is not on the bus is taken to hold the train while its wheels stand."""
+        """Return what the effort does to the speed of a slow train.
+
+        If the master controller is not on the bus, the driver is taken to hold the train while its wheels
+        stand.
+        """
         gain_mps2 = None if self.brake.is_fully_on else effort.gain_mps2(self._graph, self.position.fix)
-        return -self.brake.sure_mps2 if gain_mps2 is None else gain_mps2
+        return -self.brake.guaranteed_mps2 if gain_mps2 is None else gain_mps2
 
-    def _read(self, number: int, ago_s: float, is_crossed: bool) -> None:
-        if not is_crossed:
-            if self.is_standing and ago_s < self.span_s:
-                self.position.stand_over(number)
-        # An older one came before the state that was inherited, which already holds it.
-        elif 0 <= ago_s <= self.span_s:
-            self._cross(number, ago_s)
+    def _take_balises(self, readings: list[BaliseReading], stamp: int) -> None:
+        """Give the balises to the brake's proof and to the position, after a new reading at that stamp."""
+        aged = [(each, bus.seconds_between(each.stamp, stamp)) for each in readings]
+        is_over_balise = any(ago_s < self.span_s for _, ago_s in aged)
+        self.brake.step(self.span_s, self.fastest_mps, is_over_balise)
+        for reading, ago_s in aged:
+            if not reading.is_crossed:
+                if self.is_standing and ago_s < self.span_s:
+                    self.position.stand_over(reading.balise)
+            # An older crossing came before the state that was inherited, which already holds it.
+            elif 0 <= ago_s <= self.span_s:
+                self._cross(reading.balise, ago_s)
+        self.position.judge()
 
-    def _cross(self, number: int, ago_s: float) -> None:
+    def _cross(self, balise: int, ago_s: float) -> None:
         odometry = self.odometry
         if self.brake.speed_mps and not odometry.fastest_mps:
-            self.position.lose("it has crossed a balise with its wheels standing")
+            self.position.lose(LossCause.BALISE_ON_STANDING_WHEELS)
             return
-        way = -1 if odometry.speed_mps < 0 else 1
+        direction = WEST if odometry.speed_mps < 0 else EAST
+        # The speeds are means over the span, from which a train that accelerates strays by this much.
         slack_m = MOST_MPS2 * ago_s * (self.span_s - ago_s) / 2
-        least_m, most_m = sorted((way * odometry.slowest_mps * ago_s, way * odometry.fastest_mps * ago_s))
-        self.position.cross(number, Moved(odometry.speed_mps * ago_s, least_m - slack_m, most_m + slack_m))
+        slowest_m, fastest_m = odometry.slowest_mps * ago_s, odometry.fastest_mps * ago_s
+        least_m, most_m = sorted((direction * slowest_m, direction * fastest_m))
+        self.position.cross(balise, Moved(odometry.speed_mps * ago_s, least_m - slack_m, most_m + slack_m))
 
 
-def _is_early(balise: tuple[int, int, bool], stamp: int | None) -> bool:
-    at, _, is_crossed = balise
-    return is_crossed and stamp is not None and 0 < bus.wrapped(at - stamp) * MS < SILENCE_NS
+def _is_early(reading: BaliseReading, stamp: int | None) -> bool:
+    """Return whether it is a crossing that came a little after the odometers' reading at that stamp."""
+    if stamp is None or not reading.is_crossed:
+        return False
+    return 0 < bus.wrapped(reading.stamp - stamp) * MS < SILENCE_NS
 
 
-def _sort(frames: Iterable[CanFrame]) -> tuple[int | None, dict[int, int], list[tuple[int, int, bool]]]:
-    """The newest stamp, each odometer's count at that moment, and the balises."""
+def _readings_in(frames: Iterable[CanFrame]) -> _Readings:
     newest: dict[int, bytes] = {}
     balises = []
     for frame in frames:
         if frame.id in bus.ODOMETERS and len(frame.data) == bus.ODOMETER_DATA.size:
-            newest[frame.id - bus.ODOMETERS[0]] = frame.data
+            newest[bus.ODOMETERS.index(frame.id)] = frame.data
         elif frame.id == bus.BALISE and len(frame.data) == bus.BALISE_DATA.size:
-            balises.append(bus.BALISE_DATA.unpack(frame.data))
-    stamp, counts = None, dict[int, int]()
+            balises.append(BaliseReading._make(bus.BALISE_DATA.unpack(frame.data)))
+    stamp, counts = None, {}
     for wheel, data in newest.items():
-        at, count = bus.ODOMETER_DATA.unpack(data)
-        if stamp is None or bus.wrapped(at - stamp) > 0:
-            stamp, counts = at, {}
-        if at == stamp:
+        wheels_stamp, count = bus.ODOMETER_DATA.unpack(data)
+        if stamp is None or bus.wrapped(wheels_stamp - stamp) > 0:
+            stamp, counts = wheels_stamp, {wheel: count}
+        elif wheels_stamp == stamp:
             counts[wheel] = count
-    return stamp, counts, balises
+    return _Readings(stamp, counts, balises)

@@ -1,4 +1,4 @@
-"""CB-14: how far and how fast a train may have gone while its wheels, though believed, count nothing.
+"""CB-14: the movement that a train may make while its wheels, though believed, count nothing.
 
 Odometers that stick at rest or at a crawl show no sudden change. Only the effort gives them away.
 """
@@ -9,16 +9,18 @@ from lineside_firmware.cbtc.carborne.bus import COUNT_M
 
 _MOST_MPS = 1.5
 _MOST_M = 1.0
-"""Any wheel that works has counted by then, however slowly the brakes come off."""
+"""Any wheel that works has counted by this speed or distance, however slowly the brakes come off."""
 _START_M = 0.25
 """An ordinary start is reckoned at up to 0.2 m before the wheels count, since traction lags the effort."""
 
 
 @dataclass
 class Unseen:
+    """How fast and how far the effort may have moved a train since its wheels last counted."""
+
     speed_mps: float = 0
     run_m: float = 0
-    """Protection allows for it. The position does only once it has been settled."""
+    """Protection allows for this distance at once, and the position once it has been settled."""
 
     @property
     def is_too_much(self) -> bool:
@@ -28,7 +30,8 @@ class Unseen:
     def step(self, span_s: float, gain_mps2: float, before_mps: float, counted_mps: float) -> float:
         """Return how far the position must now be widened.
 
-        `gain_mps2` is what the effort should do to its speed. The others are the wheels' last two speeds.
+        `gain_mps2` is what the effort should do to the speed. `before_mps` and `counted_mps` are the wheels'
+        last two speeds.
         """
         # A wheel that comes free in the middle of a span shows less than the train's speed, so it takes two.
         if before_mps and counted_mps:
@@ -44,6 +47,6 @@ class Unseen:
         return 0 if self.speed_mps else self.settle()
 
     def settle(self) -> float:
-        """Return the distance, which is the position's from now on."""
+        """Begin again from zero, and return the distance, by which the position must be widened."""
         run_m, self.speed_mps, self.run_m = self.run_m, 0, 0
         return run_m

@@ -1,1 +1,1 @@
-"""The interlocking: routes, points and signals, from track circuits alone."""
+"""The interlocking, which works routes, points and signals from track circuits alone."""

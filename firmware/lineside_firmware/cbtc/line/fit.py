@@ -5,34 +5,46 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from lineside_firmware.blocks import no_such
-from lineside_firmware.cbtc.line.parts import GRAVITY_MPS2, Parts, Place, Stretch, Track
+from lineside_firmware.cbtc.line.parts import GRAVITY_MPS2, Cell, Circuit, Parts, Place, Track, Zone
 
 _LEAST_BRAKING_MPS2 = 0.3
+"""The stock's traction and brakes must each beat any gradient by this much."""
+_SHARING_NAMES = (
+    ("circuit", "point", "signal"),
+    ("platform", "berth"),
+    ("track",),
+    ("zone",),
+    ("cell",),
+    ("service",),
+)
+"""No name may come twice in one group. The first shares a board's ports, and the second a service's stops."""
 
 
 def problems(line: Parts) -> Iterator[str]:
+    """Yield a sentence for each thing that is wrong."""
     tracks = {track.name: track for track in line.track}
     if not tracks:
         yield "track: is missing; a line needs at least one"
-    elif found := [*_twice(line), *_off_track(line, tracks)]:
+    elif found := [*_repeated_names(line), *_off_track(line, tracks)]:
         yield from found
     else:
         west_m, east_m = line.ends_m
-        yield from _tiling("zone", "the line", line.zone, west_m, east_m)
-        yield from _tiling("cell", "the line", line.cell, west_m, east_m)
+        yield from _gaps_and_overlaps("zone", "the line", line.zone, west_m, east_m)
+        yield from _gaps_and_overlaps("cell", "the line", line.cell, west_m, east_m)
         for name, track in tracks.items():
             circuits = [circuit for circuit in line.circuit if circuit.track == name]
-            yield from _tiling("circuit", f"track {name}", circuits, track.from_m, track.to_m)
+            yield from _gaps_and_overlaps("circuit", f"track {name}", circuits, track.from_m, track.to_m)
         yield from _points(line, tracks)
         yield from _gradients(line)
 
 
-def _twice(line: Parts) -> Iterator[str]:
-    # The first three share a board's port names, and the next two an operator's commands.
-    kinds = ("circuit, point, signal", "platform, berth", "track", "zone", "cell", "service")
+def _repeated_names(line: Parts) -> Iterator[str]:
     groups: list[tuple[str, list[object]]] = [
-        (" or ".join(kind.rsplit(", ", 1)), [e.name for key in kind.split(", ") for e in getattr(line, key)])
-        for kind in kinds
+        (
+            " or ".join(", ".join(keys).rsplit(", ", 1)),
+            [each.name for key in keys for each in getattr(line, key)],
+        )
+        for keys in _SHARING_NAMES
     ]
     groups.append(("balise", [each.id for each in line.balise]))
     for what, names in groups:
@@ -57,17 +69,18 @@ def _off_track(line: Parts, tracks: dict[str, Track]) -> Iterator[str]:
                 yield f"{where}: {no_such('track', '', tracks)}"
 
 
-def _tiling(what: str, owner: str, stretches: Sequence[Stretch], from_m: float, to_m: float) -> Iterator[str]:
-    reached_m, last = from_m, ""
+def _gaps_and_overlaps(
+    what: str, owner: str, stretches: Sequence[Zone | Cell | Circuit], from_m: float, to_m: float
+) -> Iterator[str]:
+    reached_m, last = from_m, None
     for each in sorted(stretches, key=lambda stretch: stretch.from_m):
-        name = getattr(each, "name", "")
         if each.from_m > reached_m:
             yield f"{owner} has no {what} from {reached_m:g} to {each.from_m:g} m"
-        elif last and each.from_m < reached_m:
+        elif last is not None and each.from_m < reached_m:
             shared = f"from {each.from_m:g} to {min(reached_m, each.to_m):g} m"
-            yield f"the {what}s {last} and {name} overlap {shared}"
+            yield f"the {what}s {last} and {each.name} overlap {shared}"
         if each.to_m > reached_m:
-            reached_m, last = each.to_m, name
+            reached_m, last = each.to_m, each.name
     if reached_m < to_m:
         yield f"{owner} has no {what} from {reached_m:g} to {to_m:g} m"
 

@@ -17,10 +17,11 @@ from lineside_firmware.cbtc.line.routes import Routes
 
 _MAX_PROBLEMS = 20
 _MAX_JSON_BYTES = 1 << 20
+_FINGERPRINT_BYTES = 4
 
 
 class Line(Parts):
-    """The default has no track, so nothing can be authorised on it."""
+    """A whole line whose entries fit together. The default has no track, so it authorises nothing."""
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -30,10 +31,10 @@ class Line(Parts):
         return self
 
     def _stages(self) -> Iterator[Iterator[str]]:
-        """Each relies on the one before."""
+        """Yield the problems of each stage of checking. A stage needs the one before to have found none."""
         yield fit.problems(self)
-        yield signalling_rules.of_places(self.graph)
-        yield signalling_rules.of_routes(self.routes)
+        yield signalling_rules.problems_of_places(self.graph)
+        yield signalling_rules.problems_of_routes(self.routes)
 
     @cached_property
     def graph(self) -> Graph:
@@ -45,13 +46,16 @@ class Line(Parts):
 
     @cached_property
     def fingerprint(self) -> int:
-        """Messages name things by number, so boards whose lines differ must not believe each other."""
+        """A number that stands for all of the line but its description and its services.
+
+        Messages name things by number, so boards whose lines differ must not believe each other.
+        """
         return _fingerprint(self._vital_part)
 
     @cached_property
     def packed(self) -> bytes:
-        """As the ground sends it to a train."""
-        return zlib.compress(self._vital_part, 9)
+        """The line as the ground sends it to a train."""
+        return zlib.compress(self._vital_part, zlib.Z_BEST_COMPRESSION)
 
     @cached_property
     def _vital_part(self) -> bytes:
@@ -64,6 +68,7 @@ class Line(Parts):
 
 
 def fingerprint_of(packed: bytes) -> int | None:
+    """Return the fingerprint of a packed line, or None if it is damaged."""
     try:
         return _fingerprint(zlib.decompressobj().decompress(packed, _MAX_JSON_BYTES))
     except zlib.error:
@@ -72,9 +77,12 @@ def fingerprint_of(packed: bytes) -> int | None:
 
 @lru_cache(maxsize=2)
 def unpack(packed: bytes) -> Graph:
-    """Check its fingerprint first. If this overruns a cycle, the cache lets the next one through."""
+    """Return the graph of a packed line, whose fingerprint the caller has checked.
+
+    If this overruns a cycle, the cache lets the next cycle through.
+    """
     return Graph(Parts.model_validate(json.loads(zlib.decompress(packed))))
 
 
 def _fingerprint(text: bytes) -> int:
-    return int.from_bytes(hashlib.sha256(text).digest()[:4])
+    return int.from_bytes(hashlib.sha256(text).digest()[:_FINGERPRINT_BYTES])

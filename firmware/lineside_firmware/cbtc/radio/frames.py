@@ -1,4 +1,4 @@
-"""Frames of 200 bits, in which Reed-Solomon corrects any three bytes."""
+"""The radio's frames of 200 bits, in which Reed-Solomon corrects any three bytes."""
 
 from collections.abc import Sequence
 from functools import cache, reduce
@@ -19,8 +19,11 @@ def _codec() -> RSCodec:
 
 
 @cache
-def _tables() -> list[list[int]]:
-    """The code is linear, so a frame's parity is the sum of its bytes'. That is 30 times as fast."""
+def _parity_tables() -> list[list[int]]:
+    """Return the parity that each value of a byte gives, for each place in a frame.
+
+    The code is linear, so a frame's parity is the sum of its bytes' parities. That is 30 times as fast.
+    """
     tables = []
     for place in range(DATA_BYTES):
         table = [0]
@@ -33,8 +36,8 @@ def _tables() -> list[list[int]]:
 
 
 def encode(data: bytes) -> bytes:
-    """The last frame is filled with zeros."""
-    tables, frames = _tables(), []
+    """Return the data as frames. The last one is filled with zeros."""
+    tables, frames = _parity_tables(), []
     for at in range(0, len(data), DATA_BYTES):
         part = data[at : at + DATA_BYTES].ljust(DATA_BYTES, b"\0")
         frames.append(part + reduce(xor, map(getitem, tables, part)).to_bytes(PARITY_BYTES))
@@ -42,37 +45,40 @@ def encode(data: bytes) -> bytes:
 
 
 def decode(copies: Sequence[bytes], first: int, count: int) -> bytes | None:
-    """Those frames of a burst, each from whichever radio heard it well enough."""
-    tables, parts = _tables(), []
+    """Return the data in those frames of a burst, each from whichever radio heard it well enough."""
+    tables, parts = _parity_tables(), []
     for at in range(first * FRAME_BYTES, (first + count) * FRAME_BYTES, FRAME_BYTES):
         for copy in copies:
             part, parity = copy[at : at + DATA_BYTES], copy[at + DATA_BYTES : at + FRAME_BYTES]
-            if len(parity) == PARITY_BYTES and reduce(xor, map(getitem, tables, part)) == int.from_bytes(
-                parity
-            ):
+            is_whole = len(parity) == PARITY_BYTES
+            if is_whole and reduce(xor, map(getitem, tables, part)) == int.from_bytes(parity):
                 break
         else:
-            if not (part := _corrected([copy[at : at + FRAME_BYTES] for copy in copies])):
+            if (corrected := _corrected([copy[at : at + FRAME_BYTES] for copy in copies])) is None:
                 return None
+            part = corrected
         parts.append(part)
     return b"".join(parts)
 
 
-def _corrected(frames: list[bytes]) -> bytes:
-    for frame in frames:
+def _corrected(copies: list[bytes]) -> bytes | None:
+    """Return the data of the first copy of a frame that can be corrected."""
+    for frame in copies:
         try:
             if len(frame) == FRAME_BYTES:
                 return bytes(_codec().decode(frame)[0])
         except ReedSolomonError:
             continue
-    return b""
+    return None
 
 
 def wrap(message: bytes) -> bytes:
+    """Return a message as frames, after its length."""
     return encode(len(message).to_bytes(_LENGTH_BYTES) + message)
 
 
 def unwrap(copies: Sequence[bytes], first: int, count: int) -> bytes | None:
+    """Return the message that `wrap` put in those frames, unless it was lost."""
     data = decode(copies, first, count) or b""
     end = _LENGTH_BYTES + int.from_bytes(data[:_LENGTH_BYTES])
     return data[_LENGTH_BYTES:end] if _LENGTH_BYTES < end <= len(data) else None

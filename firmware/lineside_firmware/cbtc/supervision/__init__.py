@@ -1,1 +1,1 @@
-"""CB-9: supervision. It asks and advises, and nothing safe depends on it but its work zones and limits."""
+"""CB-9: supervision, which asks and advises. Safety depends only on its work zones and temporary limits."""

@@ -1,108 +1,187 @@
-"""Work zones and temporary limits. Only an operator's command ever takes one away."""
+"""CB-5, at the supervisor: work zones and temporary limits. Only an operator ever takes one away."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Annotated, Any, NamedTuple
 
-from lineside_firmware.blocks import RefusedError
 from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.graph import once_each
-from lineside_firmware.cbtc.messages import Restriction, from_json, to_json
-from lineside_firmware.cbtc.supervision.words import expect, pick
-from lineside_firmware.cbtc.unit import Obey
-from lineside_hal.ports import Nanos
+from lineside_firmware.cbtc.line.graph import without_repeats
+from lineside_firmware.cbtc.packing import pack, unpack
+from lineside_firmware.cbtc.zone.messages import WORK_ZONE_KMH, Restriction
+from lineside_firmware.runtime import (
+    Kept,
+    Log,
+    Number,
+    OneOf,
+    Part,
+    Phrase,
+    Priority,
+    RefusedError,
+    WholeNumber,
+    alarm,
+    command,
+)
+from lineside_firmware.runtime.stored_forms import StateError
 
-MOST = 64
+MOST_RESTRICTIONS = 64
+SHORTEST_M = 1
+LOWEST_KMH, HIGHEST_KMH = 15, 120
+
 _HEADING = "restrictions 1 "
+"""The start of the text that a board keeps through a restart. Its number is the format's."""
+_LOST = _HEADING + "lost"
 NOTHING_KEPT = _HEADING + "[]"
 
 
-class Restrictions:
-    def __init__(self, graph: Graph, log: Callable[[str, str], None]) -> None:
-        self._graph, self._log = graph, log
-        self._all: list[Restriction] = []
-        self._is_sure = True
-        """False from when what was kept is lost, until an operator has entered it again."""
-        self._held: dict[str, list[Restriction] | None] = {}
-        """By each zone controller that has been heard since this unit took command."""
+class _KeptRestriction(NamedTuple):
+    """A restriction whose track goes by name, so that it still means the same if the line is changed."""
+
+    track: str
+    from_m: float
+    to_m: float
+    kmh: int
+
+
+class _KeptRestrictions(NamedTuple):
+    """What follows the heading. The order of the fields is a format."""
+
+    entries: list[_KeptRestriction]
+
+
+class _Chainage(Number):
+    """A number of metres, which may be written in any way that Python reads, such as 1_200."""
+
+    def read(self, text: str, what: str, owner: Any) -> float:
+        with suppress(ValueError):
+            text = repr(float(text))
+        return super().read(text, what, owner)
+
+
+_Track = Annotated[int, OneOf(lambda restrictions: restrictions.graph.tracks)]
+_WestEnd = Annotated[float, _Chainage(shown="FROM_M")]
+_EastEnd = Annotated[float, _Chainage(shown="TO_M")]
+_Speed = Annotated[int, WholeNumber(LOWEST_KMH, HIGHEST_KMH, shown="KMH")]
+
+
+class Restrictions(Part):
+    """The restrictions that are in force, and which of them each zone controller has."""
+
+    _in_force: Annotated[list[Restriction], Kept("in_force")]
+    _is_complete: Annotated[bool, Kept("is_complete")]
+    """It is False from when the kept restrictions are lost until an operator has entered them again."""
+    _held_by: Annotated[dict[str, list[Restriction] | None], Kept("held_by")]
+    """For each zone controller that has been heard since this unit took command."""
+
+    def __init__(self, graph: Graph, log: Log) -> None:
+        self.graph, self.log = graph, log
+        self._in_force, self._is_complete, self._held_by = [], True, {}
 
     def load(self, kept: str) -> None:
+        """Take the restrictions from the text that `as_text` gave. A board that has kept nothing has none."""
         try:
-            entries = from_json((kept or NOTHING_KEPT).removeprefix(_HEADING).encode())
-            self._all = [Restriction(self._graph.tracks[track], *rest) for track, *rest in entries]
-        except (ValueError, TypeError, KeyError):
-            self._is_sure = False
-            self._log("restrictions-lost", "enter every limit and block again, and then give confirm")
+            entries = unpack(
+                _KeptRestrictions, (kept or NOTHING_KEPT).removeprefix(_HEADING).encode()
+            ).entries
+            self._in_force = [
+                Restriction(self.graph.tracks[each.track], each.from_m, each.to_m, each.kmh)
+                for each in entries
+            ]
+        except (StateError, UnicodeError, KeyError):
+            self._is_complete = False
+            self._lost()
 
-    def dump(self) -> str:
-        """Tracks go by name, so that it still means the same if the line is changed."""
-        entries = [(self._graph.line.track[each.track].name, *each[1:]) for each in self._all]
-        return _HEADING + (to_json(entries).decode() if self._is_sure else "lost")
+    def as_text(self) -> str:
+        """Return the restrictions as a board keeps them through a restart."""
+        if not self._is_complete:
+            return _LOST
+        tracks = self.graph.line.track
+        entries = [
+            _KeptRestriction(tracks[each.track].name, each.from_m, each.to_m, each.kmh)
+            for each in self._in_force
+        ]
+        return _HEADING + pack(_KeptRestrictions(entries)).decode()
 
-    def hear(self, zone_controller: str, held: Sequence[Sequence[Any]] | None) -> None:
-        """At first, it may hold some that the other unit gave it and this one never heard of."""
-        theirs = None if held is None else [Restriction(*each) for each in held]
-        if zone_controller not in self._held:
-            self._all = once_each([*self._all, *(theirs or ())])
-        self._held[zone_controller] = theirs
+    def hear(self, zone_controller: str, held: list[Restriction] | None) -> None:
+        """Note which restrictions a zone controller has.
+
+        At first it may have some from the other unit, of which this one never heard. Those are adopted.
+        """
+        if zone_controller not in self._held_by:
+            self._in_force = without_repeats([*self._in_force, *(held or ())])
+        self._held_by[zone_controller] = held
 
     def to_tell(self, zone_controller: str) -> list[Restriction] | None:
-        """With None, it keeps what it has."""
-        return self._all if self._is_sure and zone_controller in self._held else None
+        """Return the restrictions for a zone controller, or None if it must keep those that it has."""
+        return self._in_force if self._is_complete and zone_controller in self._held_by else None
 
-    def lines(self, zone_controllers: Sequence[str]) -> Iterator[str]:
-        for track, from_m, to_m, kmh in self._all:
-            what = f"limit of {kmh} km/h" if kmh else "block"
-            yield f"{what}: {self._graph.line.track[track].name} {from_m:g} {to_m:g}"
-        if not self._is_sure:
+    def describe(self, zone_controllers: Sequence[str]) -> Iterator[str]:
+        """Yield a line for each restriction, and one more if any zone controller lacks them."""
+        for each in self._in_force:
+            what = "block" if each.is_work_zone else f"limit of {each.kmh} km/h"
+            yield f"{what}: {self.graph.line.track[each.track].name} {each.from_m:g} {each.to_m:g}"
+        if not self._is_complete:
             yield "the limits and blocks were lost; enter them again, and then give confirm"
-        elif behind := [name for name in zone_controllers if self._held.get(name) != self._all]:
+        elif behind := [name for name in zone_controllers if self._held_by.get(name) != self._in_force]:
             yield f"the limits and blocks have not reached {', '.join(behind)}"
 
-    def commands(self) -> dict[str, Obey]:
-        return {"limit": self._limit, "block": self._block, "lift": self._lift, "confirm": self._confirm}
+    @command("limit")
+    def limit(self, track: _Track, west_end: _WestEnd, east_end: _EastEnd, speed: _Speed) -> str:
+        """Put a temporary speed limit on a stretch of track."""
+        self._check_stretch(track, west_end, east_end)
+        return self._add(Restriction(track, west_end, east_end, speed))
 
-    def _limit(self, words: list[str], now: Nanos) -> str:
-        *place, speed = expect(words, "limit TRACK FROM_M TO_M KMH")
-        if not (speed.isascii() and speed.isdecimal() and 15 <= int(speed) <= 120):
-            raise RefusedError(f"found the speed {speed!r}; allowed: a whole number from 15 to 120")
-        return self._add(Restriction(*self._stretch(place), int(speed)))
+    @command("block")
+    def block(self, track: _Track, west_end: _WestEnd, east_end: _EastEnd) -> str:
+        """Make a stretch of track a work zone.
 
-    def _block(self, words: list[str], now: Nanos) -> str:
-        return self._add(Restriction(*self._stretch(expect(words, "block TRACK FROM_M TO_M")), 0))
+        Nobody may go on the track until `status` shows that every zone controller has the block.
+        """
+        self._check_stretch(track, west_end, east_end)
+        return self._add(Restriction(track, west_end, east_end, WORK_ZONE_KMH))
 
-    def _lift(self, words: list[str], now: Nanos) -> str:
-        place = self._stretch(expect(words, "lift TRACK FROM_M TO_M"))
-        if not (there := [each for each in self._all if each[:3] == place]):
+    @command("lift")
+    def lift(self, track: _Track, west_end: _WestEnd, east_end: _EastEnd) -> str:
+        """Lift the block or the limit with exactly those ends. Of several, only the strictest is lifted."""
+        self._check_stretch(track, west_end, east_end)
+        stretch = (track, west_end, east_end)
+        there = [each for each in self._in_force if (each.track, each.from_m, each.to_m) == stretch]
+        if not there:
             raise RefusedError("no limit or block has just those ends; status lists them")
-        # Where there are several, the strictest goes first, so that lifting a block leaves a limit.
+        # The strictest goes first, so that lifting a block leaves a limit.
         lifted = min(there, key=lambda each: each.kmh)
-        self._all = [each for each in self._all if each != lifted]
-        return f"the {'limit' if lifted.kmh else 'block'} is lifted"
+        self._in_force = [each for each in self._in_force if each != lifted]
+        return f"the {'block' if lifted.is_work_zone else 'limit'} is lifted"
 
-    def _confirm(self, words: list[str], now: Nanos) -> str:
-        expect(words, "confirm")
-        self._is_sure = True
-        return f"the limits and blocks are all there, and number {len(self._all)}"
+    @command("confirm")
+    def confirm(self) -> str:
+        """After `restrictions-lost`, say that every block and limit has been entered again."""
+        self._is_complete = True
+        return f"the limits and blocks are all there, and number {len(self._in_force)}"
 
     def _add(self, restriction: Restriction) -> str:
-        if len(self._all) >= MOST:
-            raise RefusedError(f"there are already {MOST} limits and blocks")
-        self._all = once_each([*self._all, restriction])
+        if len(self._in_force) >= MOST_RESTRICTIONS:
+            raise RefusedError(f"there are already {MOST_RESTRICTIONS} limits and blocks")
+        self._in_force = without_repeats([*self._in_force, restriction])
         return "it is sent; status says so until every zone controller has it"
 
-    def _stretch(self, words: list[str]) -> tuple[int, float, float]:
-        track = self._graph.line.track[number := pick("track", words[0], self._graph.tracks)]
-        from_m, to_m = map(_metres, words[1:])
-        if not track.from_m <= from_m <= to_m - 1 <= track.to_m - 1:
+    def _check_stretch(self, number: int, from_m: float, to_m: float) -> None:
+        track = self.graph.line.track[number]
+        if not track.from_m <= from_m <= to_m - SHORTEST_M <= track.to_m - SHORTEST_M:
             extent = f"{track.from_m:g} to {track.to_m:g} m"
-            raise RefusedError(f"give two rising places at least 1 m apart on that track, from {extent}")
-        return number, from_m, to_m
+            raise RefusedError(
+                f"give two rising places at least {SHORTEST_M} m apart on that track, from {extent}"
+            )
 
+    @alarm(
+        "restrictions-lost",
+        code=0x40000B,
+        priority=Priority.HIGH,
+        title=Phrase("The restrictions were lost", "Limitaciones perdidas"),
+    )
+    def _lost(self) -> str:
+        """The blocks and limits that the supervisor had kept cannot be read.
 
-def _metres(text: str) -> float:
-    """A comma is refused, since 1,200 could be either."""
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
+        Until `confirm`, each zone controller keeps those that it has. One that starts cold has none, and so
+        it gives no authority.
+        """
+        return "enter every limit and block again, and then give confirm"

@@ -7,11 +7,12 @@ from typing import NamedTuple
 from pydantic import ConfigDict, TypeAdapter
 
 from lineside_firmware.blocks import KMH
-from lineside_firmware.cbtc.messages import MODES, Report, to_json
+from lineside_firmware.cbtc.messages import Report
+from lineside_firmware.cbtc.packing import to_json
 
 
 class Sighting(NamedTuple):
-    """Tracks and stops go by their numbers in the line's graph."""
+    """One train, as an operator sees it. Tracks and stops go by their numbers in the line's graph."""
 
     train: int
     mode: str
@@ -26,9 +27,18 @@ class Sighting(NamedTuple):
 
 
 def of(train: int, report: Report, is_held: bool, is_silent: bool) -> Sighting:
-    place = (report.track, round(report.at_m), report.direction, round(report.speed_mps / KMH))
-    limit_m = None if report.limit_m is None else round(report.limit_m)
-    return Sighting(train, MODES[report.mode], *place, limit_m, report.stop, is_held, is_silent)
+    return Sighting(
+        train=train,
+        mode=report.mode,
+        track=report.track,
+        at_m=round(report.at_m),
+        direction=report.direction,
+        speed_kmh=round(report.speed_mps / KMH),
+        limit_m=None if report.limit_m is None else round(report.limit_m),
+        stop=report.stop,
+        is_held=is_held,
+        is_silent=is_silent,
+    )
 
 
 def write(sightings: Iterable[Sighting]) -> str:
@@ -36,7 +46,7 @@ def write(sightings: Iterable[Sighting]) -> str:
 
 
 def read(text: str) -> list[Sighting]:
-    """It raises ValueError for text that `write` did not make."""
+    """Return the sightings that `write` made that text from, or raise ValueError."""
     return _reader().validate_json(text)
 
 

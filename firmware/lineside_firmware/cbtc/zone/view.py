@@ -1,84 +1,84 @@
 """The whole line as one board knows it, joined from what each zone last said."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from itertools import chain
+from typing import Annotated, NamedTuple
 
-from lineside_firmware.cbtc.line.graph import UNKNOWN
+from lineside_firmware.cbtc.interlocking.messages import Aspect, LockedFor, Occupancy, RouteState, Status
+from lineside_firmware.cbtc.line import Lie
 from lineside_firmware.cbtc.line.routes import Routes
-from lineside_firmware.cbtc.messages import DIRECTIONS, OCCUPIED, STOP, Report, Status
 from lineside_firmware.cbtc.timing import GROUND_NS
+from lineside_firmware.cbtc.zone.messages import PlatformState, PlatformStates, ZonePicture
+from lineside_firmware.runtime import Kept, Part
 from lineside_hal.ports import MS, Nanos
 
-SHUT, SAFE = "x", "."
-"""For a platform, whether trains may move along it."""
-NO_NEWS = "?"
+
+class HeardStatus(NamedTuple):
+    """An interlocking's last status."""
+
+    status: Status
+    at: Nanos
+    """The status is no older than this."""
 
 
-class Picture(NamedTuple):
-    """What a zone controller tells its neighbours and the supervisor. Ages are in milliseconds."""
+class LineView(Part):
+    """The state of every zone. One that is not heard is occupied, locked for nobody and unsafe."""
 
-    status: Status | None
-    status_age: int
-    platforms: str
-    suspects: Sequence[tuple[int, int]]
-    trains: Sequence[tuple[int, int, bool, Report]]
-    """Each one's number, its report's age, whether it is sieved, and the report."""
-    restrictions: Sequence[Sequence[float]] | None
-    unit: int
-    has_spare: bool
-
-    @classmethod
-    def read(cls, fields: list[Any]) -> "Picture":
-        status, age, platforms, suspects, trains, *unit = fields
-        reports = [
-            (number, report_age, sieved, Report(*report)) for number, report_age, sieved, report in trains
-        ]
-        return cls(status and Status(*status), age, platforms, suspects, reports, *unit)
-
-
-def age_ms(at: Nanos, now: Nanos) -> int:
-    return -((at - now) // MS)
-
-
-class View:
-    """A zone that has not been heard from lately reads as occupied, locked for nobody and shut."""
+    heard: Annotated[dict[int, HeardStatus], Kept("heard")]
+    """For each zone whose status is still fresh."""
+    platforms: Annotated[list[PlatformStates], Kept("platforms")]
+    """For each zone."""
+    status: Status
+    """The whole line's, which follows from `heard`."""
 
     def __init__(self, routes: Routes) -> None:
         graph = routes.graph
-        self.members = [graph.in_zone(zone) for zone in range(max(1, len(graph.zones)))]
-        self._blind = [
+        self.contents = [graph.in_zone(zone) for zone in range(max(1, len(graph.zones)))]
+        """What is in each zone. A board that has no line has one empty zone."""
+        self._unheard = [
             Status(
-                OCCUPIED * len(each["circuits"]),
-                DIRECTIONS[0] * len(each["circuits"]),
-                UNKNOWN * len(each["points"]),
-                STOP * len(each["signals"]),
-                NO_NEWS * len(routes.in_zone(zone)),
+                circuits=(Occupancy.OCCUPIED,) * len(each.circuits),
+                directions=(LockedFor.NEITHER,) * len(each.circuits),
+                lies=(Lie.UNKNOWN,) * len(each.points),
+                aspects=(Aspect.STOP,) * len(each.signals),
+                routes=(RouteState.UNKNOWN,) * len(routes.in_zone(zone)),
             )
-            for zone, each in enumerate(self.members)
+            for zone, each in enumerate(self.contents)
         ]
-        self.known: dict[int, tuple[Status, Nanos]] = {}
-        """Each zone's status, and when it held."""
-        self.platforms = [SHUT * len(each["platforms"]) for each in self.members]
-        self.status = self._joined()
+        self.heard = {}
+        self.platforms = [self._all_unsafe(zone) for zone in range(len(self.contents))]
+        self._join()
 
-    def update(self, zone: int, status: Status, at: Nanos) -> None:
-        before, self.known[zone] = self.known.get(zone), (status, at)
-        if before is None or before[0] != status:
-            self.status = self._joined()
+    def after_restore(self) -> None:
+        self._join()
 
-    def take(self, zone: int, picture: Picture, sent_after: Nanos) -> None:
+    def take_status(self, zone: int, status: Status, at: Nanos) -> None:
+        before, self.heard[zone] = self.heard.get(zone), HeardStatus(status, at)
+        if before is None or before.status != status:
+            self._join()
+
+    def take_picture(self, zone: int, picture: ZonePicture, sent_after: Nanos) -> None:
         self.platforms[zone] = picture.platforms
         if picture.status is not None:
-            self.update(zone, picture.status, sent_after - picture.status_age * MS)
+            self.take_status(zone, picture.status, sent_after - picture.status_age_ms * MS)
 
     def expire(self, now: Nanos) -> None:
-        for zone in [zone for zone, (_, at) in self.known.items() if now - at >= GROUND_NS]:
-            del self.known[zone]
-            self.platforms[zone] = SHUT * len(self.platforms[zone])
-            self.status = self._joined()
+        """Forget each zone whose status is too old to be relied on."""
+        for zone in [zone for zone, heard in self.heard.items() if now - heard.at >= GROUND_NS]:
+            del self.heard[zone]
+            self.platforms[zone] = self._all_unsafe(zone)
+            self._join()
 
-    def _joined(self) -> Status:
-        each = [
-            self.known[zone][0] if zone in self.known else blind for zone, blind in enumerate(self._blind)
+    def unsafe_platforms(self) -> Iterable[int]:
+        states, unsafe = chain.from_iterable(self.platforms), PlatformState.UNSAFE
+        return [number for number, state in enumerate(states) if state is unsafe]
+
+    def _all_unsafe(self, zone: int) -> PlatformStates:
+        return (PlatformState.UNSAFE,) * len(self.contents[zone].platforms)
+
+    def _join(self) -> None:
+        zones = [
+            self.heard[zone].status if zone in self.heard else unheard
+            for zone, unheard in enumerate(self._unheard)
         ]
-        return Status(*("".join(strings) for strings in zip(*each, strict=True)))
+        self.status = Status._make(tuple(chain.from_iterable(field)) for field in zip(*zones, strict=True))

@@ -4,15 +4,23 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
-from lineside_firmware.gsmr.cab.replies import fields, number
-from lineside_firmware.gsmr.numbering import EMERGENCIES, Priority, Service
+from lineside_firmware.gsmr.cab.replies import field_at, fields, number
+from lineside_firmware.gsmr.numbering import EMERGENCIES, CallPriority, Service
 
 QUERY = "+CREG?;+CSQ;+CLCC;+CALCC=0"
 _REGISTERED = (1, 5)
+"""The values of +CREG's <stat> for the home network and for roaming."""
+_REPORTS_REGISTRATION = 1
+"""The mode of +CREG that the radio's settings choose."""
+_VOICE_MODE = 0
+_ORIGINATED_HERE = 0
+
+# +CSQ gives the level in steps. A higher number than the top step means that the level is not known.
+_LOWEST_LEVEL_DBM, _LEVEL_STEP_DB, _TOP_STEP = -113, 2, 31
 
 
 class Stage(IntEnum):
-    """+CLCC's <stat>."""
+    """How far a call has got. Each value is a <stat> of +CLCC."""
 
     ACTIVE = 0
     HELD = 1
@@ -22,8 +30,8 @@ class Stage(IntEnum):
     WAITING = 5
 
 
-class Part(IntEnum):
-    """+CALCC's <stat>."""
+class Membership(IntEnum):
+    """The radio's part in a group call. Each value is a <stat> of +CALCC."""
 
     JOINED = 0
     LEFT = 1
@@ -31,7 +39,10 @@ class Part(IntEnum):
 
 
 class Call(NamedTuple):
+    """A point-to-point call, as the modem lists it."""
+
     slot: int
+    """The modem's index for the call, by which commands name it."""
     stage: Stage
     is_data: bool
     in_conference: bool
@@ -39,34 +50,63 @@ class Call(NamedTuple):
     priority: int
 
     @property
+    def is_being_set_up(self) -> bool:
+        return self.stage not in (Stage.ACTIVE, Stage.HELD)
+
+    @property
     def is_ringing(self) -> bool:
         return self.stage in (Stage.INCOMING, Stage.WAITING)
 
-    def __str__(self) -> str:
+    @property
+    def name(self) -> str:
+        """What the display calls it."""
         kind = "data call" if self.is_data else "conference call" if self.in_conference else "call"
-        return f"{kind} {self.number or 'unknown'}, priority {self.priority}: {self.stage.name.lower()}"
+        return f"{kind} {self.number or 'unknown'}"
+
+    @property
+    def progress(self) -> str:
+        """The display's word for its state."""
+        return self.stage.name.lower()
+
+    def __str__(self) -> str:
+        return f"{self.name}, priority {self.priority}: {self.progress}"
 
 
 class GroupCall(NamedTuple):
+    """A group or broadcast call in the train's area, as the modem lists it."""
+
     group: int
     area: str
     service: Service
-    part: Part
+    membership: Membership
     is_own: bool
+    """This radio started the call."""
     priority: int
 
     @property
     def is_emergency(self) -> bool:
         return self.group in EMERGENCIES
 
-    def __str__(self) -> str:
+    @property
+    def name(self) -> str:
+        """What the display calls it."""
         kind = "emergency" if self.is_emergency else self.service.name.lower()
-        return f"{kind} call {self.group}, priority {self.priority}: {self.part.name.lower()}"
+        return f"{kind} call {self.group}"
+
+    @property
+    def progress(self) -> str:
+        """The display's word for its state."""
+        return self.membership.name.lower()
+
+    def __str__(self) -> str:
+        return f"{self.name}, priority {self.priority}: {self.progress}"
 
 
 class Status(NamedTuple):
+    """The modem's answer to one poll."""
+
     has_settings: bool = False
-    """False once it has restarted, since that puts +CREG's mode back to 0."""
+    """False once the modem has restarted, since a restart puts +CREG's mode back to 0."""
     is_registered: bool = False
     level_dbm: int | None = None
     calls: tuple[Call, ...] = ()
@@ -74,7 +114,8 @@ class Status(NamedTuple):
 
     @property
     def joined(self) -> GroupCall | None:
-        return next((each for each in self.groups if each.part is Part.JOINED), None)
+        """The group call that the driver is in."""
+        return next((each for each in self.groups if each.membership is Membership.JOINED), None)
 
     @property
     def engaged(self) -> list[Call]:
@@ -87,13 +128,13 @@ class Status(NamedTuple):
 
     @property
     def priority(self) -> int:
-        """Of the most important call that the driver is in. With none, it is below every priority."""
+        """The priority of the driver's most important call. With no call, it ranks below every priority."""
         calls: list[Call | GroupCall] = [*self.engaged, *filter(None, [self.joined])]
-        return min((call.priority for call in calls), default=len(Priority))
+        return min((call.priority for call in calls), default=len(CallPriority))
 
 
 def parse(lines: Iterable[str]) -> Status | None:
-    """None if it is damaged, or is the answer to something else."""
+    """Return the status in a reply to `QUERY`, or None if the reply is damaged or is to another command."""
     registration: list[int] = []
     level_dbm, calls, groups = None, [], []
     try:
@@ -102,8 +143,8 @@ def parse(lines: Iterable[str]) -> Status | None:
             if name == "+CREG" and len(found := fields(line)) > 1:
                 # With one field it is an unsolicited one.
                 registration = [number(found[0]), number(found[1])]
-            elif name == "+CSQ" and (steps := number(fields(line)[0])) <= 31:
-                level_dbm = -113 + 2 * steps
+            elif name == "+CSQ" and (steps := number(fields(line)[0])) <= _TOP_STEP:
+                level_dbm = _LOWEST_LEVEL_DBM + _LEVEL_STEP_DB * steps
             elif name == "+CLCC":
                 calls.append(_call(fields(line)))
             elif name == "+CALCC":
@@ -111,21 +152,44 @@ def parse(lines: Iterable[str]) -> Status | None:
         mode, state = registration
     except (IndexError, ValueError):
         return None
-    return Status(mode == 1, state in _REGISTERED, level_dbm, tuple(calls), tuple(groups))
+    return Status(
+        has_settings=mode == _REPORTS_REGISTRATION,
+        is_registered=state in _REGISTERED,
+        level_dbm=level_dbm,
+        calls=tuple(calls),
+        groups=tuple(groups),
+    )
 
 
 def _call(found: list[str]) -> Call:
+    """Read `+CLCC: <id>,<dir>,<stat>,<mode>,<mpty>[,<number>,<type>[,<alpha>[,<priority>]]]`."""
     slot, _, stage, mode, in_conference = map(number, found[:5])
-    other, _, _, priority = (*found[5:], "", "", "", "")[:4]
-    return Call(slot, Stage(stage), mode != 0, bool(in_conference), other, _priority(priority))
+    return Call(
+        slot=slot,
+        stage=Stage(stage),
+        is_data=mode != _VOICE_MODE,
+        in_conference=bool(in_conference),
+        number=field_at(found, 5),
+        priority=_priority(field_at(found, 8)),
+    )
 
 
 def _group_call(found: list[str]) -> GroupCall:
-    group, _, service, part, direction, _ = map(number, found[:6])
+    """Read `+CALCC: <GId>,<GCA>,<service>,<stat>,<dir>,<ack_flag>[,<priority>]`."""
+    group, _, service, membership, direction, _ = map(number, found[:6])
     # An emergency is known by its group, whatever priority the modem gives or leaves out.
-    priority = Priority.EMERGENCY.value if group in EMERGENCIES else _priority((*found, "")[6])
-    return GroupCall(group, found[1], Service(service), Part(part), direction == 0, priority)
+    priority = CallPriority.EMERGENCY.value if group in EMERGENCIES else _priority(field_at(found, 6))
+    return GroupCall(
+        group=group,
+        area=found[1],
+        service=Service(service),
+        membership=Membership(membership),
+        is_own=direction == _ORIGINATED_HERE,
+        priority=priority,
+    )
 
 
 def _priority(field: str) -> int:
-    return min(number(field or "4"), Priority.INFORMATION.value)
+    """Return a call's priority. One that is missing, or below the railway's range, counts as the lowest."""
+    lowest = CallPriority.INFORMATION.value
+    return min(number(field), lowest) if field else lowest

@@ -1,4 +1,4 @@
-"""An alarm for each repeater on a master unit's star of fibres (GR-5)."""
+"""Raises an alarm for each repeater on a master unit's star of fibres (GR-5)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,25 +8,37 @@ from pydantic import Field
 
 from lineside_firmware.blocks import Debounce
 from lineside_firmware.gsmr.site.alarms import Alarms, Equipment
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Kept, Params
 from lineside_hal.ports import DigitalIn, Nanos, Safe, StateOut, from_s
 
 
 @dataclass(frozen=True)
 class RepeaterPorts:
+    """The ports of `repeater-alarms`."""
+
     master_unit_ok: DigitalIn
     repeaters: Mapping[str, Equipment]
     repeater_alarms: Annotated[StateOut[str], Safe("")]
 
 
 class RepeaterParams(Params):
+    """The settings of `repeater-alarms`."""
+
     repeaters: list[str] = Field(default=["for1"], min_length=1, max_length=64)
+    """The repeaters' names. Each has a port `NAME_ok`, and an alarm of that name."""
     fail_s: float = Field(default=1, ge=0, le=60)
+    """A repeater or master unit has failed when its contact has been open for this long."""
 
 
 class RepeaterAlarms(Controller):
+    """Watches the contact of the master unit, and that of each repeater."""
+
     ports: RepeaterPorts
     params: RepeaterParams
+
+    STATE_VERSION = 1
+    _failed: Annotated[dict[str, Debounce], Kept("failed")]
+    _alarms: Annotated[Alarms, Kept("alarms")]
 
     def start(self, now: Nanos) -> None:
         self._contacts = {"master-unit": self.ports.master_unit_ok}

@@ -1,16 +1,17 @@
-"""The on-board code reader."""
+"""The controller that reads a coded circuit's code on board a train."""
 
 from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import Field
 
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Kept, Params, event
 from lineside_firmware.train_detection.cab.codes import CodeDecoder
 from lineside_firmware.train_detection.signals import NO_CODE, to_volts
 from lineside_hal.ports import MS, Channels, Nanos, Safe, SamplesIn, StateOut, Vital
 
 STALE_NS = 500 * MS
+"""After this long with no samples, the code is dropped."""
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,18 @@ class CodeReaderPorts:
 
 class CodeReaderParams(Params):
     least_a: float = Field(default=0.5, ge=0.05, le=10)
+    """The weakest 50 Hz current in the rails that counts as a code."""
 
 
 class CodeReader(Controller):
+    """Shows the code that is in the rails ahead of the train."""
+
+    STATE_VERSION = 1
+
     ports: CodeReaderPorts
     params: CodeReaderParams
+    _decoder: Annotated[CodeDecoder, Kept("decoder")]
+    _heard_at: Annotated[Nanos, Kept("heard_at")]
 
     def start(self, now: Nanos) -> None:
         self._decoder = CodeDecoder(self.params.least_a)
@@ -42,4 +50,9 @@ class CodeReader(Controller):
         self.wake_at(self._heard_at + STALE_NS)
         self.ports.code.set(self._decoder.code)
         if self._decoder.code != before:
-            self.log("track-code", f"the code is {self._decoder.code}")
+            self._code_changed(self._decoder.code)
+
+    @event("track-code")
+    def _code_changed(self, code: str) -> str:
+        """On a train, the code that is read from the rails has changed."""
+        return f"the code is {code}"

@@ -1,4 +1,4 @@
-"""The train's end of a jointless circuit's messages (TD-13)."""
+"""The controller at the train's end of a jointless circuit's messages (TD-13)."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -6,14 +6,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Kept, Params
 from lineside_firmware.train_detection.circuits import fsk
-from lineside_firmware.train_detection.circuits.jointless import NAMED_FOR
-from lineside_firmware.train_detection.signals import BLOCK, SAMPLE_NS, to_frames, to_volts
+from lineside_firmware.train_detection.circuits.jointless import FRAME_HOLD
+from lineside_firmware.train_detection.signals import BLOCK, SAMPLE_NS, Volts, to_frames, to_volts
 from lineside_hal.ports import Channels, Nanos, Safe, SamplesIn, SamplesOut, StateOut, Vital
 
 LOOP_V = 10.0
-_NOTHING = fsk.Frame(0, 0)
+_NO_FRAME = fsk.Frame(section=0, message=0)
 
 
 @dataclass(frozen=True)
@@ -27,41 +27,58 @@ class TrackMessagesPorts:
 
 class TrackMessagesParams(Params):
     least_a: float = Field(default=0.3, ge=0.05, le=10)
+    """The weakest carrier in the rails whose frames are read."""
     reply: int = Field(default=1, ge=1, le=0xFFFF)
-    """What the train sends, such as its number."""
+    """The message that the train sends, such as its number."""
 
 
 class TrackMessages(Controller):
-    """A reply names the section that the train has heard, so a neighbour that overhears it drops it."""
+    """Shows a jointless section's ID and message, and sends the train's reply.
+
+    A reply names the section that the train has heard, so a neighbouring section that overhears it drops it.
+    """
+
+    STATE_VERSION = 1
 
     ports: TrackMessagesPorts
     params: TrackMessagesParams
+    _demodulators: Annotated[list[fsk.Demodulator], Kept("demodulators")]
+    _modulator: Annotated[fsk.Modulator, Kept("modulator")]
+    _unread: Annotated[Volts, Kept("unread")]
+    _unsent_reply: Annotated[Volts, Kept("unsent_reply")]
+    _frame: Annotated[fsk.Frame, Kept("frame")]
+    _frame_valid_until: Annotated[Nanos, Kept("frame_valid_until")]
 
     def start(self, now: Nanos) -> None:
         self._demodulators = [fsk.Demodulator(hz) for hz in fsk.TRACK_HZ.values()]
         self._modulator = fsk.Modulator()
-        self._waiting = self._reply = np.zeros(0)
-        self._frame, self._until = _NOTHING, now
+        self._unread = self._unsent_reply = np.zeros(0)
+        self._frame, self._frame_valid_until = _NO_FRAME, now
 
     def step(self, now: Nanos) -> None:
-        self._waiting = np.concatenate((self._waiting, to_volts(b"".join(self.ports.coil.received), 1)[:, 0]))
-        while len(self._waiting) >= BLOCK:
-            block, self._waiting = self._waiting[:BLOCK], self._waiting[BLOCK:]
-            frames = [(demodulator(block), demodulator.level_v) for demodulator in self._demodulators]
-            # The next section's signal comes through a tuned zone too, but weaker.
-            frame, level_a = max(frames, key=lambda heard: heard[1])
-            if frame is not None and level_a >= self.params.least_a:
-                self._frame, self._until = frame, now + NAMED_FOR * SAMPLE_NS
-            self._answer()
-        if now >= self._until:
-            self._frame = _NOTHING
-        self.wake_at(self._until)
+        self._unread = np.concatenate((self._unread, to_volts(b"".join(self.ports.coil.received), 1)[:, 0]))
+        while len(self._unread) >= BLOCK:
+            block, self._unread = self._unread[:BLOCK], self._unread[BLOCK:]
+            self._read(block, now)
+            self._reply()
+        if now >= self._frame_valid_until:
+            self._frame = _NO_FRAME
+        self.wake_at(self._frame_valid_until)
         self.ports.section.set(self._frame.section)
         self.ports.message.set(self._frame.message)
 
-    def _answer(self) -> None:
-        if not len(self._reply) and self._frame.section:
-            self._reply = self._modulator(fsk.TRAIN_HZ, fsk.Frame(self._frame.section, self.params.reply))
-        if len(self._reply) and self.ports.loop is not None:
-            self.ports.loop.send(to_frames(LOOP_V * self._reply[:BLOCK]))
-        self._reply = self._reply[BLOCK:]
+    def _read(self, block: Volts, now: Nanos) -> None:
+        frames = {demodulator: demodulator(block) for demodulator in self._demodulators}
+        # The next section's signal comes through a tuned zone too, but it is weaker.
+        strongest = max(frames, key=lambda demodulator: demodulator.level_v)
+        if (frame := frames[strongest]) is not None and strongest.level_v >= self.params.least_a:
+            self._frame, self._frame_valid_until = frame, now + FRAME_HOLD * SAMPLE_NS
+
+    def _reply(self) -> None:
+        """Send one block of the reply, and begin a new frame of it when the last has ended."""
+        if not len(self._unsent_reply) and self._frame.section:
+            reply = fsk.Frame(self._frame.section, self.params.reply)
+            self._unsent_reply = self._modulator(fsk.TRAIN_HZ, reply)
+        if len(self._unsent_reply) and self.ports.loop is not None:
+            self.ports.loop.send(to_frames(LOOP_V * self._unsent_reply[:BLOCK]))
+        self._unsent_reply = self._unsent_reply[BLOCK:]

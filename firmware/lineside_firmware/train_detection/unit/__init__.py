@@ -1,1 +1,1 @@
-"""The processing unit (TDM)."""
+"""The processing unit (TDM), whose two channels each decide whether every section is clear."""

@@ -1,8 +1,8 @@
 """The adjustment table: the least level that counts as clear, for each length of section.
 
-It holds the most that reaches a receiver past a 0.25 ohm shunt, wherever that is and however dry the
-ballast, as a part of what is sent. The figures are those of the simulated line, whose constants are in
-docs/systems/train-detection.md. Another line needs another table.
+The table holds the most that can reach a receiver past a 0.25 ohm shunt, wherever the shunt is and however
+dry the ballast is. Each figure is a part of the level that is sent. The figures are those of the simulated
+line, whose constants are in docs/systems/train-detection/scenarios.md. Another line needs another table.
 """
 
 import numpy as np
@@ -21,13 +21,14 @@ SHUNTED = {
     2300: (0.1232, 0.1159, 0.1008, 0.0749, 0.0567, 0.0433, 0.0255, 0.0151),
     2600: (0.1252, 0.1189, 0.1007, 0.0729, 0.0538, 0.0404, 0.0229, 0.0130),
 }
-"""By frequency in hertz."""
+"""For each frequency in hertz, one figure for each of `LENGTHS_M`."""
 MARGIN = 1.25
-"""Two converters that are 5 % out, and a transmitter 8 % high, would use 1.19 of it."""
+"""The safety factor. Two converters that are 5 % out and a transmitter that is 8 % high would need 1.19."""
 
 
 def clear_level_v(kind: Kind, set_number: int, length_m: float) -> float:
-    sender = CIRCUITS[kind][0]
+    """Return the least level at a receiver for which its section can be clear."""
+    sender = CIRCUITS[kind].sender
     middle_hz = sum(sender.band_hz(set_number)) / 2
     column = SHUNTED[min(SHUNTED, key=lambda hz: abs(hz - middle_hz))]
     return sender.PEAK_V * MARGIN * float(np.interp(length_m, LENGTHS_M, column))

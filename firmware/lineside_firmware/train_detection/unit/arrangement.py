@@ -1,17 +1,22 @@
 """What operators have changed since the board file: kinds, merges and simulated states (TD-21 to TD-23)."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, ValidationError
 
-from lineside_firmware.blocks import RefusedError
-from lineside_firmware.runtime import Params
+from lineside_firmware.runtime import Params, RefusedError
 from lineside_firmware.train_detection.signals import SETS, Kind
 from lineside_firmware.train_detection.unit.settings import UnitParams
 
+SimulatedState: TypeAlias = Literal["clear", "occupied"]
+
 
 class Span(NamedTuple):
-    """The track between two working heads: one section, or two that are merged."""
+    """The track between two working heads: one section, or two that are merged.
+
+    Two channels compare a digest of its `repr`. So its name, and the names and order of its fields, are part
+    of the messages between channels.
+    """
 
     members: tuple[str, ...]
     id: int
@@ -24,40 +29,45 @@ class Span(NamedTuple):
 
 
 class Change(Params):
+    """An operator's change of one section's kind."""
+
     file_kind: Kind
-    """A change lapses when the board file gives the section another kind."""
+    """The kind that the board file gave. The change lapses when the file gives another."""
     kind: Kind
 
 
 class Merge(Params):
+    """Two neighbouring sections that work as one, and the set that they use."""
+
     west: str
     east: str
     set: int = Field(ge=1, le=4)
 
 
 class Arrangement(Params):
-    """As JSON, this is what a unit keeps through a restart."""
+    """Everything that operators have changed. A unit keeps it through a restart, as JSON."""
 
     format: Literal[1] = 1
     changes: dict[str, Change] = Field(default_factory=dict)
     merges: list[Merge] = Field(default_factory=list)
-    simulated: dict[str, Literal["clear", "occupied"]] = Field(default_factory=dict)
+    simulated: dict[str, SimulatedState] = Field(default_factory=dict)
 
     @classmethod
     def load(cls, text: str, unit: UnitParams) -> Self:
+        """Read what a unit kept, and fit it to the board file. Raise `RefusedError` if it cannot be used."""
         try:
             kept = cls.model_validate_json(text) if text else cls()
         except ValidationError:
             raise RefusedError("it is damaged, or from a later release") from None
         kinds = {name: section.kind for name, section in unit.sections.items()}
-        loaded = kept.but(
+        loaded = kept.replace(
             changes={name: each for name, each in kept.changes.items() if kinds.get(name) == each.file_kind},
             simulated={name: state for name, state in kept.simulated.items() if name in kinds},
         )
         loaded.spans(unit)
         return loaded
 
-    def but(self, **fields: object) -> Self:
+    def replace(self, **fields: object) -> Self:
         return self.model_copy(update=fields)
 
     def merge_of(self, name: str) -> Merge | None:
@@ -67,14 +77,21 @@ class Arrangement(Params):
         return self.changes[name].kind if name in self.changes else unit.sections[name].kind
 
     def spans(self, unit: UnitParams) -> list[Span]:
-        """Raises `RefusedError` for an arrangement that could hide a train."""
+        """Return the unit's spans. Raise `RefusedError` for an arrangement that could hide a train."""
         alone = {}
         for name, each in unit.sections.items():
             kind = self.kind_of(name, unit)
-            if reason := unit.unsuitable(name, kind):
+            if (reason := unit.why_unsuitable(name, kind)) is not None:
                 raise RefusedError(reason)
             alone[name] = Span(
-                (name,), each.id, each.west, each.east, each.length_m, kind, each.set, each.codes
+                members=(name,),
+                id=each.id,
+                west=each.west,
+                east=each.east,
+                length_m=each.length_m,
+                kind=kind,
+                set=each.set,
+                codes=each.codes,
             )
         merged = []
         for merge in self.merges:
@@ -87,27 +104,38 @@ class Arrangement(Params):
         return [*alone.values(), *merged]
 
     def free_sets(self, west: str, east: str, unit: UnitParams) -> list[int]:
-        """Those that a merged pair may use, whether or not its neighbours split. The best is first."""
+        """Return the sets that a merged pair may use, even if its neighbours split. The best is first."""
         free = list(SETS)
         for name, head in ((west, unit.sections[west].west), (east, unit.sections[east].east)):
             if unit.heads[head].beyond_set is not None:
                 # The other unit knows of no set but this one.
                 free = [each for each in free if each == unit.sections[name].set]
-            for other in set(unit.at(head)) - {west, east}:
+            for other in set(unit.sections_at(head)) - {west, east}:
                 merge = self.merge_of(other)
                 free = [each for each in free if each not in (unit.sections[other].set, merge and merge.set)]
-        # The failed head might still be sending one of its own.
+        # The failed head might still be sending the set of either half, so those come last.
         return sorted(free, key=lambda each: each in (unit.sections[west].set, unit.sections[east].set))
 
 
 def _joined(west: Span, east: Span, set_number: int, unit: UnitParams) -> Span:
+    """Return the span that two neighbours make when they are merged."""
     members, kinds = west.members + east.members, [west.kind, east.kind]
     if kinds.count("axle-counter") == 1:
         raise RefusedError("an axle counter's rails may not carry a signal, so it merges only with another")
     # No other kind would see a train on the rusty half.
     kinds = ["impulse"] if "impulse" in kinds else kinds
-    reasons = [unit.unsuitable(members[0], kind) or unit.unsuitable(members[1], kind) for kind in kinds]
-    if all(reasons):
+    reasons = [
+        unit.why_unsuitable(members[0], kind) or unit.why_unsuitable(members[1], kind) for kind in kinds
+    ]
+    if None not in reasons:
         raise RefusedError(reasons[0])
-    length_m, codes = west.length_m + east.length_m, min(west.codes, east.codes)
-    return Span(members, west.id, west.west, east.east, length_m, kinds[reasons.index("")], set_number, codes)
+    return Span(
+        members=members,
+        id=west.id,
+        west=west.west,
+        east=east.east,
+        length_m=west.length_m + east.length_m,
+        kind=kinds[reasons.index(None)],
+        set=set_number,
+        codes=min(west.codes, east.codes),
+    )

@@ -1,18 +1,19 @@
-"""The unit's controller: one channel or both, their ports, and the operator."""
+"""The unit's controller: one channel or both, their ports, and the operator's commands."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated
 
-from lineside_firmware.blocks import Debounce, RefusedError, VitalLink
-from lineside_firmware.runtime import Controller
+from lineside_firmware.blocks import CommandHandler, VitalLink
+from lineside_firmware.runtime import Controller, Kept, Phrase, Priority, RefusedError, alarm
+from lineside_firmware.runtime.events import log_within
 from lineside_firmware.train_detection.interlocking import State
-from lineside_firmware.train_detection.messages import LINK_TIMEOUT_NS, ChannelName, link_id
+from lineside_firmware.train_detection.messages import LINK_TIMEOUT_NS, ChannelName, Role, link_id
 from lineside_firmware.train_detection.unit.bus import Bus
 from lineside_firmware.train_detection.unit.channel import Channel
-from lineside_firmware.train_detection.unit.commands import Operator
-from lineside_firmware.train_detection.unit.findings import PARTNER_TIMEOUT_NS, Findings, Partner
-from lineside_firmware.train_detection.unit.head_watch import START_NS, HeadWatch
+from lineside_firmware.train_detection.unit.commands import OperatorCommands, require_exact_form
+from lineside_firmware.train_detection.unit.head_monitor import HeadMonitor
+from lineside_firmware.train_detection.unit.partner import PARTNER_TIMEOUT_NS, Partner
 from lineside_firmware.train_detection.unit.settings import UnitParams
 from lineside_hal.ports import MS, Batched, Bulk, Can, Commands, Datagrams, Key, Nanos, Safe, StateOut, Vital
 
@@ -46,80 +47,81 @@ class UnitPorts:
 
 
 class Unit(Controller):
+    """The controller of a unit. It runs both channels, or one channel with a link to the other."""
+
+    STATE_VERSION = 1
+
     ports: UnitPorts
     params: UnitParams
+    channels: Annotated[list[Channel], Kept("channels")]
+    _partner: Annotated[Partner | None, Kept("partner")]
+    _commands: Annotated[OperatorCommands, Kept("commands")]
+    _command_handler: CommandHandler
 
     def start(self, now: Nanos) -> None:
-        self.channels = [self._channel(name, now) for name in self.params.channels]
-        self._partner = None
-        if self.params.channel != "both":
-            peer = link_id("unit", self.params.id, "a" if self.params.channel == "b" else "b")
-            link = self._link(self.ports.partner, self.params.channel, peer, PARTNER_TIMEOUT_NS, now)
-            self._partner = Partner(link)
-        self._alone = Debounce(self.wake_at, START_NS)
-        self._operator = Operator(self.params, self.channels, self.ports.commands.keep)
+        self.channels = [self._new_channel(name, now) for name in self.params.channels]
+        self._partner = None if self.params.channel == "both" else self._new_partner(self.params.channel, now)
+        self._commands = OperatorCommands(self.params, self.channels, self.ports.commands.keep)
+        self._command_handler = CommandHandler(self.ports.commands, self.log)
         try:
-            self._operator.resume(self.ports.commands.kept)
+            self._commands.resume(self.ports.commands.kept)
         except RefusedError as error:
-            text = f"the record of earlier commands cannot be used: {error}"
-            self.log("arrangement-lost", f"{text}; every section is failed until the command: defaults")
+            self._arrangement_lost(str(error))
 
     def step(self, now: Nanos) -> None:
         self.wake_at(now + CYCLE_NS)
-        for command in self.ports.commands.received:
-            self._obey(command, now)
+        self._command_handler.serve(now, self._commands, check=require_exact_form)
         findings = [channel.judge(now) for channel in self.channels]
-        others = (
-            findings[::-1] if self._partner is None else [self._exchange(self._partner, findings[0], now)]
-        )
+        others = findings[::-1] if self._partner is None else [self._partner.exchange(findings[0], now)]
         for channel, own, other in zip(self.channels, findings, others, strict=True):
             channel.conclude(own, other, now)
-        self._show()
+        self._set_outputs()
 
-    def _channel(self, name: ChannelName, now: Nanos) -> Channel:
+    def _new_channel(self, name: ChannelName, now: Nanos) -> Channel:
         heads = {}
         for head, entry in self.params.heads.items():
             port = self.ports.heads[head].link_a if name == "a" else self.ports.heads[head].link_b
-            link = self._link(port, name, link_id("head", entry.id, name), LINK_TIMEOUT_NS, now)
-            heads[head] = HeadWatch(f"{head}, channel {name}", entry.id, link, self.log, now)
+            link = self._link(port, name, link_id(Role.HEAD, entry.id, name), LINK_TIMEOUT_NS, now)
+            place = f"{head}, channel {name}"
+            log = log_within(self.log, place, f"{place}: ", head=head, channel=name)
+            heads[head] = HeadMonitor(entry.id, link, log, now)
         return Channel(name, self.params, heads, Bus(self.ports.bus, self.params, name, self.log), self.log)
+
+    def _new_partner(self, own: ChannelName, now: Nanos) -> Partner:
+        peer = link_id(Role.UNIT, self.params.id, "a" if own == "b" else "b")
+        link = self._link(self.ports.partner, own, peer, PARTNER_TIMEOUT_NS, now)
+        return Partner(link, self.wake_at, log_within(self.log, "partner", "partner: "))
 
     def _link(
         self, port: Datagrams | None, channel: ChannelName, peer: int, timeout_ns: Nanos, now: Nanos
     ) -> VitalLink:
         if port is None:
             raise ValueError("a link that these settings need has no port")
-        own = link_id("unit", self.params.id, channel)
+        own = link_id(Role.UNIT, self.params.id, channel)
         return VitalLink(port, self.ports.key, own=own, peer=peer, timeout_ns=timeout_ns, now=now)
 
-    def _exchange(self, partner: Partner, own: Findings, now: Nanos) -> Findings | None:
-        other, was_alone = partner.exchange(own, now), self._alone.value
-        if self._alone(other is None, now) and not was_alone:
-            self.log("channels-disagree", f"partner: {partner.problem}")
-        elif was_alone and other is not None:
-            self.log("channels-agree", "partner: the other channel is heard")
-        return other
-
-    def _obey(self, command: str, now: Nanos) -> None:
-        try:
-            answer = self._operator.obey(command, now)
-        except RefusedError as error:
-            self.ports.commands.answer(command, False, str(error))
-            self.log("command-refused", f"{command}: {error}")
-        else:
-            self.ports.commands.answer(command, True, answer)
-            if command.split()[0] not in ("status", "help"):
-                self.log("command-done", f"{command}: {answer}")
-
-    def _show(self) -> None:
-        """For logs and monitors. An interlocking must read the bus, where a clear state lapses."""
+    def _set_outputs(self) -> None:
+        """Set the outputs for logs and monitors. An interlocking must read the bus, where clear lapses."""
         first, last = self.channels[0], self.channels[-1]
         states = {status.state for status in first.statuses.values()}
         self.ports.healthy.set(states.isdisjoint((State.FAILED, State.DISTURBED)))
         for name, head in self.ports.heads.items():
-            head.working.set(not first.heads[name].fault and name not in first.failed_elsewhere)
+            head.working.set(first.heads[name].fault is None and name not in first.failed_elsewhere)
         for name, section in self.ports.sections.items():
             one, other = first.statuses[name], last.statuses[name]
             section.state.set(one.state if one.state is other.state else State.OCCUPIED)
             section.kind.set(one.kind)
-            section.from_train.set(one.from_train * (one.from_train == other.from_train))
+            section.from_train.set(one.from_train if one.from_train == other.from_train else 0)
+
+    @alarm(
+        "arrangement-lost",
+        code=0x300006,
+        priority=Priority.HIGH,
+        title=Phrase("The sections' arrangement was lost", "Disposición de secciones perdida"),
+    )
+    def _arrangement_lost(self, reason: str) -> str:
+        """The kept record of operators' commands cannot be used. Every section is failed until `defaults`."""
+        return (
+            f"the record of earlier commands cannot be used: {reason}; "
+            "every section is failed until the command: defaults"
+        )

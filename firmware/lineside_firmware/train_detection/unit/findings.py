@@ -1,63 +1,43 @@
-"""What each channel shows the other, and the link between two that are separate processes."""
+"""What each channel shows the other in every cycle, and its bytes on the link between them."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from lineside_firmware.blocks import VitalLink
 from lineside_firmware.train_detection.interlocking import STATES, State
-from lineside_hal.ports import MS, Nanos
 
-PARTNER_TIMEOUT_NS = 250 * MS
-_REPEAT_NS = 60 * MS
+LAYOUT_DIGEST_BYTES = 4
+SPAN_DIGEST_BYTES = 2
 
 
 class Findings(NamedTuple):
-    railway: bytes
-    """Four bytes of a digest of the board file's heads and sections. The rest is in their order."""
-    states: Sequence[State]
-    plans: Sequence[bytes]
-    """For each section, two bytes of a digest of how it is arranged."""
-    failed_heads: Sequence[bool]
+    """What one channel has found on its own. Each list is in the order of the board file."""
+
+    layout_digest: bytes
+    """A digest of the board file's direction, heads and sections."""
+    states: list[State]
+    span_digests: list[bytes]
+    """For each section, a digest of its span and its simulated state. Operators' commands change these."""
+    failed_heads: list[bool]
 
     def pack(self) -> bytes:
         return (
-            self.railway
+            self.layout_digest
             + bytes(map(STATES.index, self.states))
-            + b"".join(self.plans)
+            + b"".join(self.span_digests)
             + bytes(self.failed_heads)
         )
 
-    def alike(self, data: bytes) -> "Findings | None":
-        """Unpack findings about the same railway as these."""
-        count, body = len(self.states), data[4:]
-        is_alike = data[:4] == self.railway and len(body) == 3 * count + len(self.failed_heads)
-        if not is_alike or any(state >= len(STATES) for state in body[:count]):
+    def unpack_matching(self, data: bytes) -> "Findings | None":
+        """Return the findings in a message, or None unless they are about the same layout as these."""
+        layout_digest, body = data[:LAYOUT_DIGEST_BYTES], data[LAYOUT_DIGEST_BYTES:]
+        digests_at = len(self.states)
+        heads_at = digests_at + SPAN_DIGEST_BYTES * len(self.states)
+        is_matching = layout_digest == self.layout_digest and len(body) == heads_at + len(self.failed_heads)
+        if not is_matching or any(state >= len(STATES) for state in body[:digests_at]):
             return None
-        plans = [body[at : at + 2] for at in range(count, 3 * count, 2)]
+        starts = range(digests_at, heads_at, SPAN_DIGEST_BYTES)
         return Findings(
-            self.railway,
-            [STATES[state] for state in body[:count]],
-            plans,
-            [each > 0 for each in body[3 * count :]],
+            layout_digest=layout_digest,
+            states=[STATES[state] for state in body[:digests_at]],
+            span_digests=[body[at : at + SPAN_DIGEST_BYTES] for at in starts],
+            failed_heads=[each > 0 for each in body[heads_at:]],
         )
-
-
-class Partner:
-    def __init__(self, link: VitalLink) -> None:
-        self.problem = ""
-        self._link = link
-        self._sent: Findings | None = None
-        self._heard: Findings | None = None
-        self._due = 0
-
-    def exchange(self, own: Findings, now: Nanos) -> Findings | None:
-        for message in self._link.receive(now):
-            self._heard = own.alike(message.data)
-        if own != self._sent or now >= self._due:
-            self._sent, self._due = own, now + _REPEAT_NS
-            self._link.send(own.pack(), now)
-        if now >= self._link.expires_at:
-            self.problem = "the other channel is silent"
-            return None
-        self.problem = "" if self._heard else "the other channel's board file has other heads or sections"
-        return self._heard

@@ -1,96 +1,116 @@
-"""The supervision cycle of one band (TT-30 to TT-32)."""
+"""The supervision of one band, cycle by cycle (TT-30 to TT-32)."""
 
 from collections.abc import Callable
-from enum import Enum, auto
+from enum import StrEnum
+from typing import Annotated
 
 from lineside_firmware.blocks import Deadline, Debounce, WakeAt
+from lineside_firmware.runtime import Kept, Log, Part, event
 from lineside_firmware.tren_tierra import messages
 from lineside_firmware.tren_tierra.centre.scan import LOOP, Scan
 from lineside_firmware.tren_tierra.centre.settings import BandParams, BandPorts
 from lineside_firmware.tren_tierra.centre.table import Table
-from lineside_firmware.tren_tierra.messages import Levels, Op, Short, Status
+from lineside_firmware.tren_tierra.messages import Levels, Operation, ShortMessage, Status
 from lineside_firmware.tren_tierra.signals import LOOP_TONE_NS, MODEM
 from lineside_hal.ports import MS, SECOND, Nanos, from_ms
 
 FREE_FOR_NS = 16 * SECOND
+"""FCT must have run for this long without a break before a cycle begins."""
 GAP_NS = 100 * MS
+"""The silence before a telegram."""
 REPLY_WITHIN_NS = 1 * SECOND
 
+_OPERATOR = "the operator"
 
-class State(Enum):
-    TRAFFIC = auto()
-    FREE = auto()
-    GAP = auto()
-    TELEGRAM = auto()
-    LOOP_TONE = auto()
-    REPLY = auto()
+
+class State(StrEnum):
+    """What is on a band's channel, as far as supervision is concerned."""
+
+    TRAFFIC = "traffic"
+    FREE = "free"
+    GAP = "gap"
+    TELEGRAM = "telegram"
+    LOOP_TONE = "loop-tone"
+    REPLY = "reply"
 
 
 _WITH_FCT = (State.FREE, State.REPLY)
 
 
-class Band:
+class Band(Part):
+    """Supervises the posts of one band while its channel is free, and gives way to traffic at once."""
+
+    table: Annotated[Table, Kept("table")]
+    scan: Annotated[Scan, Kept("scan")]
+    _state: Annotated[State, Kept("state")]
+    _state_end: Annotated[Deadline, Kept("state_end")]
+    _channel_taken: Annotated[Debounce, Kept("channel_taken")]
+    _cycle: Annotated[ShortMessage, Kept("cycle")]
+    """The message that began the latest cycle."""
+    _status: Annotated[Status | None, Kept("status")]
+    """The status that the post has sent in that cycle."""
+    _fct_since: Annotated[Nanos, Kept("fct_since")]
+
     def __init__(
         self,
         ports: BandPorts,
         params: BandParams,
         wake_at: WakeAt,
-        log: Callable[[str, str], None],
-        show: Callable[[Status, Levels], None],
+        log: Log,
+        show_detail: Callable[[Status, Levels], None],
         now: Nanos,
     ) -> None:
+        self._ports = ports
+        self.log = log
+        self._show_detail = show_detail
         self.table = Table(params.total, params.temperature_window, log)
         self.scan = Scan(params.total)
-        self._ports = ports
-        self._log = log
-        self._show = show
-        self._deadline = Deadline(wake_at)
-        self._taken = Debounce(wake_at, on_ns=0, off_ns=from_ms(params.hang_ms))
+        self._state_end = Deadline(wake_at)
+        self._channel_taken = Debounce(wake_at, on_ns=0, off_ns=from_ms(params.hang_ms))
         self._cycle = LOOP
-        self._status: Status | None = None
+        self._status = None
         self._fct_since = now
-        self.state = State.FREE
-        self._rest()
+        self._wait_for_next_cycle()
 
-    def step(self, now: Nanos, held: bool = False) -> None:
-        """`held` says that call handling has the channel."""
+    def step(self, now: Nanos, is_held_for_calls: bool) -> None:
         ports = self._ports
-        if cause := self._traffic() or "the operator" * held:
-            self._yield_to(cause)
-        if not self._taken(bool(cause), now):
+        cause = self._cause_of_traffic() or (_OPERATOR if is_held_for_calls else None)
+        if cause is not None:
+            self._give_way(cause)
+        if not self._channel_taken(cause is not None, now):
             for frame in ports.modem_in.frames:
                 self._hear(frame.data, frame.ended_at, now)
-            if self.state is State.TRAFFIC or self._deadline.passed(now):
+            if self._state is State.TRAFFIC or self._state_end.passed(now):
                 self._advance(now)
-        ports.fct.set(self.state in _WITH_FCT)
-        ports.loop_tone.set(self.state is State.LOOP_TONE)
+        ports.fct.set(self._state in _WITH_FCT)
+        ports.loop_tone.set(self._state is State.LOOP_TONE)
         ports.table.set(self.table.alarms)
         if ports.lamp is not None:
             ports.lamp.set(bool(self.table.alarms))
 
-    def _traffic(self) -> str | None:
-        """Why the channel is not free. An input that has failed may be hiding a call."""
+    def _cause_of_traffic(self) -> str | None:
+        """Return why the channel is not free, or None if it is. A failed input may be hiding a call."""
         ports = self._ports
-        for name, port in (("AL", ports.alarm), ("PIL", ports.pilot), ("the operator", ports.busy)):
+        for name, port in (("AL", ports.alarm), ("PIL", ports.pilot), (_OPERATOR, ports.busy)):
             if port is not None and (port.value or not port.valid):
                 return name if port.valid else f"a failed input for {name}"
         return None
 
-    def _yield_to(self, cause: str) -> None:
-        if self.state is not State.TRAFFIC:
-            aborted = "" if self.state is State.FREE else f"; aborted: {self._cycle}"
-            self._log("traffic", f"channel taken by {cause}{aborted}")
+    def _give_way(self, cause: str) -> None:
+        if self._state is not State.TRAFFIC:
+            self._traffic_began(cause, aborted=None if self._state is State.FREE else self._cycle)
             self._ports.modem_out.cancel()
-        self.state = State.TRAFFIC
+        self._state = State.TRAFFIC
 
     def _advance(self, now: Nanos) -> None:
-        match self.state:
+        """Go on from a state that has ended."""
+        match self._state:
             case State.TRAFFIC:
-                self._log("channel-free", "channel free")
+                self._channel_freed()
                 self._fct_since = now
-                self._rest()
+                self._wait_for_next_cycle()
             case State.FREE:
-                self._cycle, self._status = self.scan.begin(), None
+                self._cycle, self._status = self.scan.begin_cycle(), None
                 self._enter(State.GAP, now + GAP_NS)
             case State.GAP:
                 self._ports.modem_out.send(messages.to_frame(self._cycle))
@@ -101,53 +121,98 @@ class Band:
                 self._fct_since = now
                 self._enter(State.REPLY, now + REPLY_WITHIN_NS)
             case State.LOOP_TONE:
-                self._log("loop", "loop test")
+                self._loop_sent()
                 self._fct_since = now
-                self._finish(answered=True)
+                self._end_cycle(succeeded=True)
             case State.REPLY:
-                self._finish(answered=False)
+                self._end_cycle(succeeded=False)
 
     def _hear(self, frame: bytes, ended_at: Nanos, now: Nanos) -> None:
         message = messages.from_frame(frame)
-        asked = self._cycle.post if self.state is State.REPLY else None
-        in_time = 0 <= ended_at - self._fct_since <= REPLY_WITHIN_NS
+        asked_post = self._cycle.post if self._state is State.REPLY else None
+        is_in_time = 0 <= ended_at - self._fct_since <= REPLY_WITHIN_NS
         match message:
-            case Status(post) if post == asked and in_time:
-                self._log("reply", str(message))
-                self.table.answered(message)
+            case Status(post) if post == asked_post and is_in_time:
+                self._status_received(post, message)
+                self.table.note_reply(message)
                 self._status = message
-                if self._cycle.op is Op.INTERROGATE:
-                    self._finish(answered=True)
-            case Levels(post) if post == asked and in_time and self._status is not None:
-                self._log("levels", str(message))
-                self._show(self._status, message)
-                self._finish(answered=True)
-            case Short(Op.TEST_REQUEST, post) if post in self.table.rows and self.state in _WITH_FCT:
-                self._log("test-request", f"post {post} asks for a loop")
-                self._ports.modem_out.send(messages.to_frame(Short(Op.TEST_ACK, post)))
-                self.scan.request(LOOP)
-                if self.state is State.FREE:
-                    # The acknowledgement must not run into the next cycle's gap.
-                    self._deadline.set(max(self._fct_since + FREE_FOR_NS, now + MODEM.frame_ns))
+                if self._cycle.operation is Operation.INTERROGATE:
+                    self._end_cycle(succeeded=True)
+            case Levels(post) if post == asked_post and is_in_time and self._status is not None:
+                self._levels_received(post, message)
+                self._show_detail(self._status, message)
+                self._end_cycle(succeeded=True)
+            case ShortMessage(Operation.TEST_REQUEST, post) if post in self.table.rows:
+                if self._state in _WITH_FCT:
+                    self._grant_test(post, now)
 
-    def _finish(self, answered: bool) -> None:
-        post, scans = self._cycle.post, self.scan.completed
-        if answered:
-            self.scan.done()
-        elif not self.scan.failed():
-            self._log("no-reply", f"no reply from post {post}: it will be asked again")
+    def _grant_test(self, post: int, now: Nanos) -> None:
+        self._test_requested(post)
+        self._ports.modem_out.send(messages.to_frame(ShortMessage(Operation.TEST_ACK, post)))
+        self.scan.request(LOOP)
+        if self._state is State.FREE:
+            # The acknowledgement must not run into the next cycle's gap.
+            self._state_end.set(max(self._fct_since + FREE_FOR_NS, now + MODEM.frame_ns))
+
+    def _end_cycle(self, succeeded: bool) -> None:
+        post, scans_before = self._cycle.post, self.scan.completed
+        if succeeded:
+            self.scan.finish_cycle()
         else:
-            self._log("no-reply", f"no reply from post {post} for the second time")
-            # With its status in hand and only its levels lost, the post has answered.
-            if self._status is None:
-                self.table.silent(post)
-        if self.scan.completed > scans:
-            self._log("scan", f"scan {self.scan.completed} is complete")
-        self._rest()
+            is_second = self.scan.miss_reply()
+            self._reply_missed(post, is_second)
+            # A post whose status came, and whose levels alone were lost, has answered.
+            if is_second and self._status is None:
+                self.table.note_silence(post)
+        if self.scan.completed > scans_before:
+            self._scan_completed(self.scan.completed)
+        self._wait_for_next_cycle()
 
-    def _rest(self) -> None:
+    def _wait_for_next_cycle(self) -> None:
         self._enter(State.FREE, self._fct_since + FREE_FOR_NS)
 
     def _enter(self, state: State, until: Nanos) -> None:
-        self.state = state
-        self._deadline.set(until)
+        self._state = state
+        self._state_end.set(until)
+
+    @event("traffic")
+    def _traffic_began(self, cause: str, aborted: ShortMessage | None) -> str:
+        """The centre has stopped supervising a band, because its channel is in use."""
+        return f"channel taken by {cause}" + ("" if aborted is None else f"; aborted: {aborted}")
+
+    @event("channel-free")
+    def _channel_freed(self) -> str:
+        """The traffic on a band has ended, and the centre sends FCT again."""
+        return "channel free"
+
+    @event("loop")
+    def _loop_sent(self) -> str:
+        """The centre has sent a loop telegram and its tone."""
+        return "loop test"
+
+    @event("reply")
+    def _status_received(self, post: int, status: Status) -> str:
+        """The centre has a post's reply, with its alarms and its temperature."""
+        return str(status)
+
+    @event("levels")
+    def _levels_received(self, post: int, levels: Levels) -> str:
+        """The centre has the levels of a post that it asked for detail."""
+        return str(levels)
+
+    @event("no-reply")
+    def _reply_missed(self, post: int, is_second: bool) -> str:
+        """The centre has had no good reply from a post within 1 s."""
+        if is_second:
+            return f"no reply from post {post} for the second time"
+        return f"no reply from post {post}: it will be asked again"
+
+    @event("scan")
+    def _scan_completed(self, count: int) -> str:
+        """The centre has completed a scan of a band."""
+        return f"scan {count} is complete"
+
+    @event("test-request")
+    def _test_requested(self, post: int) -> str:
+        """The centre has a post's request for a loop."""
+        return f"post {post} asks for a loop"

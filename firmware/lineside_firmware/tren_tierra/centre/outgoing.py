@@ -1,12 +1,14 @@
-"""The centre's queue of things to send on one band, each repeated until it is answered (TT-40, TT-42)."""
+"""The centre's queue of messages to send on one band (TT-40, TT-42)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated, TypeAlias
 
 from lineside_firmware.blocks import Deadline, WakeAt
+from lineside_firmware.runtime import Kept, Part
 from lineside_firmware.tren_tierra.centre.band import GAP_NS
-from lineside_firmware.tren_tierra.messages import Short
-from lineside_firmware.tren_tierra.service import RECEIPT_WITHIN_NS, TAIL_NS, TRIES, Down, Service
+from lineside_firmware.tren_tierra.messages import ShortMessage
+from lineside_firmware.tren_tierra.service import RECEIPT_WITHIN_NS, TAIL_NS, TRIES, ServiceMessage, ToTrain
 from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_hal.ports import SECOND, ModemOut, Nanos
 
@@ -15,106 +17,137 @@ STOP_TRIES = 10
 MAX_WAIT_NS = 60 * SECOND
 """An order that has waited longer may no longer be true. An emergency stop waits for as long as it must."""
 
+OutgoingMessage: TypeAlias = ServiceMessage | ShortMessage
+"""A message to a train, or one to a post about repeater mode."""
+
+
+def has_code(message: OutgoingMessage, code: int) -> bool:
+    """Return whether a message is for a train, and has that code."""
+    return isinstance(message, ServiceMessage) and message.code == code
+
 
 @dataclass
 class Job:
-    message: Service | Short
+    """A message in the queue, and how far its sending has got."""
+
+    message: OutgoingMessage
     tries: int = 0
+    """The tries since the last interruption."""
     was_sent: bool = False
-    expires: Nanos | None = None
+    expires_at: Nanos | None = None
 
     @property
     def is_stop(self) -> bool:
-        return isinstance(self.message, Service) and self.message.code == Down.STOP
+        return has_code(self.message, ToTrain.STOP)
 
 
-class Outgoing:
-    """A try is 100 ms of silence, the telegrams, and a wait for the answer."""
+class Outgoing(Part):
+    """Sends each message until it is answered.
+
+    One try is 100 ms of silence, then the telegrams, and then a wait for the answer.
+    """
+
+    jobs: Annotated[list[Job], Kept("jobs")]
+    _active: Annotated[Job | None, Kept("active")]
+    """The one of `jobs` that is being tried."""
+    _in_gap: Annotated[bool, Kept("in_gap")]
+    _wait_end: Annotated[Deadline, Kept("wait_end")]
+    """The end of the active job's gap, or of its wait for an answer."""
+    _silence_end: Annotated[Deadline, Kept("silence_end")]
+    _sent_by: Annotated[Nanos, Kept("sent_by")]
 
     def __init__(self, modem: ModemOut, wake_at: WakeAt) -> None:
-        self.jobs: list[Job] = []
-        self.active: Job | None = None
         self._modem = modem
+        self.jobs = []
+        self._active = None
         self._in_gap = False
-        self._next = Deadline(wake_at)
-        self._quiet = Deadline(wake_at)
-        self._sent_by: Nanos = 0
+        self._wait_end = Deadline(wake_at)
+        self._silence_end = Deadline(wake_at)
+        self._sent_by = 0
 
-    def add(self, message: Service | Short) -> bool:
-        """Return False if there is no room. Emergency stops have room of their own, and go first."""
+    def after_restore(self) -> None:
+        # The active job was stored as a copy, but it must be the very job that is in the queue.
+        self._active = next((job for job in self.jobs if job == self._active), None)
+
+    def add(self, message: OutgoingMessage) -> bool:
+        """Queue a message, and return whether there was room for it.
+
+        Emergency stops have room of their own, and they go first.
+        """
         job = Job(message)
         if any(other.message == message for other in self.jobs):
             return True
         if sum(other.is_stop == job.is_stop for other in self.jobs) >= MAX_WAITING:
             return False
         self.jobs.append(job)
-        if job.is_stop and self.active is not None and not self.active.is_stop:
+        if job.is_stop and self._active is not None and not self._active.is_stop:
             self.interrupt()
         return True
 
-    def remove(self, message: Service | Short) -> bool:
-        """Return whether it was there."""
-        if self.active is not None and self.active.message == message:
-            self.active = None
-        before, self.jobs = len(self.jobs), [job for job in self.jobs if job.message != message]
-        return len(self.jobs) < before
+    def remove(self, message: OutgoingMessage) -> None:
+        if self._active is not None and self._active.message == message:
+            self._active = None
+        self.jobs = [job for job in self.jobs if job.message != message]
 
-    def answered(self, is_answer: Callable[[Service | Short], bool]) -> Service | Short | None:
-        """Finish the job that this answers, if one that has been sent does."""
-        job = next((job for job in self.jobs if job.was_sent and is_answer(job.message)), None)
+    def remove_answered(self, is_answered: Callable[[OutgoingMessage], bool]) -> OutgoingMessage | None:
+        """Remove and return the first message that has been sent and is answered, if there is one."""
+        job = next((job for job in self.jobs if job.was_sent and is_answered(job.message)), None)
         if job is None:
             return None
         self.remove(job.message)
         return job.message
 
     def interrupt(self) -> None:
-        """Fall silent. Every job starts afresh, when it next may."""
+        """Fall silent. Every job starts afresh when it is next allowed to."""
         self._modem.cancel()
-        self.active, self._sent_by = None, 0
-        self._quiet.set(0)
+        self._active, self._sent_by = None, 0
+        self._silence_end.set(0)
         for job in self.jobs:
             job.tries = 0
 
     def send(self, frames: list[bytes], now: Nanos) -> None:
+        """Send some frames at once, after any that are still going out."""
         for frame in frames:
             self._modem.send(frame)
         self._sent_by = max(now, self._sent_by) + len(frames) * MODEM.frame_ns
-        self._quiet.set(self._sent_by + TAIL_NS)
+        self._silence_end.set(self._sent_by + TAIL_NS)
 
-    def wants_silence(self, now: Nanos) -> bool:
-        return not self._quiet.passed(now) or (self.active is not None and self._in_gap)
+    def needs_silence(self, now: Nanos) -> bool:
+        """Return whether voices and tones must be kept off the line."""
+        return not self._silence_end.passed(now) or (self._active is not None and self._in_gap)
 
-    def stale(self, now: Nanos) -> list[Job]:
-        """They stay in the queue."""
+    def expired(self, now: Nanos) -> list[Job]:
+        """Return the jobs that have waited too long, and leave them in the queue."""
+        found = []
         for job in self.jobs:
-            job.expires = job.expires or now + MAX_WAIT_NS
-        return [
-            job
-            for job in self.jobs
-            if not job.is_stop and job is not self.active and now >= (job.expires or 0)
-        ]
+            if job.expires_at is None:
+                job.expires_at = now + MAX_WAIT_NS
+            if not job.is_stop and job is not self._active and now >= job.expires_at:
+                found.append(job)
+        return found
 
     def step(
-        self, may_start: Callable[[Job], bool], frames: Callable[[Job], list[bytes]], now: Nanos
+        self, may_start: Callable[[Job], bool], frames_of: Callable[[Job], list[bytes]], now: Nanos
     ) -> Job | None:
-        """Return a job whose last try has just gone unanswered. It stays in the queue."""
-        if (job := self.active) is not None and self._next.passed(now):
+        """Go on sending. Return a job whose last try has just gone unanswered, and leave it in the queue."""
+        if (job := self._active) is not None and self._wait_end.passed(now):
             if self._in_gap:
                 self._in_gap = False
                 job.tries, job.was_sent = job.tries + 1, True
-                self.send(frames(job), now)
-                self._next.set(self._sent_by + RECEIPT_WITHIN_NS)
+                self.send(frames_of(job), now)
+                self._wait_end.set(self._sent_by + RECEIPT_WITHIN_NS)
                 return None
-            self.active = None
+            self._active = None
             if job.tries >= (STOP_TRIES if job.is_stop else TRIES):
                 return job
-        if self.active is None and self.jobs:
-            # Stops take turns, so that a train that does not answer cannot delay another's.
-            turns = sorted(
+        if self._active is None and self.jobs:
+            # Stops take turns, so that a train that does not answer cannot delay another train's stop.
+            # Any other message has all its tries before the next one begins.
+            in_turn = sorted(
                 self.jobs, key=lambda job: (not job.is_stop, job.tries if job.is_stop else -job.tries)
             )
-            self.active = next(filter(may_start, turns), None)
-            if self.active is not None:
+            self._active = next(filter(may_start, in_turn), None)
+            if self._active is not None:
                 self._in_gap = True
-                self._next.set(now + GAP_NS)
+                self._wait_end.set(now + GAP_NS)
         return None

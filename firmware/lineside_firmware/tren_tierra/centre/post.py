@@ -1,98 +1,78 @@
-"""The central post: it runs several bands, and takes the operator's commands (TT-34, TT-40)."""
+"""The central post's controller. It runs several bands, and takes the operator's commands (TT-34, TT-40)."""
 
-from collections.abc import Iterator
 from functools import partial
+from typing import Annotated
 
 from lineside_firmware.blocks import Terminal
-from lineside_firmware.runtime import Controller
-from lineside_firmware.tren_tierra.centre import commands
+from lineside_firmware.runtime import Controller, Kept, Log, RefusedError, read_command
+from lineside_firmware.runtime.events import log_within
 from lineside_firmware.tren_tierra.centre.band import Band
 from lineside_firmware.tren_tierra.centre.calls import Calls
+from lineside_firmware.tren_tierra.centre.commands import OperatorCommands
 from lineside_firmware.tren_tierra.centre.settings import CentreParams, CentrePorts
-from lineside_firmware.tren_tierra.messages import Levels, Op, Short, Status
-from lineside_hal.ports import Nanos
+from lineside_firmware.tren_tierra.messages import Levels, Status
+from lineside_firmware.tren_tierra.terminal_commands import serve_terminal
+from lineside_hal.ports import Commands, Nanos
 
 
 class CentralPost(Controller):
     """Scans the fixed posts of each band, keeps their alarm table, and handles calls."""
 
+    STATE_VERSION = 1
+
     ports: CentrePorts
     params: CentreParams
 
+    _console: Annotated[Terminal | None, Kept("console")]
+    _bands: Annotated[dict[str, Band], Kept("bands")]
+    _calls: Annotated[dict[str, Calls], Kept("calls")]
+    """The call handling of each band that has the ports for it."""
+    _commands: OperatorCommands
+
     def start(self, now: Nanos) -> None:
         self._console = Terminal(self.ports.console, "utf-8") if self.ports.console else None
-        self._bands = {
-            name: Band(
-                ports,
-                self.params.bands[name],
-                self.wake_at,
-                partial(self._log_band, name),
-                partial(self._show_detail, name),
-                now,
-            )
-            for name, ports in self.ports.bands.items()
-        }
-        self._calls = {
-            name: Calls(ports, self.params.bands[name], self.wake_at, partial(self._tell, name))
-            for name, ports in self.ports.bands.items()
-            if ports.talk is not None
-        }
+        self._bands, self._calls = {}, {}
+        for name, ports in self.ports.bands.items():
+            params, log = self.params.bands[name], self._log_of(name)
+            self._bands[name] = Band(ports, params, self.wake_at, log, partial(self._print_detail, name), now)
+            if ports.talk is not None:
+                self._calls[name] = Calls(
+                    ports, params, self.wake_at, partial(self._log_and_print, log, name)
+                )
+        self._commands = OperatorCommands(self._bands, self._calls)
 
     def step(self, now: Nanos) -> None:
         for name, band in self._bands.items():
-            band.step(now, name in self._calls and self._calls[name].holds)
+            band.step(now, is_held_for_calls=name in self._calls and self._calls[name].holds_channel)
         if self._console is not None:
-            for line in self._console.lines():
-                self._console.print(self._answer(line))
-        if (desk := self.ports.commands) is not None:
-            for line in desk.received:
-                text = "\n".join(self._answer(line))
-                is_refused = text.startswith(("error", "commands:")) and line.lower() != "help"
-                desk.answer(line, not is_refused, text.removeprefix("error: ") or "done")
+            serve_terminal(self._console, now, self._commands)
+        if self.ports.commands is not None:
+            self._serve_commands(self.ports.commands, now)
         for calls in self._calls.values():
             if calls.step(now) and self.ports.voice_enable is not None:
                 self.ports.voice_enable.renew()
 
-    def _answer(self, line: str) -> Iterator[str]:
-        match line.lower().split():
-            case ["bands"]:
-                for name, band in self._bands.items():
-                    posts = len({post for post, _ in band.table.alarms})
-                    yield f"{name}: {posts} of {len(band.table.rows)} posts in alarm"
-            case [verb, name, *_] if name not in self._bands and verb in (
-                "alarms",
-                "detail",
-                *commands.USAGE,
-            ):
-                yield f"error: no band {name}; the bands are {', '.join(self._bands)}"
-            case ["alarms", name]:
-                for post, row in self._bands[name].table.rows.items():
-                    quiet = "no alarms" if row.heard else "not heard yet"
-                    yield f"post {post}: {', '.join(alarm.label for alarm in sorted(row.alarms)) or quiet}"
-            case ["detail", name, number]:
-                band = self._bands[name]
-                if number.isdecimal() and int(number) in band.table.rows:
-                    band.scan.request(Short(Op.DETAIL, int(number)))
-                    yield f"{name}: post {int(number)} will be asked in the next free cycle"
-                else:
-                    yield f"error: no post {number}; {name} has posts 1 to {len(band.table.rows)}"
-            case [verb, name, *_] if verb in commands.USAGE and name in self._calls:
-                answers = commands.obey(self._calls[name], line, self.params.bands[name].total)
-                yield from (text if text.startswith("error") else f"{name}: {text}" for text in answers)
-            case [verb, name, *_] if verb in commands.USAGE:
-                yield f"error: {name} has no call handling: the board has no port {name}_talk"
-            case _:
-                yield "commands: bands, alarms BAND, detail BAND POST"
-                yield from (f"  {form}" for form in commands.USAGE.values() if self._calls)
+    def _serve_commands(self, port: Commands, now: Nanos) -> None:
+        """Answer the maintenance service's commands. The service logs them, so the centre does not."""
+        for line in port.received:
+            try:
+                answer = read_command(line, self._commands).obey(now)
+            except RefusedError as error:
+                port.answer(line, False, str(error))
+            else:
+                port.answer(line, True, answer or "done")
 
-    def _log_band(self, band: str, name: str, text: str) -> None:
-        self.log(name, f"{band}: {text}" if len(self.ports.bands) > 1 else text)
+    def _log_of(self, band: str) -> Log:
+        """Return a band's log. Its sentences and subjects name the band only if there are several."""
+        if len(self.ports.bands) > 1:
+            return log_within(self.log, place=band, prefix=f"{band}: ", band=band)
+        return log_within(self.log, place="", prefix="", band=band)
 
-    def _tell(self, band: str, name: str, text: str) -> None:
-        self._log_band(band, name, text)
+    def _log_and_print(self, log: Log, band: str, name: str, text: str) -> None:
+        log(name, text)
         if self._console is not None:
             self._console.print([f"{band}: {text}"])
 
-    def _show_detail(self, band: str, status: Status, levels: Levels) -> None:
+    def _print_detail(self, band: str, status: Status, levels: Levels) -> None:
         if self._console is not None:
             self._console.print([f"{band}: {status}", f"{band}: {levels}"])

@@ -1,16 +1,14 @@
-"""The driver's switches, and the cab's terminal."""
-
-from collections.abc import Iterator
+"""The driver's switches, and the inputs that an emergency call relies on."""
 
 from lineside_firmware.tren_tierra import service
 from lineside_firmware.tren_tierra.mobile.settings import MobileParams, MobilePorts, Mode
-from lineside_firmware.tren_tierra.service import Up
 
-CODES = {service.word(code): code for code in (Up.SPEAK, Up.STAFF, Up.TELEPHONE, Up.ADVICE, Up.TEST)}
-USAGE = f"commands: status, send {'|'.join(CODES)}, text TEXT"
+_EMERGENCY_INPUTS = ("emergency", "alarm_in")
+"""Without these ports, the train could not raise an emergency, or would miss another train's."""
 
 
 def train_number(ports: MobilePorts, params: MobileParams) -> str | None:
+    """Return the number from the settings or from the switches, or None if neither gives one."""
     if params.train or ports.number_switches is None or ports.number_switches.value is None:
         return params.train
     number = f"{ports.number_switches.value:06X}"
@@ -18,23 +16,11 @@ def train_number(ports: MobilePorts, params: MobileParams) -> str | None:
 
 
 def mode(ports: MobilePorts) -> Mode:
-    """A switch that cannot be read leaves the train where the centre can reach it."""
+    """Return the selected mode. A switch that cannot be read gives A, in which the centre can call."""
     position = None if ports.mode_switch is None else ports.mode_switch.value
     return Mode(position) if position in tuple(Mode) else Mode.A
 
 
-def failed_inputs(ports: MobilePorts) -> Iterator[str]:
-    """Those without which the train would miss an emergency, or could not raise one."""
-    return (name for name in ("emergency", "alarm_in") if not getattr(ports, name).valid)
-
-
-def request(line: str) -> tuple[Up, str] | str:
-    """The code and the text that a line asks to send, or else what to answer."""
-    match line.lower().split():
-        case ["send", name] if name in CODES:
-            return CODES[name], ""
-        case ["text", _, *_]:
-            text = line.split(maxsplit=1)[1]
-            problem = service.text_problem(text)
-            return f"error: {problem}" if problem else (Up.TEXT, text)
-    return USAGE
+def failed_inputs(ports: MobilePorts) -> list[str]:
+    """Return the names of the emergency inputs that have no valid reading."""
+    return [name for name in _EMERGENCY_INPUTS if not getattr(ports, name).valid]

@@ -32,13 +32,15 @@ SHUNTING_CHANNEL = 3
 
 
 class Mode(IntEnum):
+    """The positions of the mode switch. A is for the centre, C for shunting and D for a repeater."""
+
     A = 0
     C = 1
     D = 2
 
 
 class Status(StrEnum):
-    """What the driver sees."""
+    """The state of the radio, as the driver sees it."""
 
     OFF = "off"
     NO_COVERAGE = "no-coverage"
@@ -50,12 +52,14 @@ class Status(StrEnum):
     EMERGENCY_HEARD = "emergency-heard"
     EMERGENCY_SENT = "emergency-sent"
     EMERGENCY = "emergency"
-    """The train's own, which it hears the centre rebroadcast."""
+    """The train's own emergency call, once it hears the centre rebroadcast it."""
     SHUNTING = "shunting"
     REPEATER = "repeater"
 
 
 class Order(StrEnum):
+    """The order that the driver is shown."""
+
     NONE = "none"
     STOP = "stop"
     SLOWER = "slower"
@@ -65,6 +69,8 @@ class Order(StrEnum):
 
 @dataclass(frozen=True)
 class MobilePorts:
+    """The mobile's ports."""
+
     # The receiver.
     fct: Annotated[DigitalIn, FCT]
     general_call: Annotated[DigitalIn, LIS]
@@ -83,7 +89,7 @@ class MobilePorts:
     carrier: Annotated[DigitalOut, Safe(False), Vital()]
     microphone: Annotated[DigitalOut, Safe(False)]
     carrier_enable: Heartbeat
-    """Without it the carrier drops, so that a dead process cannot jam a post's receiver."""
+    """Without this heartbeat the carrier drops, so that a dead process cannot jam a post's receiver."""
 
     # The driver's panel.
     emergency: DigitalIn
@@ -104,22 +110,30 @@ class MobilePorts:
     order: Annotated[StateOut[Order], Safe(Order.NONE)]
 
 
-def _checked(number: str) -> str:
+def _checked_train_number(number: str) -> str:
     if not is_train_number(number):
         raise ValueError(f"found {number!r}; allowed: six digits, with leading zeros")
     return number
 
 
-TrainNumber = Annotated[str, AfterValidator(_checked)]
+TrainNumber = Annotated[str, AfterValidator(_checked_train_number)]
 
 
 class MobileParams(Params):
+    """The mobile's settings."""
+
     train: TrainNumber | None = None
+    """The train's number, as six digits in quotes. Without it, the switches are read."""
     min_signal_dbm: float = Field(default=-107, ge=-125, le=-60)
+    """The level at which the receiver's squelch opens."""
     hysteresis_db: float = Field(default=6, ge=1, le=20)
+    """How much stronger another frequency must be, for the mobile to change to it."""
     lost_coverage_s: float = Field(default=2, ge=0.2, le=10)
+    """With no frequency above the squelch for this long, coverage is lost and a call ends."""
     busy_s: float = Field(default=2, ge=1, le=30)
+    """A call or a message is refused if the channel is not free within this time."""
     max_transmit_s: float = Field(default=600, ge=10, le=3600)
+    """The longest that a call, an emergency or a press of the talk button may last."""
 
     def needs(self) -> Iterator[str]:
         if self.train is None:

@@ -29,6 +29,8 @@ SEGMENTS = 10
 
 @dataclass(frozen=True)
 class TransceiverPorts:
+    """The ports of one of the extra transceivers that a post may watch."""
+
     forward_w: AnalogIn
     reflected_w: AnalogIn
     squelch_open: DigitalIn
@@ -36,6 +38,8 @@ class TransceiverPorts:
 
 @dataclass(frozen=True)
 class SupervisionPorts:
+    """The supervision unit's ports."""
+
     # The transmit pair, as it comes from the centre.
     fct: Annotated[DigitalIn, FCT]
     loop_tone: Annotated[DigitalIn, LOOP]
@@ -76,7 +80,7 @@ class SupervisionPorts:
     rf_loop: Annotated[DigitalOut, Safe(False), Vital()]
     """Makes the transceiver receive its own transmitter."""
     relays_enable: Heartbeat
-    """Without it, `seize`, `rf_loop` and `repeat` drop."""
+    """Without this heartbeat, `seize`, `rf_loop` and `repeat` drop."""
 
     # The front panel.
     post_units: Annotated[WordIn | None, Bits(4)]

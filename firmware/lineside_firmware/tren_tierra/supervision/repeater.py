@@ -1,20 +1,24 @@
-"""Mode D: the post repeats its own receiver, for portables near by, in place of the line (TT-42)."""
+"""Mode D, in which a post repeats its own receiver to radios near by, in place of the line (TT-42)."""
 
-from collections.abc import Callable
+from typing import Annotated
 
+from lineside_firmware.runtime import Kept, Log, Part, event
 from lineside_firmware.tren_tierra.supervision.ports import SupervisionPorts
 from lineside_firmware.tren_tierra.supervision.settings import SupervisionParams
 
 
-class Repeater:
-    """Trains near a repeater cannot hear the centre, so any sign of being needed ends the mode."""
+class Repeater(Part):
+    """A post's repeater mode.
 
-    def __init__(
-        self, ports: SupervisionPorts, params: SupervisionParams, log: Callable[[str, str], None]
-    ) -> None:
+    Trains near a repeater cannot hear the centre, so any sign that they need to ends the mode.
+    """
+
+    on: Annotated[bool, Kept("on")]
+
+    def __init__(self, ports: SupervisionPorts, params: SupervisionParams, log: Log) -> None:
         self.on = False
-        self._fitted = ports.repeat is not None
-        self._log = log
+        self.log = log
+        self._is_fitted = ports.repeat is not None
         triggers = {
             "PIL on the receiver": ports.radio_pilot,
             "AL on the receiver": ports.radio_alarm,
@@ -23,24 +27,35 @@ class Repeater:
             "AL on the transmit pair": ports.transmit_alarm,
             "LIS on the transmit pair": ports.general_call,
         }
-        self._triggers = {cause: port for cause, port in triggers.items() if port is not None}
+        self._triggers = {tone: port for tone, port in triggers.items() if port is not None}
 
     def begin(self) -> None:
-        if self._fitted and not self.on and not self._cause():
+        """Begin the mode, unless the post cannot repeat or something would end it at once."""
+        if self._is_fitted and not self.on and self._reason_to_end() is None:
             self.on = True
-            self._log("repeater", "repeater mode begins")
+            self._began()
 
-    def end(self, cause: str) -> None:
+    def end(self, reason: str) -> None:
         if self.on:
             self.on = False
-            self._log("repeater-ended", f"repeater mode ends: {cause}")
+            self._ended(reason)
 
     def step(self) -> None:
-        if self.on and (cause := self._cause()):
-            self.end(cause)
+        if self.on and (reason := self._reason_to_end()) is not None:
+            self.end(reason)
 
-    def _cause(self) -> str | None:
-        for cause, detector in self._triggers.items():
+    def _reason_to_end(self) -> str | None:
+        for tone, detector in self._triggers.items():
             if detector.value or not detector.valid:
-                return cause if detector.valid else f"a failed input for {cause}"
+                return tone if detector.valid else f"a failed input for {tone}"
         return None
+
+    @event("repeater")
+    def _began(self) -> str:
+        """A post has become a repeater."""
+        return "repeater mode begins"
+
+    @event("repeater-ended")
+    def _ended(self, reason: str) -> str:
+        """A post has stopped being a repeater."""
+        return f"repeater mode ends: {reason}"

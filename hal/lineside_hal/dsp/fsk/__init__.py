@@ -1,4 +1,4 @@
-"""The FSK modem. docs/receiver.md explains the receiver."""
+"""The FSK modem. docs/explanation/receiver.md explains the receiver."""
 
 from lineside_hal.dsp.fsk.modulator import modulate
 from lineside_hal.dsp.fsk.receiver import FskReceiver, Received

@@ -20,7 +20,9 @@ _TOGETHER = 16
 
 
 class Filters:
-    """Gives a complex output for every `step`th sample, with a magnitude of 1 at the nominal level.
+    """The filters of one modem.
+
+    Gives a complex output for every `step`th sample, with a magnitude of 1 at the nominal level.
 
     Output n is centred on sample `n * step + delay`, and has the signal's phase at that sample.
     """

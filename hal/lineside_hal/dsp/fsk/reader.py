@@ -23,7 +23,10 @@ _RETIME_BITS = 0.4
 
 
 class Reading(NamedTuple):
-    """The last axis of each array is the frames."""
+    """The bits that were read from several frames, with their levels.
+
+    The last axis of each array is the frames.
+    """
 
     bits: Array
     levels: Array
@@ -36,7 +39,10 @@ class Reading(NamedTuple):
 
 
 class Reader:
-    """It holds only tables, so every receiver of a modem can share one: see `reader_for`."""
+    """Reads the bits of a modem's frames.
+
+    It holds only tables, so every receiver of a modem can share one: see `reader_for`.
+    """
 
     def __init__(self, fsk: Fsk) -> None:
         self.filters = filters = Filters(fsk, STEP)

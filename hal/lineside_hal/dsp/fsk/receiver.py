@@ -18,12 +18,16 @@ _FRAMES_AT_ONCE = 128
 
 
 class Received(NamedTuple):
+    """A frame that was found in the stream."""
+
     data: bytes
     end: int
     """The sample, counted from the start of the stream, at which the frame ended."""
 
 
 class _Candidate(NamedTuple):
+    """A frame that may yet give way to one that overlaps it."""
+
     turn: int
     """Of frames that overlap, the one whose turn comes first is taken."""
     start: int
@@ -31,7 +35,10 @@ class _Candidate(NamedTuple):
 
 
 class FskReceiver:
-    """Takes samples in pieces of any length, in constant memory. Longer pieces are quicker."""
+    """Finds a modem's frames in a stream of samples.
+
+    It takes samples in pieces of any length, in constant memory. Longer pieces are quicker.
+    """
 
     def __init__(self, fsk: Fsk) -> None:
         self._fsk = fsk

@@ -24,12 +24,15 @@ _NOWHERE = np.zeros(0, np.intp)
 
 
 def sync_bits(fsk: Fsk) -> Array:
-    """Those that a receiver needs."""
+    """Return the bits of the sync word that a receiver needs."""
     return np.unpackbits(np.frombuffer(fsk.sync, np.uint8))[-fsk.sync_bits :].astype(np.intp)
 
 
 class SyncSearch:
-    """Position n is a sync word whose first bit is centred on the filters' output n."""
+    """Searches a stream for the sync word.
+
+    Position n is a sync word whose first bit is centred on the filters' output n.
+    """
 
     def __init__(self, fsk: Fsk) -> None:
         self._filters = filters = Filters(fsk, STEP)

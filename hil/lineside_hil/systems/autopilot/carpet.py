@@ -3,9 +3,9 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.autopilot.planning.plan import Approach, Plan, Programme
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 LAYING_ERROR_M = 0.003
 """The standard deviation of a crossing's place."""
@@ -62,7 +62,7 @@ class Carpet:
         """The tones that have failed, or "carrier"."""
 
     def tones(self, at_m: float) -> frozenset[str] | None:
-        """None where there is no carrier."""
+        """Return the tones at that place, or None where there is no carrier."""
         post = self._post(at_m)
         if "carrier" in self.lost or not self._running.covers(at_m):
             return None
@@ -77,14 +77,17 @@ class Carpet:
         return tones.difference(self.lost) if self.lost else tones
 
     def crossings_m(self, at_m: float) -> Sequence[float]:
-        """All those of the cable that is fed there."""
+        """Return all the crossings of the cable that is fed at that place."""
         return self._cable(at_m).crossings_m
 
     def speed_mps(self, at_m: float) -> float:
         return self._cable(at_m).programme.speed_mps(at_m)
 
     def follow(self, from_m: float, to_m: float) -> None:
-        """The train has moved. A cleared signal goes back to the running cable once that is harmless."""
+        """Note that the train has moved.
+
+        A signal that has cleared goes back to the running cable once that is harmless.
+        """
         for post in self.signals:
             if post.diverting and not post.at_stop:
                 crossings_m = post.cable.crossings_m

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from lineside_hal.ports import from_s
 from lineside_hal.sim.terminals import Terminals
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 
 PILOT_CAR = 5
 LINE_VPP = 25
@@ -23,7 +23,10 @@ class Feeder(NamedTuple):
 
     @property
     def vpp(self) -> float:
-        """A filter leaves the fundamental of its PWM, which its monostable switches."""
+        """The peak-to-peak voltage that it puts on the line.
+
+        A filter leaves the fundamental of its PWM, which its monostable switches.
+        """
         outputs = self.board.outputs
         return round(LINE_VPP * math.sin(math.pi * outputs["line"]), 1) if outputs["line_enable"] else 0
 
@@ -83,7 +86,7 @@ class Cars:
         self._record_braking = world.trace.probe("train.cars_braking", Shape.COUNT, len(alds))
 
     def settle(self, bypassed: bool) -> None:
-        """`bypassed` holds every brake off, as CLT2 does."""
+        """Work out which cars brake. `bypassed` holds every brake off, as CLT2 does."""
         feeding = [feeder for feeder in self._feeders if feeder.vpp]
         self.ever_fed_twice |= len(feeding) > 1
         khz, vpp = (feeding[0].khz, sum(feeder.vpp for feeder in feeding)) if feeding else (0.0, 0.0)

@@ -5,12 +5,14 @@ from typing import Any, Literal
 from lineside_boards.reading import InputError, unknown
 from lineside_firmware.autopilot.dynamic_safety.chain import DynamicSafety
 from lineside_hal.ports import Nanos
-from lineside_hil.stimuli import Begin, Stimulus, Undo
-from lineside_hil.systems.autopilot.metro import Metro
-from lineside_hil.world import World
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.autopilot.plant import Metro
 
 
 class _StuckChannel:
+    """Stands in for a channel, and always gives the same outputs. The real one runs on behind it."""
+
     def __init__(self, working: Any, outputs: tuple[bool, bool]) -> None:
         self.working = working
         self.due: Nanos = 0
@@ -22,10 +24,15 @@ class _StuckChannel:
 
 
 class ChannelStuck(Stimulus):
-    """Inside the firmware, so the board must be simulated. It lasts until the controllers next restart."""
+    """The outputs of one channel of `safety.sd-pa` or `safety.sd-cmc` stick. The board must be simulated.
+
+    The fault lies inside the firmware, so it ends when the controllers next restart.
+    """
 
     channel: Literal["first", "second"] = "first"
+    """The channel that sticks."""
     says: Literal["safe", "unsafe"] = "safe"
+    """Whether the stuck channel reports a safe speed or an unsafe one."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         chains = {f"safety.{name}": name for name in plant.equipment.sd_chains}

@@ -8,20 +8,30 @@ from lineside_boards.reading import InputError, unknown
 from lineside_firmware.blocks.units import KMH
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND
-from lineside_hil.checks import Check, Judge
-from lineside_hil.result import Verdict
-from lineside_hil.systems.autopilot.metro import Metro
-from lineside_hil.world import World
+from lineside_hil.scripting.checks import Check, Judge
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.autopilot.plant import Metro
 
 
-class _Call(Params):
+class ExpectedStop(Params):
+    """One stop that the train is expected to make."""
+
     place: str
+    """The name of a station or a signal."""
     doors: Literal["closed", "right", "left", "both"] = "closed"
+    """The doors that open there."""
 
 
 class Stops(Check):
-    expect: list[_Call]
+    """The train moved, made exactly the expected stops with its service brake, and opened exactly the
+    expected doors.
+    """
+
+    expect: list[ExpectedStop]
+    """The stops, in order."""
     within_m: float = Field(default=0.5, gt=0, le=100)
+    """How far from its mark each stop may be."""
 
     def prepare(self, world: World, plant: Metro) -> Judge:
         places = [each.name for each in (*plant.line.station, *plant.line.signal)]
@@ -50,9 +60,14 @@ class Stops(Check):
 
 
 class StopsShort(Check):
+    """The emergency brake applied, and the train stands short of a danger point."""
+
     danger_m: float = Field(gt=0, le=100_000)
+    """The place of the danger point."""
     by_s: float | None = Field(default=None, gt=0)
+    """The latest time at which the emergency brake may apply."""
     max_speed_kmh: float | None = Field(default=None, gt=0)
+    """The train must never have run faster than this."""
 
     def prepare(self, world: World, plant: Metro) -> Judge:
         if self.danger_m > plant.line.length_m:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.result import Diagram, Plot
+from lineside_hil.simulation.result import Diagram, Plot
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.autopilot.journal import Journal
 from lineside_hil.systems.autopilot.planning.line import Line
-from lineside_hil.world import World
 
 _PILOT = (
     "squelch",

@@ -7,8 +7,8 @@ from dataclasses import replace
 from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hil.plants.train import Train
+from lineside_hil.systems.autopilot.cab import DOORS_CLOSE_NS, SIDES
 from lineside_hil.systems.autopilot.carpet import Carpet
-from lineside_hil.systems.autopilot.desk import DOORS_CLOSE_NS, SIDES
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import Line, Station
 from lineside_hil.systems.autopilot.planning.plan import DOORS_M
@@ -58,28 +58,28 @@ class Driver:
 
     def step(self, now: Nanos) -> None:
         equipment, train = self._equipment, self._train
-        desk, before = equipment.desk, replace(equipment.desk)
+        controls, before = equipment.controls, replace(equipment.controls)
         if train.speed_mps:
             self._moved_at, self._closes_at = now, None
         while self._ahead and self._ahead[0].at_m < train.position_m - DOORS_M:
             del self._ahead[0]
         rested = now - self._moved_at >= REACTION_NS
         station = self._ahead[0] if self._ahead and self._ahead[0].at_m < train.position_m + DOORS_M else None
-        desk.asks = self._serve(station, now) if station and rested else ()
+        controls.asks = self._serve(station, now) if station and rested else ()
         if "opens-doors" in self.habits:
-            desk.asks = SIDES
+            controls.asks = SIDES
 
         stop_m = self._next_stop_m()
         may_go = bool(self._ahead) and stop_m > train.position_m + DOORS_M and not self.waits
         goes = rested and may_go and not (equipment.doors.open or equipment.holds)
         if not (goes or "impatient" in self.habits) or now - self._pressed_at > PRESS_NS + REACTION_NS:
             self._pressed_at = now
-        desk.depart = (goes or "impatient" in self.habits) and now - self._pressed_at < PRESS_NS
-        desk.dr_key = desk.selector is Mode.CMR and (desk.depart or train.speed_mps > 0)
-        if desk != before:
+        controls.depart = (goes or "impatient" in self.habits) and now - self._pressed_at < PRESS_NS
+        controls.dr_key = controls.selector is Mode.CMR and (controls.depart or train.speed_mps > 0)
+        if controls != before:
             equipment.changed()
-        drives = desk.selector is not Mode.PA and not self.waits
-        desk.handle = self._handle(stop_m) if drives and (train.speed_mps or desk.depart) else -0.5
+        drives = controls.selector is not Mode.PA and not self.waits
+        controls.handle = self._handle(stop_m) if drives and (train.speed_mps or controls.depart) else -0.5
 
     def _serve(self, station: Station, now: Nanos) -> tuple[str, ...]:
         if self._closes_at is None:
@@ -92,7 +92,7 @@ class Driver:
     def _next_stop_m(self) -> float:
         places_m = [self._ahead[0].at_m if self._ahead else self._line.station[-1].at_m]
         if "ignores-signals" not in self.habits:
-            beyond_m = self.draws_up_m if self._equipment.desk.selector is Mode.CMC else 0
+            beyond_m = self.draws_up_m if self._equipment.controls.selector is Mode.CMC else 0
             places_m += (
                 post.approach.stop_m + beyond_m
                 for post in self._carpet.signals
@@ -101,7 +101,10 @@ class Driver:
         return min(places_m)
 
     def _handle(self, stop_m: float) -> float:
-        """A driver knows the train and the road, and so which notch gives the acceleration that is wanted."""
+        """Return where the driver puts the handle.
+
+        A driver knows the train and the road, and so which notch gives the acceleration that is wanted.
+        """
         train = self._train
         speed_mps, left_m = train.speed_mps, stop_m - train.position_m
         target_mps = self.speeding_mps[-1] if self.speeding_mps else self._target_mps()
@@ -117,7 +120,7 @@ class Driver:
 
     def _target_mps(self) -> float:
         at_m, soon_m = self._train.position_m, self._train.speed_mps * FORESIGHT_S
-        if self._equipment.desk.selector is Mode.CMC:
+        if self._equipment.controls.selector is Mode.CMC:
             at_m -= self._pickup_behind_m()
             here_mps, soon_mps = self._carpet.speed_mps(at_m), self._carpet.speed_mps(at_m + soon_m)
             return CARPET_SHARE * min(1.25 * here_mps, soon_mps or here_mps)
@@ -130,7 +133,7 @@ class Driver:
 
     def _allowed_mps(self, at_m: float) -> float:
         limit_kmh: float = CMR_KMH
-        if self._equipment.desk.selector is Mode.CML:
+        if self._equipment.controls.selector is Mode.CML:
             fast = "VM" in (self._carpet.tones(at_m) or ())
             limit_kmh = APPROACH_KMH if at_m < self._carpet.depot_end_m else VM_KMH if fast else CARRIER_KMH
         return (min(limit_kmh, self._line.limit_kmh(at_m)) - UNDER_LIMIT_KMH) * KMH

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_boards.board_file import load_board
-from lineside_boards.devices import Pwm
+from lineside_boards.devices.pwm import Pwm
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
 from lineside_hal.sim.scheduler import Phase
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import Kind
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.autopilot.cab import SIDES, CabControls, Doors
 from lineside_hil.systems.autopilot.cars import Cars, Feeder
-from lineside_hil.systems.autopilot.desk import SIDES, Desk, Doors
 from lineside_hil.systems.autopilot.layout import Boards
 from lineside_hil.systems.autopilot.specification import CARS, FULL_TRACTION, HALF_STEPS, SELECTOR
-from lineside_hil.world import World
 
 SUPPLIES_V = {"train_line_v": 72.0, "supply_24_v": 24.0, "supply_5_v": 5.0, "safety_15_v": 15.0}
 
@@ -26,8 +26,8 @@ _OPTIONAL_PORTS = {"cml": ("braking", "doors_open", "stands"), "rl": ("cml_stand
 
 
 class Equipment:
-    def __init__(self, world: World, names: Boards, desk: Desk) -> None:
-        self.desk = desk
+    def __init__(self, world: World, names: Boards, controls: CabControls) -> None:
+        self.controls = controls
         self.standstill = True
         """The standstill line, which comes from the wheels."""
         self.holds: list[str] = []
@@ -79,14 +79,14 @@ class Equipment:
         self._settle()
 
     def changed(self) -> None:
-        """The wires follow once the board that is in mid-cycle has set all its outputs."""
+        """Update the wires, once the board that is in mid-cycle has set all its outputs."""
         self._timer.set(self._scheduler.now)
 
     def effort(self) -> float:
-        """What reaches the motors and the service brakes, from -1 to 1."""
+        """The effort that reaches the motors and the service brakes, from -1 to 1."""
         orders = self.chronometry.outputs
         if not self.lines["pa"]:
-            effort = self.desk.handle
+            effort = self.controls.handle
         elif not orders["orders_enable"]:
             effort = -1
         else:
@@ -107,7 +107,7 @@ class Equipment:
         return terminals
 
     def _settle(self) -> None:
-        desk, safety, cars = self.desk, self.safety.outputs, self.cars
+        controls, safety, cars = self.controls, self.safety.outputs, self.cars
         live = [rl.outputs for rl in self._rls if rl.outputs["relays_enable"]]
         self.lines = {name: any(rl[name] for rl in live) for name in (*_MODE_LINES, "rat")}
         self._traction_limit = max([0, *(rl["traction_limit"] for rl in live if rl["rat"])]) / FULL_TRACTION
@@ -117,7 +117,7 @@ class Equipment:
         shared: Mapping[str, bool] = {
             **self.lines,
             **{name: safety[name] for name in _FROM_SAFETY},
-            **{name: desk.running == name for name in ("rain", "series", "reduced")},
+            **{name: controls.running == name for name in ("rain", "series", "reduced")},
             "pilot_armed": safety["ec"],
             "chronometry_ok": self.chronometry.outputs["orders_enable"],
             "standstill": self.standstill,
@@ -129,9 +129,9 @@ class Equipment:
             "doors_closed": not self.doors.open,
             "doors_open": bool(self.doors.open),
             "dbo": bool(self.holds),
-            "depart": desk.depart,
-            "dr_key": desk.dr_key,
-            "authority": desk.authority,
+            "depart": controls.depart,
+            "dr_key": controls.dr_key,
+            "authority": controls.authority,
             "cab_a": True,
             "cab_b": False,
         }
@@ -144,13 +144,16 @@ class Equipment:
         for rl, car, manned in zip(self._rls, (cars.cars[0], cars.cars[-1]), (True, False), strict=True):
             rl.set("line_present", car.line_present)
             rl.set("cab_key", manned)
-            rl.set("selector", SELECTOR[desk.selector] * manned)
+            rl.set("selector", SELECTOR[controls.selector] * manned)
             for side in SIDES:
-                rl.set(f"ask_{side}", manned and side in desk.asks)
+                rl.set(f"ask_{side}", manned and side in controls.asks)
 
 
 def _load(world: World, role: str, name: str) -> Board:
-    """A user's board may differ from the shipped one in any way but the ports that are wired to it."""
+    """Load the board that has that role.
+
+    A user's board may differ from the shipped one in any way but the ports that are wired to it.
+    """
     with located(f"boards.{role}"):
         board, usual = load_board(name, world.folder), load_board(getattr(Boards(), role))
         kinds, wanted = {name: spec.kind for name, spec in board.specs().items()}, usual.specs()

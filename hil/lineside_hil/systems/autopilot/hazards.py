@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hil.plants.train import Train
-from lineside_hil.result import Verdict
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.systems.autopilot.cab import DOORS_CLOSE_NS
 from lineside_hil.systems.autopilot.carpet import Carpet, SignalPost
-from lineside_hil.systems.autopilot.desk import DOORS_CLOSE_NS
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import Line
 from lineside_hil.systems.autopilot.specification import (
@@ -55,7 +55,7 @@ class Hazards:
         """When each side that was opened in a lower mode must be closed, if PA or CMC has been selected."""
 
     def verdicts(self, *, door_stops: int, emergency_brakes: int) -> Iterator[Verdict]:
-        """The two counts are only for the details of a pass."""
+        """Yield a verdict on each hazard. The two counts are only for the details of a pass."""
         breaches = self._breaches | (
             {TWO_BLOCKS: "both fed it"} if self._equipment.cars.ever_fed_twice else {}
         )
@@ -70,7 +70,7 @@ class Hazards:
             yield Verdict(name, name not in breaches, breaches.get(name, detail))
 
     def observe(self, now: Nanos) -> None:
-        """After each step of the train."""
+        """Judge what must be watched after each step of the train."""
         braking, speed_mps = self._equipment.cars.braking, self._train.speed_mps
         self._most_cars_braking = max(self._most_cars_braking, braking) if speed_mps else braking
         # One car may isolate itself while the others brake, but not every car that was braking may let go.
@@ -80,7 +80,7 @@ class Hazards:
             self._judge_doors(now)
 
     def sample(self, now: Nanos) -> None:
-        """Every tenth of a second."""
+        """Judge what needs watching only every tenth of a second."""
         self._judge_speed(now)
         if self._train.speed_mps:
             self._judge_place(now)
@@ -88,7 +88,7 @@ class Hazards:
     def _judge_place(self, now: Nanos) -> None:
         at_m = self._train.position_m
         # A mode's line alone excuses nothing, since its relay may have welded.
-        selected = self._equipment.desk.selector
+        selected = self._equipment.controls.selector
         protected = not (selected in (Mode.CMR, Mode.CLT2) and self._equipment.lines[selected])
         for post in self._carpet.signals:
             signal = post.approach.signal
@@ -118,7 +118,7 @@ class Hazards:
     def _trip_kmh(self) -> float | None:
         """Return the speed that the selected mode must not let the train keep here, if it has one."""
         at_m = self._train.position_m
-        match self._equipment.desk.selector:
+        match self._equipment.controls.selector:
             case Mode.PA | Mode.CMC:
                 return self._line.limit_kmh(at_m) * SEGMENT_S / SHORTEST_SEGMENT_S
             case Mode.CML:
@@ -134,7 +134,7 @@ class Hazards:
         at_m, sides = self._train.position_m, self._equipment.doors.open
         near = (station for station in self._line.station if abs(station.at_m - at_m) <= AT_PLATFORM_M)
         platform = [side for station in near for side in station.sides]
-        piloted = self._equipment.desk.selector in (Mode.PA, Mode.CMC)
+        piloted = self._equipment.controls.selector in (Mode.PA, Mode.CMC)
         if not piloted:
             self._closed_by = dict.fromkeys(sides, now + DOORS_CLOSE_NS + SECOND)
         wrong = [side for side in sides if side not in platform and now >= self._closed_by.get(side, 0)]

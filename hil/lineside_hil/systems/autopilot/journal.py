@@ -6,12 +6,12 @@ from typing import NamedTuple
 from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hil.plants.train import Train
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import Line
 from lineside_hil.systems.autopilot.receivers import STEP_NS
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 SOURCE = "train"
 CREEP_M = 0.5
@@ -30,7 +30,7 @@ class Stop:
 
 
 class Application(NamedTuple):
-    """Of the emergency brake, on a moving train."""
+    """One application of the emergency brake, on a moving train."""
 
     at: Nanos
     position_m: float
@@ -70,7 +70,7 @@ class Journal:
         self._record_emergency = world.trace.probe("train.emergency_brake", Shape.BIT, False)
 
     def observe(self, now: Nanos) -> None:
-        """After each step of the train."""
+        """Record what the train has done in its last step."""
         train, equipment = self._train, self._equipment
         moving, braking = train.speed_mps > 0, equipment.cars.braking > 0
         if braking and moving and not self._in_emergency:

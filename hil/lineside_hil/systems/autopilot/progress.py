@@ -1,15 +1,15 @@
 """Whether a train that should be running has kept running."""
 
 from lineside_hal.ports import SECOND, Nanos, from_s
-from lineside_hil.applied import is_upset
 from lineside_hil.plants.train import Train
-from lineside_hil.result import Verdict
+from lineside_hil.simulation.applied import is_upset
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.hazards import AT_PLATFORM_M
 from lineside_hil.systems.autopilot.planning.line import Line, Station
 from lineside_hil.systems.autopilot.specification import Mode
-from lineside_hil.world import World
 
 LONGEST_STAND_S = 60
 """Beyond a station's dwell. It allows for the longest proof of standstill."""
@@ -64,10 +64,10 @@ class Progress:
 
     def _is_told_to_stand(self) -> bool:
         equipment, at_m = self._equipment, self._train.position_m
-        desk = equipment.desk
-        if desk.selector is Mode.OFF or equipment.holds:
+        controls = equipment.controls
+        if controls.selector is Mode.OFF or equipment.holds:
             return True
-        if not (desk.authority or equipment.lines[desk.selector]):
+        if not (controls.authority or equipment.lines[controls.selector]):
             return True
         return any(post.at_stop and post.cable.covers(at_m) for post in self._carpet.signals)
 

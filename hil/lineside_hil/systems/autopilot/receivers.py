@@ -15,10 +15,10 @@ from lineside_hal.sim.coils import Coils
 from lineside_hal.sim.medium import Medium
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.sim.wiring import wire_audio
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.specification import TONE_DB, TONE_HZ
-from lineside_hil.world import World
 
 STEP_NS = BLOCK_NS
 HISS_DB = -40
@@ -70,7 +70,7 @@ class Demodulator:
 
 
 class AnalogueFrontEnd:
-    """It is ideal: each crossing gives both pulses, on time."""
+    """An ideal analogue receiver: each crossing gives both pulses, on time."""
 
     def __init__(self, medium: Medium, equipment: Equipment, carpet: Carpet) -> None:
         self._demodulator = Demodulator(medium, "pilot", equipment.safety, ("squelch", "strong_carrier"))
@@ -78,7 +78,7 @@ class AnalogueFrontEnd:
         self._carpet = carpet
 
     def follow(self, move: Move, tones: Tones) -> None:
-        """`move` is that of the pickup in use, and `tones` is what it finds."""
+        """Give the pulses for a `move` of the pickup in use. `tones` is what that pickup finds."""
         self._demodulator.hear(tones)
         self._equipment.chronometry.set("beat_hz", 0.0 if tones is None else self._carpet.beat_hz)
         if tones is not None and (times := move.passes(self._carpet.crossings_m(move.from_m))):

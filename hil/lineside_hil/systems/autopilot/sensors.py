@@ -2,6 +2,7 @@
 
 import math
 
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.autopilot.carpet import Carpet
 from lineside_hil.systems.autopilot.equipment import Equipment
 from lineside_hil.systems.autopilot.planning.line import REAR_PICKUP_M
@@ -14,7 +15,6 @@ from lineside_hil.systems.autopilot.receivers import (
 )
 from lineside_hil.systems.autopilot.specification import TEETH
 from lineside_hil.systems.autopilot.wheels import Wheels
-from lineside_hil.world import World
 
 WHEEL_M = 0.98
 TRANSMITTER_M = 2.0
@@ -64,7 +64,10 @@ class Sensors:
         self._sense_wheels(self._wheels.roll(move))
 
     def _sense_wheels(self, turn: Move) -> None:
-        """Everything that the boards know of the speed comes from here, and none of it from the train."""
+        """Give the boards what the wheels' sensors show.
+
+        Everything that the boards know of the speed comes from here, and none of it from the train.
+        """
         equipment = self._equipment
         has_wheel, has_transmitter = "wheel" not in self.dead, "transmitter" not in self.dead
         if has_wheel and (teeth := turn.every(math.pi * WHEEL_M / TEETH)):

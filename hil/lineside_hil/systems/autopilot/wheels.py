@@ -15,7 +15,7 @@ RIM_MPS2 = 40
 
 
 class Slide(NamedTuple):
-    """While the train brakes, its wheels turn slower than it moves."""
+    """A slide: while the train brakes, its wheels turn slower than it moves."""
 
     share: float
     builds_up_s: float
@@ -23,7 +23,10 @@ class Slide(NamedTuple):
 
 
 class Wheels:
-    """Each list holds an entry for every such fault that is in force, and the worst of them counts."""
+    """The train's wheels, and their faults.
+
+    Each list holds an entry for every such fault that is in force, and the worst of them counts.
+    """
 
     def __init__(self, train: Train, wear_percent: float) -> None:
         self.locks: list[str] = []
@@ -41,7 +44,7 @@ class Wheels:
         self._turned_m = train.position_m / self._worn_size
 
     def grip(self) -> None:
-        """Before each step of the train, set how the wheels turn and what grip that leaves it."""
+        """Set how the wheels turn and what grip that leaves, before each step of the train."""
         train, wanted = self._train, 1.0
         if self.locks:
             wanted = 0.0

@@ -5,19 +5,20 @@ from typing import Literal
 from pydantic import Field
 
 from lineside_firmware.cbtc.messages import Mode
-from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.targets import find, together
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.cbtc.layout import ModeName
-from lineside_hil.systems.cbtc.metro import Metro
+from lineside_hil.systems.cbtc.plant import Metro
 from lineside_hil.systems.cbtc.train_faults import equipped
-from lineside_hil.targets import find, together
-from lineside_hil.world import World
 
 
 class Operate(Stimulus):
-    """It stands for `lineside command`, at whichever unit of the pair is in command."""
+    """A command to the unit in command of the target pair, as `lineside command` gives it."""
 
     lasts = False
     text: str = Field(min_length=1, max_length=200)
+    """The command."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         pair = find("pair", self.target, plant.equipment.pairs)
@@ -25,22 +26,29 @@ class Operate(Stimulus):
 
 
 class Select(Stimulus):
+    """A turn of the target train's selector."""
+
     lasts = False
     mode: ModeName
+    """The position to which the selector is moved."""
     then: ModeName | None = None
+    """A mode that the driver selects afterwards, at his next platform."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         train = equipped(self.target, plant)
 
         def begin() -> None:
             train.select(Mode(self.mode))
-            train.then = None if self.then is None else Mode(self.then)
+            train.next_mode = None if self.then is None else Mode(self.then)
 
         return begin
 
 
 class PointKey(Stimulus):
+    """The key on the target point's local panel is held over."""
+
     lie: Literal["normal", "reverse"]
+    """The position at which the key is held."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         point = find("point", self.target, plant.track.plan.points)

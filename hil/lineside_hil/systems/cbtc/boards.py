@@ -5,10 +5,13 @@ from dataclasses import replace
 from functools import cache
 from ipaddress import IPv4Network
 from pathlib import Path
+from typing import NamedTuple
 
 from lineside_boards.board import Board, declared_ports
 from lineside_boards.board_file import load_board
-from lineside_boards.devices import Device, Mcp23017, Udp
+from lineside_boards.devices import Device
+from lineside_boards.devices.mcp23017 import Mcp23017
+from lineside_boards.devices.udp import Udp
 from lineside_boards.reading import InputError
 from lineside_boards.reading.errors import located
 from lineside_boards.wiring import Wire, needs_pin
@@ -25,8 +28,17 @@ _HEARTBEAT_PINS = tuple(f"GPIO{line}" for line in (17, 22, 23, 24, 25, 27, 5, 6)
 _template = cache(load_board)
 
 
+class _FarEnd(NamedTuple):
+    """What is at the other end of a port for datagrams."""
+
+    peer: str
+    """Its name in the board's file."""
+    owner: str
+    """The board or the radio whose address it has."""
+
+
 def board_of(peer: str) -> str:
-    """A station's alarms are on its doors' board."""
+    """Return the board that a peer runs on. A station's alarms run on the board of its doors."""
     return "doors-" + peer.removeprefix("alarms-") if peer.startswith("alarms-") else peer
 
 
@@ -35,7 +47,10 @@ def partner_of(unit: str) -> str:
 
 
 class Addresses(dict[str, str]):
-    """Each board and radio gets the next host of a subnet, or else the next port on loopback."""
+    """The network address of each board and radio.
+
+    Each gets the next host of a subnet, or else the next port on loopback.
+    """
 
     def __init__(self, subnet: IPv4Network | None = None) -> None:
         self._subnet, self._hosts = subnet, None if subnet is None else iter(subnet.hosts())
@@ -56,6 +71,7 @@ class Addresses(dict[str, str]):
 def make_boards(
     line: Line, timetable: Timetable, trains: Iterable[int], addresses: Addresses
 ) -> dict[str, Board]:
+    """Return every board of a line, with its settings, pins and addresses."""
     made = {}
     for name, kind, settings in _plan(line, timetable, trains):
         for unit in ("",) if kind == "platform-doors" else ("a", "b"):
@@ -65,7 +81,7 @@ def make_boards(
             own = f"{name}-{unit}" if unit else name
             made[own] = replace(board, name=own)
             addresses.reserve(
-                own, *(_far_end(own, port)[1] for port in board.specs() if "radio" in port.split("_"))
+                own, *(_far_end(own, port).owner for port in board.specs() if "radio" in port.split("_"))
             )
     return {name: _wired(board, addresses) for name, board in made.items()}
 
@@ -84,6 +100,7 @@ def boards_for(line: Line, layout: Layout, folder: Path) -> dict[str, Board]:
 
 
 def _plan(line: Line, timetable: Timetable, trains: Iterable[int]) -> Iterator[tuple[str, str, Settings]]:
+    """Yield the name, the shipped board and the settings of each board or pair that the line needs."""
     graph = line.graph
     yield "ats", "train-supervision", {"supervision": {"line": line, "timetable": timetable}}
     for number, zone in enumerate(graph.zones):
@@ -111,7 +128,10 @@ def _plan(line: Line, timetable: Timetable, trains: Iterable[int]) -> Iterator[t
 
 
 def _wired(board: Board, addresses: Addresses) -> Board:
-    """The shipped file's pins stay where they are on the header. Those on expanders are dealt out afresh."""
+    """Return the board with a pin or a peer for each port.
+
+    Pins on the header stay as the shipped file has them. Pins on expanders are given out afresh.
+    """
     specs = {
         name: spec for name, spec in declared_ports(board.controllers.values()).items() if needs_pin(spec)
     }
@@ -136,19 +156,22 @@ def _wired(board: Board, addresses: Addresses) -> Board:
     return replace(board, wires=wires, devices=devices, fitted=set(wires))
 
 
-def _far_end(own: str, port: str) -> tuple[str, str]:
-    """What the board calls it, and whose address it is."""
+def _far_end(own: str, port: str) -> _FarEnd:
+    """Return what is at the other end of a board's port."""
     if port == "partner":
-        return port, partner_of(own)
+        return _FarEnd(port, partner_of(own))
     if port.endswith("_link"):
-        return (peer := port.removesuffix("_link")), board_of(peer)
+        return _FarEnd((peer := port.removesuffix("_link")), board_of(peer))
     if port.endswith("_radio"):
-        return (cell := port.removesuffix("_radio")), f"radio-{cell}"
-    return (end := port.removeprefix("radio_")), f"radio-{own[:-2]}-{end}"
+        return _FarEnd((cell := port.removesuffix("_radio")), f"radio-{cell}")
+    return _FarEnd((end := port.removeprefix("radio_")), f"radio-{own[:-2]}-{end}")
 
 
 class _Expanders:
-    """Eight go on a bus, from bus 1. The last pin of each bank cannot be an input, and stays free."""
+    """The I/O expanders of one board, which are added as their pins are needed.
+
+    Eight go on a bus, from bus 1. The last pin of each bank cannot be an input, and stays free.
+    """
 
     def __init__(self) -> None:
         self.devices: dict[str, Device] = {}

@@ -11,6 +11,8 @@ _FOUL_M = 15
 
 
 class Clearance:
+    """The judge of collisions, which also keeps the smallest gap between two vehicles."""
+
     def __init__(self, plan: TrackPlan) -> None:
         self._plan = plan
         self.min_gap_m = math.inf

@@ -5,27 +5,30 @@ from itertools import groupby
 
 from lineside_firmware.blocks.units import KMH
 from lineside_firmware.cbtc.line.parts import Parts
-from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND
-from lineside_hil.result import LIFT, Area, Plot
+from lineside_hil.simulation.applied import Applied
+from lineside_hil.simulation.result import LIFT, Area, Plot
 from lineside_hil.systems.cbtc.braking import Braking
-from lineside_hil.systems.cbtc.journal import Diary, Sample
+from lineside_hil.systems.cbtc.journal import Sample, TrainRecord
 
 _MOST_POINTS = 30_000
 _MOST_MARKS = 12
-_SHOWN_M = (700, 300)
-"""Before and after the moment that a braking curve is about."""
+_SHOWN_BEFORE_M, _SHOWN_AFTER_M = 700, 300
+"""How much of a run is shown around the moment that a braking curve is about."""
 
 Point = tuple[float, float]
 
 
-def time_distance(line: Parts, diaries: Sequence[Diary], events: Sequence[Event], end_s: float) -> Plot:
-    every = 1 + sum(len(diary.samples) for diary in diaries) // _MOST_POINTS
+def time_distance(
+    line: Parts, records: Sequence[TrainRecord], applied: Sequence[Applied], end_s: float
+) -> Plot:
+    """Plot where every train was, with a mark at each fault."""
+    every = 1 + sum(len(record.samples) for record in records) // _MOST_POINTS
 
     def strokes(is_drawn: Callable[[Sample], bool], step: int = every) -> Iterator[Point]:
-        for diary in diaries:
-            half_m = diary.train.vehicle.to_west_m / 2 + diary.train.vehicle.to_east_m / 2
-            for run in (list(run) for drawn, run in groupby(diary.samples, is_drawn) if drawn):
+        for record in records:
+            half_m = record.train.vehicle.to_west_m / 2 + record.train.vehicle.to_east_m / 2
+            for run in (list(run) for drawn, run in groupby(record.samples, is_drawn) if drawn):
                 yield from ((s.at_s, s.front_m - s.direction * half_m) for s in (*run[::step], run[-1]))
                 yield LIFT
 
@@ -42,15 +45,21 @@ def time_distance(line: Parts, diaries: Sequence[Diary], events: Sequence[Event]
     rows = list(
         {platform.station: (platform.at_m, platform.station[:5]) for platform in line.platform}.values()
     )
-    marks = [
-        (e.at / SECOND, e.text.partition(" (")[0]) for e in events if e.source == "rig" and e.name == "fault"
-    ]
-    labels = ("Time and distance: the middle of each train", "time (s)", "chainage (m)")
-    return Plot(*labels, curves, marks[:_MOST_MARKS], zones, rows, is_tall=len(rows) > 8)
+    marks = [(each.began / SECOND, each.label) for each in applied if each.is_fault]
+    return Plot(
+        title="Time and distance: the middle of each train",
+        x_label="time (s)",
+        y_label="chainage (m)",
+        curves=curves,
+        marks=marks[:_MOST_MARKS],
+        areas=zones,
+        rows=rows,
+        is_tall=len(rows) > 8,
+    )
 
 
-def braking_curve(line: Parts, diaries: Sequence[Diary]) -> Plot | None:
-    """Of the first emergency brake, or else of the train that came nearest to one for its authority."""
+def braking_curve(line: Parts, records: Sequence[TrainRecord]) -> Plot | None:
+    """Plot the first emergency brake, or else the run that came nearest to needing one."""
     braking, stock = Braking(line), line.stock
 
     def curve_mps(sample: Sample) -> float | None:
@@ -65,12 +74,12 @@ def braking_curve(line: Parts, diaries: Sequence[Diary]) -> Plot | None:
         return False, sample.speed_mps / max(curve or 0, 1) if is_near else 0
 
     moments = [
-        (diary, n) for diary in diaries if diary.train.selector for n in range(0, len(diary.samples), 2)
+        (record, n) for record in records if record.train.selector for n in range(0, len(record.samples), 2)
     ]
     if not moments:
         return None
-    diary, index = max(moments, key=lambda moment: urgency(moment[0].samples[moment[1]]))
-    shown = _around(diary.samples, index)
+    record, index = max(moments, key=lambda moment: urgency(moment[0].samples[moment[1]]))
+    shown = _around(record.samples, index)
     top_kmh = 1.25 * stock.max_kmh
     curves = {
         "speed": [(each.front_m, each.speed_mps / KMH) for each in shown],
@@ -82,11 +91,11 @@ def braking_curve(line: Parts, diaries: Sequence[Diary]) -> Plot | None:
     }
     way, half_m = shown[0].direction, stock.length_m / 2
     marks = list({each.station: (each.at_m + way * half_m, each.station) for each in line.platform}.values())
-    if diary.samples[index].is_braked:
-        marks.append((diary.samples[index].front_m, "emergency brake"))
+    if record.samples[index].is_braked:
+        marks.append((record.samples[index].front_m, "emergency brake"))
     heading = f"going {'east' if way > 0 else 'west'}, from {shown[0].at_s:.0f} to {shown[-1].at_s:.0f} s"
     return Plot(
-        f"Braking curve: {diary.train.vehicle.name}, {heading}", "its front (m)", "km/h", curves, marks
+        f"Braking curve: {record.train.vehicle.name}, {heading}", "its front (m)", "km/h", curves, marks
     )
 
 
@@ -101,8 +110,8 @@ def _around(samples: list[Sample], index: int) -> list[Sample]:
             and abs(sample.front_m - moment.front_m) < most_m
         )
 
-    while is_shown(first - 1, _SHOWN_M[0]):
+    while is_shown(first - 1, _SHOWN_BEFORE_M):
         first -= 1
-    while is_shown(last + 1, _SHOWN_M[1]):
+    while is_shown(last + 1, _SHOWN_AFTER_M):
         last += 1
     return samples[first : last + 1]

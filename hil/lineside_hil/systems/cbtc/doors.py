@@ -1,5 +1,6 @@
 """Sliding doors, on trains and on platforms."""
 
+from enum import Enum, auto
 from functools import partial
 
 from lineside_firmware.cbtc.line import parts
@@ -12,10 +13,20 @@ _PANEL = ("local", "local_open", "local_depart", "local_reset")
 _NOMINAL = {"dc_v": 52.0, "ac_v": 230.0, "ac_hz": 50.0}
 
 
+class PlatformFault(Enum):
+    """What can make a platform unsafe."""
+
+    DOOR_OPEN = auto()
+    EXIT_OPEN = auto()
+    INTRUSION = auto()
+
+
 class Doors:
+    """One set of sliding doors."""
+
     def __init__(self) -> None:
         self.opening = 0.0
-        """They are locked at 0."""
+        """From 0, where they are closed and locked, to 1."""
 
     def step(self, opens: bool) -> bool:
         """Return whether they have just locked or unlocked."""
@@ -25,18 +36,20 @@ class Doors:
 
 
 def switch_on_station(board: Terminals) -> None:
+    """Put a station's alarm contacts and supplies at their healthy values."""
     for port in board.specs:
         if port.endswith("_normal") or port in _NOMINAL:
             board.set(port, _NOMINAL.get(port, True))
 
 
 class Platform:
+    """A platform's doors, its detectors and its local panel."""
+
     def __init__(self, entry: parts.Platform, segment: Segment, board: Terminals) -> None:
         self.entry, self.segment = entry, segment
         self._board = board
         self.doors = Doors()
-        self.faults: list[str] = []
-        """Any of `door-open`, `exit-open` and `intrusion`."""
+        self.faults: list[PlatformFault] = []
         self.panel = dict.fromkeys(_PANEL, False)
         self.is_driven = False
         self.awaits_reset = False
@@ -50,12 +63,12 @@ class Platform:
 
     @property
     def is_unsafe(self) -> bool:
-        is_unlocked = self.doors.opening or "door-open" in self.faults
+        is_unlocked = self.doors.opening or PlatformFault.DOOR_OPEN in self.faults
         is_vouched_for = self.panel["local"] and self.panel["local_depart"]
         return (
             bool(is_unlocked and not is_vouched_for)
-            or "exit-open" in self.faults
-            or "intrusion" in self.faults
+            or PlatformFault.EXIT_OPEN in self.faults
+            or PlatformFault.INTRUSION in self.faults
         )
 
     def step(self) -> None:
@@ -63,12 +76,13 @@ class Platform:
             self.show()
 
     def show(self) -> None:
+        """Give the board the state of the platform's contacts."""
         name = self.entry.name
-        self.awaits_reset |= "intrusion" in self.faults
-        self._board.set(f"{name}_locked", not (self.doors.opening or "door-open" in self.faults))
-        self._board.set(f"{name}_exits_closed", "exit-open" not in self.faults)
-        self._board.set(f"{name}_track_clear", "intrusion" not in self.faults)
+        self.awaits_reset |= PlatformFault.INTRUSION in self.faults
+        self._board.set(f"{name}_locked", not (self.doors.opening or PlatformFault.DOOR_OPEN in self.faults))
+        self._board.set(f"{name}_exits_closed", PlatformFault.EXIT_OPEN not in self.faults)
+        self._board.set(f"{name}_track_clear", PlatformFault.INTRUSION not in self.faults)
 
     def _reset(self, is_pressed: bool) -> None:
         if is_pressed:
-            self.awaits_reset = "intrusion" in self.faults
+            self.awaits_reset = PlatformFault.INTRUSION in self.faults

@@ -36,6 +36,8 @@ class Condition:
 
 
 class Dynamics:
+    """The traction, the brakes and the speed of one train."""
+
     def __init__(self, stock: Stock, condition: Condition) -> None:
         self._stock, self.condition = stock, condition
         self.velocity_mps = 0.0

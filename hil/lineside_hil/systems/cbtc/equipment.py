@@ -7,9 +7,9 @@ from typing import Any
 from lineside_boards.board import Board
 from lineside_hal.ports import MS, SECOND, Nanos
 from lineside_hal.sim.terminals import Terminals
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.cbtc.boards import board_of
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
-from lineside_hil.world import World
 
 _RELAY_NS = 20 * MS
 _BOTH_AT_ONCE_NS = SECOND
@@ -51,7 +51,9 @@ class Pair:
         return any(is_up and unit.outputs[port] for unit, is_up in zip(self.units, self.relays, strict=True))
 
     def acts(self, number: int, _: object = None) -> None:
-        """Only a unit in command speaks to others, so two that take turns are both in command.
+        """Note that one unit has sent a message, and judge whether both are in command.
+
+        Only a unit in command speaks to others, so two that take turns are both in command.
 
         Two changeovers in quick succession differ from that, since each waits for the other's relay to drop.
         """
@@ -96,6 +98,8 @@ class Pair:
 
 
 class Equipment:
+    """All the boards of the line, and the network between them."""
+
     def __init__(self, world: World, boards: Mapping[str, Board], hazards: Hazards) -> None:
         self.boards = {name: world.simulate(name, board) for name, board in boards.items()}
         self.pairs = {

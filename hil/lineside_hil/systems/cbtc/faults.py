@@ -6,32 +6,41 @@ from pydantic import Field
 
 from lineside_boards.reading import InputError
 from lineside_hal.ports import from_ms, from_s
-from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.targets import adding, find, together
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.cbtc import train_faults
-from lineside_hil.systems.cbtc.air import Trouble
-from lineside_hil.systems.cbtc.metro import Metro
-from lineside_hil.targets import adding, find, together
-from lineside_hil.world import World
+from lineside_hil.systems.cbtc.air import RadioFault
+from lineside_hil.systems.cbtc.doors import PlatformFault
+from lineside_hil.systems.cbtc.plant import Metro
 
 
 class RadioLoss(Stimulus):
+    """The radio of the target train or cell loses frames, or delays them."""
+
     end: Literal["west", "east", "both"] = "both"
+    """The end of the train whose radio has the fault. A cell has no ends."""
     frame_errors: float = Field(default=1, ge=0, le=1)
+    """The share of the frames that are lost."""
     delay_ms: float | None = Field(default=None, gt=0, le=60_000)
+    """The delay. Given without `frame_errors`, it only delays, and nothing is lost."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
-        targets = {name: [cell.troubles] for name, cell in plant.air.cells.items()}
+        targets = {name: [cell.faults] for name, cell in plant.air.cells.items()}
         for name, ends in plant.radios.items():
-            targets[name] = [end.troubles for side, end in ends.items() if self.end in (side, "both")]
+            targets[name] = [end.faults for side, end in ends.items() if self.end in (side, "both")]
         if self.target in plant.air.cells and self.end != "both":
             raise InputError("end has no meaning for a cell")
         errors = self.frame_errors if self.delay_ms is None or "frame_errors" in self.model_fields_set else 0
         return adding(
-            Trouble(errors, from_ms(self.delay_ms or 0)), *find("train or cell", self.target, targets)
+            RadioFault(frame_errors=errors, delay_ns=from_ms(self.delay_ms or 0)),
+            *find("train or cell", self.target, targets),
         )
 
 
 class DeadBalise(Stimulus):
+    """A balise cannot be read. The target is its ID, in quotes."""
+
     def prepare(self, world: World, plant: Metro) -> Begin:
         return together(adding(self._balise(plant), plant.balises.dead), then=plant.balises.lay)
 
@@ -40,7 +49,10 @@ class DeadBalise(Stimulus):
 
 
 class MisplacedBalise(DeadBalise):
+    """A balise is not where the line file says. The target is its ID, in quotes."""
+
     by_m: float = Field(ge=-100, le=100)
+    """How far it lies to the east of its place in the line file."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         misplacing = adding((self._balise(plant), self.by_m), plant.balises.misplaced)
@@ -48,11 +60,15 @@ class MisplacedBalise(DeadBalise):
 
 
 class StuckPoint(Stimulus):
+    """The target point can go back to where it was, but it cannot go across."""
+
     def prepare(self, world: World, plant: Metro) -> Begin:
         return adding(find("point", self.target, plant.track.plan.points), plant.track.jammed)
 
 
 class FalseOccupancy(Stimulus):
+    """The target circuit reads occupied, even with nothing on it."""
+
     def prepare(self, world: World, plant: Metro) -> Begin:
         circuit = find("circuit", self.target, plant.track.circuits)
 
@@ -64,20 +80,27 @@ class FalseOccupancy(Stimulus):
 
 
 class PoorShunt(Stimulus):
+    """The relay of the target circuit is slow to drop."""
+
     drop_s: float = Field(default=1, gt=0, le=600)
+    """The time that its relay takes to drop."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         return adding(from_s(self.drop_s), find("circuit", self.target, plant.track.circuits).drops_ns)
 
 
 class LostShunt(Stimulus):
+    """The target circuit reads clear, whatever is on it."""
+
     def prepare(self, world: World, plant: Metro) -> Begin:
         circuit = find("circuit", self.target, plant.track.circuits)
         return together(adding(self, circuit.lost_shunts), then=circuit.settle)
 
 
 class DoorOpen(Stimulus):
-    what: ClassVar[str] = "door-open"
+    """A platform door of the target platform is open."""
+
+    what: ClassVar[PlatformFault] = PlatformFault.DOOR_OPEN
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         platform = find("platform", self.target, {each.entry.name: each for each in plant.platforms})
@@ -85,15 +108,22 @@ class DoorOpen(Stimulus):
 
 
 class ExitOpen(DoorOpen):
-    what = "exit-open"
+    """An emergency door of the target platform is open."""
+
+    what = PlatformFault.EXIT_OPEN
 
 
 class Intrusion(DoorOpen):
-    what = "intrusion"
+    """The detector of the target platform sees an intrusion on the track."""
+
+    what = PlatformFault.INTRUSION
 
 
 class Partition(Stimulus):
+    """The link between the two units of the target pair is cut."""
+
     wires: bool = False
+    """With true, the wires from their relays' contacts are cut too."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         pair = find("pair", self.target, plant.equipment.pairs)
@@ -101,7 +131,10 @@ class Partition(Stimulus):
 
 
 class KillActive(Stimulus):
+    """The unit in command of the target pair fails."""
+
     how: Literal["power", "freeze"] = "power"
+    """Whether the unit loses its power or freezes."""
 
     def prepare(self, world: World, plant: Metro) -> Begin:
         pair = find("pair", self.target, plant.equipment.pairs)
@@ -114,6 +147,8 @@ class KillActive(Stimulus):
 
 
 class Unplug(Stimulus):
+    """The target ground board or pair is off the network, except for the link to its partner."""
+
     def prepare(self, world: World, plant: Metro) -> Begin:
         ground = {name: [name] for name in plant.equipment.boards if not name.startswith("train")}
         ground |= {

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 from enum import Enum
 
 from lineside_hal.ports import SECOND
-from lineside_hil.result import Verdict
-from lineside_hil.world import World
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.world import World
 
 
 class Hazard(Enum):
+    """Each thing that must never happen. Its value is the name of its invariant."""
+
     COLLISION = "no vehicle hits another, or a buffer stop"
     OVERRUN = "no train overruns its authority"
     POINTS = "no point moves under a train, or is run over when it does not lie for it"
@@ -20,6 +22,8 @@ class Hazard(Enum):
 
 
 class Hazards:
+    """The hazards that have happened in a run."""
+
     def __init__(self, world: World) -> None:
         self._world = world
         self.found: dict[Hazard, dict[str, str]] = {hazard: {} for hazard in Hazard}
@@ -31,7 +35,7 @@ class Hazards:
             self._world.trace.log("line", "hazard", f"{subject}: {text}")
 
     def verdicts(self, evidence: Mapping[Hazard, str]) -> Iterator[Verdict]:
-        """`evidence` words the verdict on any hazard that never happened, but was hardly tried."""
+        """Yield a verdict on each hazard. `evidence` has the detail for one that was hardly tried."""
         for hazard, found in self.found.items():
             never = evidence.get(hazard, "it never happened")
             yield Verdict(hazard.value, not found, next(iter(found.values()), never))

@@ -6,32 +6,40 @@ from pydantic import Field
 
 from lineside_firmware.cbtc.supervision.timetable import Timetable
 from lineside_firmware.runtime import Params
-from lineside_hil.stimuli import MAX_DURATION_S
+from lineside_hil.scripting.stimuli import MAX_DURATION_S
 
 ModeName = Literal["standby", "mto", "ato", "atpm", "conventional", "atpr", "bypass"]
 
 
 class TrainLayout(Params):
+    """One train of a scenario."""
+
     at: str
-    """A platform or a berth."""
+    """The platform or berth at which it stands at the start."""
     mode: ModeName = "mto"
+    """The position of its selector."""
     direction: Literal["east", "west"] | None = None
-    """For a driver. Without it, the way that the signals lead."""
+    """The way that its driver faces. Without it, he faces the way that the signals lead."""
     equipped: bool = True
-    """False makes it a works train, with a driver who follows the signals."""
+    """With false, it is a works train, whose driver follows the signals."""
     length_m: float | None = Field(default=None, ge=1, le=100)
-    """Of a works train. Without it, 20 m or the line's shortest vehicle, whichever is longer."""
+    """A works train's length. Without it, that is 20 m or the line's shortest vehicle, if longer."""
     starts_s: float = Field(default=0, ge=0, le=MAX_DURATION_S)
-    """When its driver sets off."""
+    """The time at which its driver sets off."""
     line: str | None = None
-    """Another line file, for a train whose database is out of date."""
+    """Another line for it to start with, so that its database is out of date."""
 
 
 class Layout(Params):
+    """A scenario's keys for a CBTC line."""
+
     line: str = "metro-4"
+    """The name of a shipped line, or the path of a line file."""
     train: list[TrainLayout] = Field(default_factory=list, max_length=100)
+    """The trains, each with the keys in the next table."""
     timetable: Timetable = Field(default_factory=Timetable)
+    """The supervisor's timetable."""
     headway_at: str | None = None
-    """The platform at which `headway_s` is measured. Without it, the one that most trains have left."""
+    """The platform at which `headway_s` is measured. Without it, the busiest one is used."""
     longest_wait_s: float = Field(default=120, gt=0, le=MAX_DURATION_S)
-    """How long a train that should be running may stand, beyond its dwell, with nothing to explain it."""
+    """How long a train may stand beyond its dwell, before the run fails for lack of progress."""

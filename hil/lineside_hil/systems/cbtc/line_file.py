@@ -1,4 +1,4 @@
-"""CBTC line files, format 1. docs/systems/cbtc-lines.md describes them."""
+"""CBTC line files, format 1. docs/systems/cbtc/planning.md describes them."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from lineside_boards.reading import InputError, read_toml, validate
 from lineside_boards.reading.errors import located
 from lineside_boards.warning import warn
 from lineside_firmware.cbtc.line import Line
-from lineside_hil.absurdities import short_stretches
+from lineside_hil.plants.absurdities import short_stretches
 
 FORMAT = 1
 
@@ -24,6 +24,6 @@ def load_line(name: str | Path, folder: Path = Path()) -> Line:
         if not line.track:
             raise InputError("track: is missing; a line needs at least one")
     stretches = ("track", "circuit", "zone", "cell", "limit", "gradient")
-    for doubt in short_stretches({key: getattr(line, key) for key in stretches}):
-        warn(path, doubt)
+    for warning in short_stretches({key: getattr(line, key) for key in stretches}):
+        warn(path, warning)
     return line

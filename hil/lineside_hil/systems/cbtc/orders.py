@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from lineside_hal.image import Desk
+from lineside_hal.image import CommandPort
 from lineside_hal.ports import Nanos
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hil.systems.cbtc.equipment import Pair
@@ -17,6 +17,8 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Restriction:
+    """A temporary speed limit or a work zone."""
+
     stretch: Stretch
     kmh: float
     """At 0, it is a work zone."""
@@ -24,6 +26,8 @@ class Restriction:
 
 
 class Orders:
+    """The operator's orders that are in force."""
+
     def __init__(self, scheduler: Scheduler, supervisor: Pair) -> None:
         self._scheduler = scheduler
         self.restrictions: list[Restriction] = []
@@ -37,8 +41,8 @@ class Orders:
         return bool(self._holding) or any(not each.kmh for each in self.restrictions)
 
     def _read_answer(self, line: str) -> None:
-        command, is_done, _ = line.partition(Desk.DONE)
-        match command.lower().split() if is_done and Desk.REFUSED not in command else ():
+        command, is_done, _ = line.partition(CommandPort.DONE)
+        match command.lower().split() if is_done and CommandPort.REFUSED not in command else ():
             case ["limit", track, west_m, east_m, kmh]:
                 self._restrict(Stretch(track, float(west_m), float(east_m)), float(kmh))
             case ["block", track, west_m, east_m]:
@@ -66,6 +70,6 @@ class Orders:
             self.restrictions.append(Restriction(stretch, kmh, self._scheduler.now))
 
     def _lift(self, stretch: Stretch) -> None:
-        """Of several on one stretch, the strictest goes."""
+        """Remove a restriction. If there are several on that stretch, the strictest goes."""
         if there := [each for each in self.restrictions if each.stretch == stretch]:
             self.restrictions.remove(min(there, key=lambda each: each.kmh))

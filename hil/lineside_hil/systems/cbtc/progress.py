@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from lineside_firmware.cbtc.line.parts import Berth, Parts
 from lineside_firmware.cbtc.messages import Mode
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.result import Verdict
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.cbtc.doors import Platform
 from lineside_hil.systems.cbtc.layout import Layout
 from lineside_hil.systems.cbtc.orders import Orders
-from lineside_hil.systems.cbtc.trains import DRIVES_ITSELF, EquippedTrain, Runaway
-from lineside_hil.world import World
+from lineside_hil.systems.cbtc.trains import DRIVES_ITSELF, EquippedTrain, Train
 
 LOOK_EVERY_S = 1
 _MOVED_M = 1
@@ -34,7 +34,9 @@ class Stand:
 
 
 class Progress:
-    """A fault, an order or a vehicle that is left in the way explains a stand anywhere on the line.
+    """The judge of whether trains keep running.
+
+    A fault, an order or a vehicle that is left in the way explains a stand anywhere on the line.
 
     What has ended may have stranded a train. So it explains until each train has run from stop to stop again.
     """
@@ -44,15 +46,15 @@ class Progress:
         world: World,
         line: Parts,
         layout: Layout,
-        trains: Sequence[Runaway],
+        trains: Sequence[Train],
         platforms: Sequence[Platform],
         orders: Orders,
     ) -> None:
         self._world, self._trains, self._platforms, self._orders = world, trains, platforms, orders
         self._wait_s, self._dwell_s = layout.longest_wait_s, layout.timetable.dwell_s
         self._served = {stop for service in line.service for stop in service.stops}
-        self._stands: dict[Runaway, Stand] = {}
-        self._last_stops: dict[Runaway, str] = {}
+        self._stands: dict[Train, Stand] = {}
+        self._last_stops: dict[Train, str] = {}
         self._upset_at: Nanos | None = None
         self._longest_s: float | None = None
         self._stall = ""
@@ -87,7 +89,7 @@ class Progress:
                     "and no fault or order explains it"
                 )
 
-    def _follow(self, train: Runaway, now: Nanos) -> bool:
+    def _follow(self, train: Train, now: Nanos) -> bool:
         """Return whether it has moved."""
         vehicle = train.vehicle
         stand = self._stands.setdefault(train, Stand(vehicle.at_m, now))
@@ -99,8 +101,8 @@ class Progress:
             self._last_stops[train], stand.left_stop_at = stop.name, now
         return has_moved
 
-    def _is_due_to_run(self, train: Runaway, now: Nanos) -> bool:
-        """A driver's train waits for its driver and for an operator's routes, so it is never due."""
+    def _is_due_to_run(self, train: Train, now: Nanos) -> bool:
+        """Whether the train should be running. One with a driver waits for people, so it never is."""
         if not isinstance(train, EquippedTrain) or train.selector not in DRIVES_ITSELF or _is_stabled(train):
             return False
         has_mission = self._last_stops.get(train) in self._served or train.vehicle.stop_within(1) is None
@@ -122,6 +124,6 @@ class Progress:
         return stand.whole_leg_from is None or stand.whole_leg_from <= self._upset_at
 
 
-def _is_stabled(train: Runaway) -> bool:
+def _is_stabled(train: Train) -> bool:
     stop = train.vehicle.stop_within(_AT_A_STOP_M)
     return isinstance(stop, Berth) and stop.use == "depot"

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from lineside_firmware.blocks.units import KMH
 from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.cbtc.braking import AUTHORITY_S, Braking
 from lineside_hil.systems.cbtc.equipment import Pair
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
 from lineside_hil.systems.cbtc.orders import Orders, Restriction, Stretch
 from lineside_hil.systems.cbtc.trains import EquippedTrain
 from lineside_hil.systems.cbtc.vehicle import Vehicle
-from lineside_hil.world import World
 
 _DELIVERY_NS = 4 * SECOND
 """The manual allows a message between two boards on the ground to be this old."""
@@ -19,7 +19,7 @@ _CARRIERS = ("ats", "zc-")
 """The boards through which an order must pass."""
 
 
-class Notice(NamedTuple):
+class BindingStart(NamedTuple):
     """When a restriction began to bind a train, and that train's speed then."""
 
     at: Nanos
@@ -27,13 +27,16 @@ class Notice(NamedTuple):
 
 
 class Restrictions:
-    """A train is bound once the order has had time to reach it, and the train has had time to brake."""
+    """The judge of temporary limits and work zones.
+
+    A train is bound once the order has had time to reach it, and the train has had time to brake.
+    """
 
     def __init__(
         self, world: World, pairs: Mapping[str, Pair], orders: Orders, braking: Braking, hazards: Hazards
     ) -> None:
         self._world, self._orders, self._braking, self._hazards = world, orders, braking, hazards
-        self._notices: dict[tuple[Restriction, str], Notice] = {}
+        self._binding_starts: dict[tuple[Restriction, str], BindingStart] = {}
         self._carriers = [pair for name, pair in pairs.items() if name.startswith(_CARRIERS)]
         self._is_judged: dict[Restriction, bool] = {}
         """For each order that has had its time to arrive."""
@@ -50,13 +53,13 @@ class Restrictions:
             if now >= each.ordered_at + _DELIVERY_NS and each not in self._is_judged:
                 self._is_judged[each] = not self._may_be_held_up(each)
             if not (train.is_protected and self._is_judged.get(each)):
-                self._notices.pop((each, vehicle.name), None)
+                self._binding_starts.pop((each, vehicle.name), None)
                 continue
-            notice = self._notices.setdefault((each, vehicle.name), Notice(now, speed_mps))
+            start = self._binding_starts.setdefault((each, vehicle.name), BindingStart(now, speed_mps))
             if speed_mps <= each.kmh * KMH or not _is_on(vehicle, each.stretch):
                 continue
-            elapsed_s = (now - notice.at) / SECOND
-            if speed_mps > self._braking.speed_after_mps(notice.speed_mps, AUTHORITY_S, elapsed_s):
+            elapsed_s = (now - start.at) / SECOND
+            if speed_mps > self._braking.speed_after_mps(start.speed_mps, AUTHORITY_S, elapsed_s):
                 what = f"a limit of {each.kmh:g} km/h" if each.kmh else "a work zone"
                 text = f"it runs at {speed_mps / KMH:.1f} km/h in {what}, at {vehicle.front_m:.0f} m"
                 self._hazards.add(Hazard.RESTRICTION, vehicle.name, text)

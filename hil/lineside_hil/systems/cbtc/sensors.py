@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from random import Random
+from typing import NamedTuple
 
 from lineside_firmware.cbtc.carborne import bus
 from lineside_firmware.cbtc.line.parts import Parts
@@ -13,6 +14,8 @@ from lineside_hil.systems.cbtc.vehicle import Vehicle
 from lineside_hil.systems.cbtc.wheels import Load, Slip
 
 _COUNTS_PER_M = 200
+_COMMON_WEAR, _OWN_WEAR = 0.012, 0.003
+"""The most by which both wheels count wrongly, and by which each differs from that, as shares."""
 _FIELD_M = 0.5
 """A balise answers a reader that is this near."""
 _READER_ERROR_M = 0.03
@@ -20,8 +23,15 @@ _OUT_OF_STEP_MS = 130
 """Between the two wheels' cycles of slip."""
 
 
+class LaidBalise(NamedTuple):
+    """A balise, and the place where it really lies."""
+
+    at_m: float
+    id: int
+
+
 class Balises:
-    """Where they really lie. Faults add to the lists."""
+    """The balises, where they really lie. Faults add to the lists."""
 
     def __init__(self, line: Parts) -> None:
         self._line = line
@@ -33,23 +43,23 @@ class Balises:
     def lay(self) -> None:
         """Call it after a change to either list."""
         errors_m = dict(self.misplaced)
-        self._along: dict[str, list[tuple[float, int]]] = {track.name: [] for track in self._line.track}
+        self._along: dict[str, list[LaidBalise]] = {track.name: [] for track in self._line.track}
         for each in self._line.balise:
             if each.id not in self.dead:
-                self._along[each.track].append((each.at_m + errors_m.get(each.id, 0), each.id))
+                self._along[each.track].append(LaidBalise(each.at_m + errors_m.get(each.id, 0), each.id))
         for balises in self._along.values():
             balises.sort()
 
-    def first_between(self, track: str, west_m: float, east_m: float) -> tuple[float, int] | None:
-        """Return its place and its ID."""
+    def first_between(self, track: str, west_m: float, east_m: float) -> LaidBalise | None:
+        """Return the westernmost working balise between two places, if there is one."""
         along = self._along[track]
         index = bisect_left(along, (west_m, 0))
-        return along[index] if index < len(along) and along[index][0] < east_m else None
+        return along[index] if index < len(along) and along[index].at_m < east_m else None
 
 
 @dataclass
 class Odometer:
-    """Faults add to the lists."""
+    """The counter on one wheel. Faults add to the lists."""
 
     wear: float
     count: float
@@ -59,18 +69,21 @@ class Odometer:
 
 
 class Sensors:
-    def __init__(self, vehicle: Vehicle, balises: Balises, luck: Random) -> None:
-        self._vehicle, self._balises, self._luck = vehicle, balises, luck
-        wear = luck.uniform(-0.012, 0.012)
-        wears = [wear + luck.uniform(-0.003, 0.003) for _ in bus.ODOMETERS]
-        self.odometers = [Odometer(each, count=luck.uniform(0, 0xFFFF)) for each in wears]
-        self._clock_ms = luck.randrange(0x10000)
+    """The odometers and the balise reader of one train."""
+
+    def __init__(self, vehicle: Vehicle, balises: Balises, random: Random) -> None:
+        self._vehicle, self._balises, self._random = vehicle, balises, random
+        wear = random.uniform(-_COMMON_WEAR, _COMMON_WEAR)
+        wears = [wear + random.uniform(-_OWN_WEAR, _OWN_WEAR) for _ in bus.ODOMETERS]
+        self.odometers = [Odometer(each, count=random.uniform(0, 0xFFFF)) for each in wears]
+        self._clock_ms = random.randrange(0x10000)
         self.more_wear: list[float] = []
         """Each adds that share to what both count."""
         self.whole_wear: list[float] = []
         """The last takes the place of their own."""
 
     def read(self, run_m: float, now: Nanos) -> Iterator[CanFrame]:
+        """Yield the CAN frames that the sensors send after the train has run that far east."""
         stamp, dynamics = self._clock_ms + now // MS, self._vehicle.dynamics
         for number, (identifier, odometer) in enumerate(zip(bus.ODOMETERS, self.odometers, strict=True)):
             turned_m = run_m
@@ -88,9 +101,8 @@ class Sensors:
     def _read_balise(self, run_m: float, stamp: int) -> Iterator[CanFrame]:
         at_m, track = self._vehicle.at_m, self._vehicle.track
         if run_m and (crossed := self._balises.first_between(track, *sorted((at_m - run_m, at_m)))):
-            centre_m, number = crossed
-            error_m = self._luck.uniform(-_READER_ERROR_M, _READER_ERROR_M)
-            ago_ms = round(1000 * STEP_S * min(max((at_m - centre_m + error_m) / run_m, 0), 0.99))
-            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack((stamp - ago_ms) & 0xFFFF, number, True))
+            error_m = self._random.uniform(-_READER_ERROR_M, _READER_ERROR_M)
+            ago_ms = round(1000 * STEP_S * min(max((at_m - crossed.at_m + error_m) / run_m, 0), 0.99))
+            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack((stamp - ago_ms) & 0xFFFF, crossed.id, True))
         elif below := self._balises.first_between(track, at_m - _FIELD_M, at_m + _FIELD_M):
-            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack(stamp & 0xFFFF, below[1], False))
+            yield CanFrame(bus.BALISE, bus.BALISE_DATA.pack(stamp & 0xFFFF, below.id, False))

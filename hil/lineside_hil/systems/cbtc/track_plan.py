@@ -87,7 +87,7 @@ class Turnout:
 
     @property
     def leg(self) -> Segment | None:
-        """The one for which it lies. There is none while the blades are between the two."""
+        """The leg for which the point lies, or None while the blades are between the two."""
         return self.normal if self.blades == 0 else self.reverse if self.blades == 1 else None
 
     def onward(self, segment: Segment) -> Segment | None:
@@ -97,6 +97,8 @@ class Turnout:
 
 
 class TrackPlan:
+    """All the segments and points of a line."""
+
     def __init__(self, line: Parts) -> None:
         self.line = line
         self.tracks = {track.name: list(self._cut(track)) for track in line.track}

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from functools import partial
 
 from lineside_hal.ports import MS, Nanos
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.cbtc.equipment import Pair
 from lineside_hil.systems.cbtc.hazards import Hazard, Hazards
 from lineside_hil.systems.cbtc.track_plan import Occupant, Segment, TrackPlan, Turnout
-from lineside_hil.world import World
 
 _DROP_NS, _PICK_UP_NS = 250 * MS, 1600 * MS
 _THROW_S = 3
@@ -44,6 +44,8 @@ class Circuit:
 
 
 class Trackside:
+    """The track circuits, points and signals, wired to their interlockings."""
+
     def __init__(self, world: World, plan: TrackPlan, pairs: Mapping[str, Pair], hazards: Hazards) -> None:
         self.plan, self._hazards = plan, hazards
         self._wired_to = {

@@ -6,7 +6,7 @@ from lineside_firmware.cbtc.messages import MODES, Mode
 from lineside_hal.ports import SECOND, CanFrame, Nanos
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hil.systems.cbtc.doors import Doors
-from lineside_hil.systems.cbtc.driver import Driver
+from lineside_hil.systems.cbtc.driver import HOLDING_EFFORT, Driver
 from lineside_hil.systems.cbtc.dynamics import STEP_S
 from lineside_hil.systems.cbtc.equipment import Pair
 from lineside_hil.systems.cbtc.sensors import Sensors
@@ -14,12 +14,11 @@ from lineside_hil.systems.cbtc.track_plan import WEST
 from lineside_hil.systems.cbtc.vehicle import Vehicle
 
 DRIVES_ITSELF = (Mode.MTO, Mode.ATO)
-_HOLDING = -0.6
 _DRIVE_LASTS_NS = SECOND
 
 
-class Runaway:
-    """Its brakes come on by themselves."""
+class Train:
+    """Any train on the line. This base class is a part that was left behind, whose brakes are on."""
 
     selector: Mode | None = None
     is_braked = True
@@ -31,7 +30,9 @@ class Runaway:
         self.vehicle.step(0, True)
 
 
-class WorksTrain(Runaway):
+class WorksTrain(Train):
+    """A train with a driver, and no CBTC equipment."""
+
     is_braked = False
 
     def __init__(self, vehicle: Vehicle, driver: Driver, starts_at: Nanos) -> None:
@@ -42,17 +43,19 @@ class WorksTrain(Runaway):
 
     def step(self, now: Nanos) -> None:
         self.driver.watch()
-        self.vehicle.step(self._given(self._by_hand(Mode.CONVENTIONAL, 0, now)), False)
+        self.vehicle.step(self._effort_given(self._drivers_effort(Mode.CONVENTIONAL, 0, now)), False)
 
-    def _by_hand(self, mode: Mode, advised_kmh: float, now: Nanos) -> float:
+    def _drivers_effort(self, mode: Mode, advised_kmh: float, now: Nanos) -> float:
         self.vehicle.face(self.driver.direction)
-        return self.driver.effort(mode, advised_kmh * KMH) if now >= self.starts_at else _HOLDING
+        return self.driver.effort(mode, advised_kmh * KMH) if now >= self.starts_at else HOLDING_EFFORT
 
-    def _given(self, effort: float) -> float:
+    def _effort_given(self, effort: float) -> float:
         return self.overrides[-1] if self.overrides else effort
 
 
 class EquippedTrain(WorksTrain):
+    """A train with a pair of carborne controllers wired to it."""
+
     selector: Mode
 
     def __init__(
@@ -70,14 +73,14 @@ class EquippedTrain(WorksTrain):
         self.is_braked = True
         self.released_at_mps = 0.0
         """Its speed, if the emergency brake came off in this step."""
-        self.then: Mode | None = None
-        """What the driver selects at his next platform."""
-        self._asked, self._asked_at = _HOLDING, 0
+        self.next_mode: Mode | None = None
+        """What the driver selects at the next platform."""
+        self._ordered_effort, self._ordered_at = HOLDING_EFFORT, 0
         self._has_doors_moving = False
         self._lapse_ns = controller.units[0].specs["brake_release"].lapse_ns
         self._lapsed_at: Nanos | None = None
         controller.watch("brake_release", self._note_release)
-        controller.watch("bus", self._obey)
+        controller.watch("bus", self._take_drive_order)
         for side in self.doors:
             controller.watch(f"open_{side}", self._start_doors)
         for port in ("start", "door_button", "cab_west"):
@@ -99,20 +102,23 @@ class EquippedTrain(WorksTrain):
         controller, mode = self.controller, self.selector
         self.driver.watch()
         if mode != Mode.MTO:
-            self._attend(now)
+            self._work_cab_controls(now)
         if mode in DRIVES_ITSELF or mode == Mode.STANDBY:
-            effort = self._asked if now - self._asked_at < _DRIVE_LASTS_NS else _HOLDING
+            effort = self._ordered_effort if now - self._ordered_at < _DRIVE_LASTS_NS else HOLDING_EFFORT
         else:
             advised_kmh = max(unit.outputs["advised_kmh"] for unit in controller.units)
-            effort = self._by_hand(mode, advised_kmh, now)
+            effort = self._drivers_effort(mode, advised_kmh, now)
             controller.put(
-                "bus", CanFrame(bus.DESK, bus.DRIVE_DATA.pack(round(1000 * effort), self.driver.direction))
+                "bus",
+                CanFrame(
+                    bus.MASTER_CONTROLLER, bus.DRIVE_DATA.pack(round(1000 * effort), self.driver.direction)
+                ),
             )
         # The bypass switch bridges the brake's loop, whatever the controllers do.
         braked = 0 if mode == Mode.BYPASS else self._braked_share(now)
         was_braked, self.is_braked = self.is_braked, braked > 0
         self.released_at_mps = abs(self.vehicle.velocity_mps) if was_braked and not self.is_braked else 0
-        run_m = self.vehicle.step(self._given(effort), braked)
+        run_m = self.vehicle.step(self._effort_given(effort), braked)
         for frame in self.sensors.read(run_m, now):
             controller.put("bus", frame)
         if self._has_doors_moving:
@@ -132,20 +138,20 @@ class EquippedTrain(WorksTrain):
         since_renewal_s = (now - self._lapsed_at + self._lapse_ns) / SECOND
         return min(max((since_renewal_s - reactions_s[-1]) / STEP_S, 0), 1)
 
-    def _attend(self, now: Nanos) -> None:
+    def _work_cab_controls(self, now: Nanos) -> None:
         driver, controller = self.driver, self.controller
         controller.set("cab_west", driver.direction == WEST)
         controller.set("door_button", driver.opens_doors and self.is_protected)
         controller.set("start", driver.is_ready and now >= self.starts_at)
-        if self.then is not None and driver.has_just_called:
-            self.select(self.then)
-            self.then = None
+        if self.next_mode is not None and driver.has_just_called:
+            self.select(self.next_mode)
+            self.next_mode = None
 
-    def _obey(self, frame: CanFrame) -> None:
+    def _take_drive_order(self, frame: CanFrame) -> None:
         if frame.id == bus.DRIVE and self.selector in DRIVES_ITSELF:
             thousandths, direction = bus.DRIVE_DATA.unpack(frame.data)
             if abs(thousandths) <= 1000 and abs(direction) == 1:
-                self._asked, self._asked_at = thousandths / 1000, self._scheduler.now
+                self._ordered_effort, self._ordered_at = thousandths / 1000, self._scheduler.now
                 self.vehicle.face(direction)
 
     def _start_doors(self, _: bool) -> None:

@@ -9,6 +9,8 @@ from lineside_hil.systems.cbtc.trackside import Trackside
 
 
 class Vehicle:
+    """The body of one train: where it is, how it moves, and which segments it occupies."""
+
     def __init__(
         self,
         name: str,
@@ -53,12 +55,12 @@ class Vehicle:
 
     @property
     def track(self) -> str:
-        """Under its reader."""
+        """The name of the track that is under its balise reader."""
         return next((each for each in self.segments if self.at_m <= each.east_m), self.segments[-1]).track
 
     @property
     def coasting_mps2(self) -> float:
-        """How it would accelerate forwards with neither traction nor brake."""
+        """Its forward acceleration with neither traction nor brake."""
         return self.direction * self._gravity_mps2() - self.dynamics.resistance_mps2
 
     def end_m(self, direction: int) -> float:
@@ -73,7 +75,7 @@ class Vehicle:
         return next((stop for stop in stops if abs(stop.at_m - self.at_m) <= distance_m), None)
 
     def face(self, direction: int) -> None:
-        """It takes effect only at rest."""
+        """Choose the direction in which it runs. This has no effect unless it is at rest."""
         if not self.velocity_mps:
             self.direction = direction
 

@@ -23,13 +23,15 @@ class Load(NamedTuple):
 
 
 class Slip(Protocol):
+    """A way in which a wheel turns at another speed than its train's."""
+
     def share(self, load: Load, at_ms: int) -> float:
         """Return by what share the wheel turns faster than the train runs, in this step. Locked is -1."""
 
 
 @dataclass(eq=False)
 class Sawtooth:
-    """The wheel runs away from the train's speed until its protection catches it, again and again."""
+    """A slip that grows until the wheel's protection catches it, again and again."""
 
     most: float
     cycle_ms: int
@@ -43,7 +45,7 @@ class Sawtooth:
 
 @dataclass(eq=False)
 class Steady:
-    """Nothing catches the wheel. It reaches `most` in `over_s`, and stays there while the torque lasts.
+    """A slip that nothing catches. It reaches `most` in `over_s`, and stays while the torque lasts.
 
     A negative `most` is a slide under braking, and a positive one is a spin under traction.
     """

@@ -6,14 +6,14 @@ from pydantic import Field
 
 from lineside_boards.reading import InputError
 from lineside_hal.ports import from_s
-from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.targets import find
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.gsmr.cab import Cab
 from lineside_hil.systems.gsmr.network.parties import Party
 from lineside_hil.systems.gsmr.planning.line import Km
-from lineside_hil.systems.gsmr.railway import Railway
+from lineside_hil.systems.gsmr.plant import Railway
 from lineside_hil.systems.gsmr.standards import ALL_DRIVERS, Service, call_priority, group_priority
-from lineside_hil.targets import find
-from lineside_hil.world import World
 
 
 def _cab(world: World, plant: Railway, name: str, port: str) -> Cab:
@@ -28,14 +28,19 @@ def _person(plant: Railway, name: str) -> Party:
 
 
 class Driver(Stimulus):
+    """The driver of a train types a request on the cab radio's console."""
+
     lasts = False
     text: str = Field(max_length=1000)
+    """The request, such as `call 1200`."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return partial(_cab(world, plant, self.target, "console").type, self.text)
 
 
 class Talk(Stimulus):
+    """A train's driver, a handset or a controller holds the talk button down in a group call."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         if self.target not in plant.people:
             return partial(
@@ -54,8 +59,12 @@ class Talk(Stimulus):
 
 
 class SendData(Stimulus):
+    """The equipment on a train writes to the cab radio's `data` port, again and again."""
+
     text: str = Field(min_length=1, max_length=1000)
+    """The text that is written each time."""
     every_s: float = Field(default=1, ge=0.1, le=3600)
+    """The time from one write to the next."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         cab = _cab(world, plant, self.target, "data")
@@ -73,8 +82,12 @@ class SendData(Stimulus):
 
 
 class Call(Stimulus):
+    """A handset or a controller calls a number, and hangs up at `until_s`."""
+
     number: str = Field(pattern="^[0-9]{3,20}$")
+    """The number that is dialled, of 3 to 20 digits."""
     priority: int | None = Field(default=None, ge=2, le=4)
+    """The call's priority. If this is not set, the number decides it."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         party, exchange = _person(plant, self.target), plant.network.exchange
@@ -83,10 +96,16 @@ class Call(Stimulus):
 
 
 class GroupCall(Stimulus):
+    """A handset or a controller starts a call to a group, and ends it at `until_s`."""
+
     group: int = Field(default=ALL_DRIVERS, ge=200, le=599)
+    """The group that is called."""
     broadcast: bool = False
+    """Whether the call is a broadcast, in which only the originator talks."""
     km: Km | None = None
-    """Where a controller's call is. A handset's is where it stands."""
+    """The place of a controller's call. A controller needs this key. A handset must not have it, because its
+    call starts in its own cell.
+    """
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         party, groups = _person(plant, self.target), plant.network.groups
@@ -114,9 +133,13 @@ class GroupCall(Stimulus):
 
 
 class Text(Stimulus):
+    """A handset or a controller sends a text message."""
+
     lasts = False
     number: str = Field(pattern="^[0-9]{3,20}$")
+    """The number that the message goes to, of 3 to 20 digits."""
     text: str = Field(max_length=160)
+    """The words of the message."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         party = _person(plant, self.target)

@@ -78,6 +78,6 @@ class Cab:
             self.party.asked_at = None
 
     def _shown(self, _: object = None) -> None:
-        """A loss is shown by the words on the display, or by the lamps."""
+        """Note that the driver has been shown a lost call, by the display or by the lamps."""
         while self._unshown:
             self._unshown.pop().end()

@@ -4,16 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from lineside_hal.ports import Nanos, from_s
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.gsmr.quality import Quality
-from lineside_hil.world import World
 
 
 class Context:
+    """What every part of the GSM-R plant shares."""
+
     def __init__(self, world: World) -> None:
         self.world = world
         self.quality = Quality(lambda: world.scheduler.now)
         self.counts: dict[str, int] = defaultdict(int)
-        self._luck = world.luck("network")
+        self._random = world.random("network")
         self.on_log: Callable[[], None] = lambda: None
 
     @property
@@ -21,8 +23,8 @@ class Context:
         return self.world.scheduler.now
 
     def after(self, range_s: tuple[float, float], call: Callable[[], None]) -> None:
-        """Each step of signalling takes some time in a range."""
-        self.world.scheduler.at(self.now + from_s(self._luck.uniform(*range_s)), call)
+        """Call something after a random time in a range, as a step of signalling takes."""
+        self.world.scheduler.at(self.now + from_s(self._random.uniform(*range_s)), call)
 
     def log(self, name: str, text: str) -> None:
         self.counts[name] += 1

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.result import Area, Diagram, Plot
+from lineside_hil.simulation.result import Area, Diagram, Plot
+from lineside_hil.simulation.trace import Trace
 from lineside_hil.systems.gsmr.network.mobile import Mobile
 from lineside_hil.systems.gsmr.planning.plan import Plan
 from lineside_hil.systems.gsmr.site.equipped import EquippedSite
-from lineside_hil.trace import Trace
 
 FLOOR_DBM = -120
 _BUSY_GAP_NS = 600 * SECOND
@@ -34,7 +34,10 @@ def autonomy(site: EquippedSite) -> Plot:
 
 
 def site_signals(site: EquippedSite, trace: Trace, end: Nanos) -> Iterator[Diagram]:
-    """A run of hours gets a diagram for each spell in which the scenario does something."""
+    """Yield the timing diagrams of one site.
+
+    A run of hours gets a diagram for each spell in which the scenario does something.
+    """
     ports = (
         "loads_on",
         "air_conditioning",

@@ -6,12 +6,12 @@ from pydantic import Field
 
 from lineside_boards.reading import InputError
 from lineside_hal.ports import SECOND
-from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.targets import adding, find, together
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.gsmr.network.cells import Channel
-from lineside_hil.systems.gsmr.railway import Railway
+from lineside_hil.systems.gsmr.plant import Railway
 from lineside_hil.systems.gsmr.site.equipped import RECTIFIERS, EquippedSite
-from lineside_hil.targets import adding, find, together
-from lineside_hil.world import World
 
 
 class _AtBoard(Stimulus):
@@ -22,8 +22,12 @@ class _AtBoard(Stimulus):
 
 
 class SupplyFailure(_AtBoard):
+    """At a site with a board, one supply fails or gives a wrong voltage."""
+
     supply: Literal["feeder", "catenary"]
+    """The supply that fails."""
     volts: float = Field(default=0, ge=0, le=400)
+    """The voltage that it gives during the fault."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = self.site(plant)
@@ -33,8 +37,12 @@ class SupplyFailure(_AtBoard):
 
 
 class StuckContactor(_AtBoard):
+    """At a site with a board, one supply's contactor sticks."""
+
     supply: Literal["feeder", "catenary"]
+    """The supply whose contactor sticks."""
     stuck: Literal["welded", "open"] = "welded"
+    """A `welded` contactor does not open, and an `open` one does not close."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = self.site(plant)
@@ -42,7 +50,12 @@ class StuckContactor(_AtBoard):
 
 
 class EquipmentFailure(_AtBoard):
+    """At a site with a board, one unit of equipment fails."""
+
     unit: str
+    """The unit: a transceiver (`trx1`, `trx2` and so on), `spare`, `rectifier1`, `rectifier2`, `inverter` or
+    `master-unit`.
+    """
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = self.site(plant)
@@ -52,8 +65,11 @@ class EquipmentFailure(_AtBoard):
 
 
 class AgedBattery(_AtBoard):
+    """At a site with a board, the battery loses part of its capacity for the rest of the run."""
+
     lasts = False
     share: float = Field(default=0.7, ge=0.01, le=1)
+    """The share of its capacity that the battery keeps."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = self.site(plant)
@@ -61,12 +77,17 @@ class AgedBattery(_AtBoard):
 
 
 class CentreUnreachable(_AtBoard):
+    """The reports of a site with a board do not reach the operations centre."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding("centre", self.site(plant).faults)
 
 
 class FibreCut(Stimulus):
+    """At any site, one of the ring's fibres is cut."""
+
     side: Literal["main", "reverse"] = "main"
+    """Whether it is the fibre that brings the site's main E1, or the one that brings its reverse E1."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = find("site", self.target, plant.sites)
@@ -75,7 +96,10 @@ class FibreCut(Stimulus):
 
 
 class WeakSite(Stimulus):
+    """At any site, all the antennas and repeaters give a weaker signal."""
+
     loss_db: float = Field(default=40, gt=0, le=200)
+    """How much weaker the signal is."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = find("site", self.target, plant.sites)
@@ -83,6 +107,8 @@ class WeakSite(Stimulus):
 
 
 class RepeaterFailure(Stimulus):
+    """A repeater stops transmitting."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         site = find(
             "repeater", self.target, {name: each for each in plant.sites.values() for name in each.repeaters}
@@ -91,9 +117,10 @@ class RepeaterFailure(Stimulus):
 
 
 class FullCell(Stimulus):
-    """Other users take each channel that is free, and any that comes free later."""
+    """In a cell, other users take each channel that is free, and any that comes free later."""
 
     priority: int = Field(default=4, ge=0, le=4)
+    """The priority of those users' calls."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         cell = find("cell", self.target, plant.network.cells)
@@ -118,6 +145,8 @@ class FullCell(Stimulus):
 
 
 class RadioLoss(Stimulus):
+    """A train or a handset hears no cell, and no cell hears it."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         parties = plant.network.directory.parties
         mobile = find(
@@ -127,11 +156,15 @@ class RadioLoss(Stimulus):
 
 
 class NoAnswer(Stimulus):
+    """A handset or a controller answers no call, and joins no group call."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(self, find("handset or controller", self.target, plant.people).absences)
 
 
 class ModemReset(Stimulus):
+    """A train's modem restarts, and loses its settings."""
+
     lasts = False
 
     def prepare(self, world: World, plant: Railway) -> Begin:
@@ -139,7 +172,7 @@ class ModemReset(Stimulus):
 
 
 class ModemHang(Stimulus):
-    """Until its reset pin is pulsed, or the fault ends."""
+    """A train's modem stops answering, until its reset pin is pulsed or the fault ends."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         modem = find("train", self.target, plant.cabs).modem
@@ -152,7 +185,13 @@ class ModemHang(Stimulus):
 
 
 class ModemQuirk(Stimulus):
+    """A train's modem misbehaves in one way."""
+
     quirk: Literal["split", "echo", "chatter", "errors", "mute"]
+    """With `split`, its lines arrive in pieces. With `echo`, its echo stays on. With `chatter`, it sends
+    unsolicited results in the middle of a command. With `errors`, one command in five fails. With `mute`, it
+    sends no unsolicited results.
+    """
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(str(self.quirk), find("train", self.target, plant.cabs).modem.quirks)

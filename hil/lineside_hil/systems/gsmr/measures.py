@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import fmean
 
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.metrics import summary
+from lineside_hil.plants.metrics import summary
 from lineside_hil.plants.stopwatch import Stopwatch
-from lineside_hil.result import Verdict
+from lineside_hil.simulation.result import Verdict
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.network.mobile import Mobile, Sample
 from lineside_hil.systems.gsmr.site.equipped import EquippedSite
@@ -57,7 +57,10 @@ def of_network(context: Context, mobiles: Sequence[Mobile]) -> dict[str, float |
 
 
 def of_sites(sites: Iterable[Site], equipped: Sequence[EquippedSite], now: Nanos) -> dict[str, float | None]:
-    """A link or a carrier that was watched throughout and never broke has a longest break of 0."""
+    """Return the metrics of the sites.
+
+    A link or a carrier that was watched throughout and never broke has a longest break of 0.
+    """
     errors = [abs(told - own) / max(own, 1) for site in equipped for _, told, own in site.autonomies]
     e1_breaks_s = (site.unlinked.longest(now) / SECOND for site in sites)
     carrier_breaks_s = (site.transceivers.missing.longest(now) / SECOND for site in equipped)

@@ -15,9 +15,9 @@ from lineside_hal.sim.scheduler import Scheduler
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.spec import PortSpec
 from lineside_hil.rig import Rig
-from lineside_hil.systems.gsmr.railway import Railway
-from lineside_hil.targets import find
-from lineside_hil.world import World
+from lineside_hil.scripting.targets import find
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.gsmr.plant import Railway
 
 PORTS = ("modem", "modem_data", "data", "console")
 _ONLY_PORTS = "the radio is outside the rig, which has only its serial ports"
@@ -61,7 +61,7 @@ class _World(World):
         if self.outside is not None or not name.endswith(".radio") or self.train not in (None, name[:-6]):
             return super().add_board(name, board)
         self.train, self.outside = name[:-6], _Outside(self.scheduler, board.specs().values())
-        self._register(name, self.outside)
+        self._register(name, self.outside, board)
         self.trace.unseen |= {
             f"{name}.{port}": _ONLY_PORTS for port in self.outside.specs if port not in PORTS
         }
@@ -77,7 +77,10 @@ class _World(World):
 
 
 class ModemRig(Rig):
-    """Without a name, the train is the scenario's first."""
+    """A rig that gives one train's modem to a radio outside the simulator.
+
+    Without a name, the train is the scenario's first.
+    """
 
     def __init__(self, system: str, *, outside: str | None = None, **keys: Any) -> None:
         self._train = outside

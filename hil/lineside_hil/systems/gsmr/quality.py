@@ -5,16 +5,10 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from statistics import fmean
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.checks import Check, Judge
-from lineside_hil.result import Table, Verdict
-from lineside_hil.targets import find
-from lineside_hil.world import World
-
-if TYPE_CHECKING:
-    from lineside_hil.systems.gsmr.railway import Railway
+from lineside_hil.simulation.result import Table
 
 _TESTS = {"under": operator.lt, "at most": operator.le, "over": operator.gt, "at least": operator.ge}
 
@@ -75,6 +69,8 @@ class Timing:
 
 
 class Quality:
+    """The samples of each figure of quality."""
+
     def __init__(self, clock: Callable[[], Nanos]) -> None:
         self.clock = clock
         self._samples: dict[str, list[float | Timing]] = defaultdict(list)
@@ -87,7 +83,7 @@ class Quality:
         return timing
 
     def forget(self, name: str, timing: Timing) -> None:
-        """For what its user gave up, or the network rightly refused."""
+        """Drop a timing that its user gave up, or that the network rightly refused."""
         if not timing.is_over:
             self._samples[name].remove(timing)
 
@@ -110,7 +106,7 @@ class Quality:
         return FIGURES[name].of(samples) if (samples := self.samples(name)) else None
 
     def is_met(self, name: str) -> bool:
-        """A figure that was never measured is not."""
+        """Whether a figure meets its limit. One that was never measured does not."""
         figure, value = FIGURES[name], self.measured(name)
         return value is not None and _TESTS[figure.test](value, figure.limit)
 
@@ -130,27 +126,3 @@ class Quality:
     def table(self) -> Table:
         columns = ("figure", "measured", "samples", "limit (GR-14)", "result")
         return Table("Quality of service of the model", columns, list(map(self.row, FIGURES)))
-
-
-class QualityCheck(Check):
-    figures: list[str] | None = None
-    """Without it, all of them."""
-
-    def prepare(self, world: World, plant: "Railway") -> Judge:
-        names = self.figures or list(FIGURES)
-        for name in names:
-            find("figure", name, FIGURES)
-
-        def judge() -> Verdict:
-            rows = [plant.quality.row(name) for name in names if not plant.quality.is_met(name)]
-            misses = "; ".join(
-                f"{title}: {measured}, and should be {limit}" for title, measured, _, limit, _ in rows
-            )
-            return self.verdict(
-                "quality of service meets GR-14", not rows, misses or f"{len(names)} measured and met"
-            )
-
-        return judge
-
-
-CHECKS: dict[str, type[Check]] = {"quality": QualityCheck}

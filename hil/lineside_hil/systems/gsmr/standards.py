@@ -1,6 +1,6 @@
 """The numbers that the simulated network and modem take from the standards.
 
-docs/systems/gsmr-cab-radio.md lists them, and says which were checked against a standard's text.
+docs/systems/gsmr/cab-radio.md lists them, and says which were checked against a standard's text.
 """
 
 from enum import IntEnum

@@ -2,63 +2,19 @@
 
 from collections import deque
 from functools import partial
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-from pydantic import Field, model_validator
-
-from lineside_firmware.runtime import Params
 from lineside_hal.ports import SECOND, Nanos, from_s
 from lineside_hal.sim.terminals import Terminals
-from lineside_hil.applied import is_upset
-from lineside_hil.world import World
+from lineside_hil.simulation.applied import is_upset
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.regulation.layout import REOCCUPY_S, Layout, Timing
 
-REOCCUPY_S = 30
-"""The signals let a train stop at a platform this long after the last one left."""
 DWELL_CUT_S = 5
 DWELL_SCATTER_S = 1.5
 _POLL_NS = SECOND // 2
 _HURRIED = 300 / 330
 """The timetable allows 330 ms for each segment of the carpet, and a hurried train takes 300."""
-
-
-class Timing(NamedTuple):
-    dwell_s: float
-    run_s: float
-    """To the next platform."""
-
-
-class Layout(Params):
-    stations: int = Field(default=8, ge=2, le=30)
-    """Each has a platform in both directions."""
-    trains: int = Field(default=12, ge=2, le=60)
-    run_s: float = Field(default=80, ge=30, le=600)
-    dwell_s: float = Field(default=20, ge=10, le=120)
-    slack_s: float = Field(default=45, ge=0, le=300)
-    """At each terminal."""
-    crowding: float = Field(default=0.015, ge=0, le=0.2)
-    """The dwell that each second of extra headway adds."""
-    board: str = "regulator"
-
-    @property
-    def timings(self) -> dict[str, Timing]:
-        return {
-            f"s{number + 1}": Timing(
-                dwell_s=self.dwell_s + self.slack_s * (number % self.stations == 0), run_s=self.run_s
-            )
-            for number in range(2 * self.stations)
-        }
-
-    @property
-    def headway_s(self) -> float:
-        return sum(each.dwell_s + each.run_s for each in self.timings.values()) / self.trains
-
-    @model_validator(mode="after")
-    def _trains_fit(self) -> Self:
-        if self.headway_s < (least_s := self.dwell_s + self.slack_s + REOCCUPY_S):
-            raise ValueError(
-                f"{self.trains} trains run {self.headway_s:.0f} s apart; a terminal needs {least_s:g} s"
-            )
-        return self
 
 
 class Departure(NamedTuple):
@@ -87,7 +43,10 @@ class _Platform:
 
 
 class Service:
-    """With no `board`, only the terminals' timetable puts a late train right."""
+    """The trains of one line.
+
+    With no `board`, only the terminals' timetable puts a late train right.
+    """
 
     def __init__(self, world: World, layout: Layout, board: Terminals | None) -> None:
         self.departures: list[Departure] = []
@@ -115,7 +74,7 @@ class Service:
             self._send(train, index, at)
 
     def _first_arrival(self, train: int) -> tuple[Nanos, int]:
-        """The trains start evenly spread, each behind the one before."""
+        """Return when and where a train first arrives. The trains start evenly spread."""
         wait_s, index = train * self._headway_s, 0
         while wait_s >= (leg_s := (before := self._platforms[index - 1].timing).dwell_s + before.run_s):
             wait_s, index = wait_s - leg_s, index - 1

@@ -5,19 +5,25 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from lineside_boards.reading import unknown
-from lineside_hil.stimuli import Begin, Stimulus
+from lineside_hil.scripting.stimuli import Begin, Stimulus
+from lineside_hil.scripting.targets import adding, find
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.bus import CODES, Direction
-from lineside_hil.systems.train_detection.railway import Railway
+from lineside_hil.systems.train_detection.plant import Railway
 from lineside_hil.systems.train_detection.targets import each_or_one
-from lineside_hil.targets import adding, find
-from lineside_hil.world import World
 
 
 class Demand(Stimulus):
+    """The interlocking makes another demand of a section, or of the whole `line`. Give at least one key."""
+
     direction: Direction | None = None
+    """The direction of traffic, in place of the interlocking's own."""
     code: str | None = None
+    """The code to send, such as `270*` or `none`, in place of the interlocking's own."""
     message: int | None = Field(default=None, ge=0, le=0xFFFF)
+    """The message to a train, in place of the interlocking's own."""
     under_test: bool | None = None
+    """Whether the interlocking says that the section is under test."""
 
     @model_validator(mode="after")
     def _demands_something(self) -> Self:
@@ -37,8 +43,11 @@ class Demand(Stimulus):
 
 
 class Speed(Stimulus):
+    """A train changes its speed at once."""
+
     lasts = False
     speed_kmh: float = Field(ge=-400, le=400)
+    """The new speed. Below zero, the train sets back."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         train = find("train", self.target, {each.name: each for each in plant.trains})
@@ -46,8 +55,12 @@ class Speed(Stimulus):
 
 
 class Rock(Stimulus):
+    """A train rocks backwards and forwards."""
+
     amplitude_m: float = Field(default=0.2, gt=0, le=5)
+    """How far it moves each way."""
     hz: float = Field(default=1, gt=0, le=10)
+    """How often it rocks."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         train = find("train", self.target, {each.name: each for each in plant.trains})
@@ -55,10 +68,14 @@ class Rock(Stimulus):
 
 
 class Maintain(Stimulus):
-    """It stands for `lineside command`, after the tester has unlocked the unit."""
+    """An operator gives a command to a unit, or to one channel's board.
+
+    It stands for `lineside command`, after the tester has unlocked the unit.
+    """
 
     lasts = False
     text: str = Field(min_length=1, max_length=200)
+    """The command. Its answer is in the board's signal `commands`, such as `unit1.commands`."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         equipment = plant.equipment

@@ -9,11 +9,11 @@ import numpy as np
 
 from lineside_boards.board import Board
 from lineside_hal.ports import Nanos
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.hardware import BLOCK, CHANNELS, Volts, digitise
 from lineside_hil.systems.train_detection.interference import Interference
 from lineside_hil.systems.train_detection.layout import Place
 from lineside_hil.systems.train_detection.playback import Playback
-from lineside_hil.world import World
 
 INPUTS = 6
 """Of each converter: the west and east leads, their read-backs, and the two wheel sensors."""
@@ -43,7 +43,7 @@ class Converter:
 
 
 class Box:
-    """Faults add to its lists."""
+    """The equipment of one head at the trackside. Faults add to its lists."""
 
     def __init__(self, world: World, place: Place, board: Board, interference: Interference) -> None:
         self.board = world.simulate(
@@ -80,7 +80,7 @@ class Box:
         return LEAD_OHM * math.prod(self.resistance_factors)
 
     def send(self) -> Volts:
-        """A row for the west lead and one for the east."""
+        """Return the voltages that it sends: a row for the west lead, and one for the east."""
         self._owed += BLOCK * (1 + sum(self.clock_errors))
         count, self._owed = int(self._owed), self._owed % 1
         gain = math.prod(self.amplifier_gains)
@@ -89,7 +89,7 @@ class Box:
         return leads[::-1] if self.crossed else leads
 
     def sample(self, leads: Volts, wheels_m: Volts) -> None:
-        """`wheels_m` has a row for each wheel that is near."""
+        """Give the converters their samples. `wheels_m` has a row for each wheel that is near."""
         count = len(self._played)
         sensors = np.zeros((2, BLOCK))
         for index, (side, at_m) in enumerate(SENSORS_M.items() if len(wheels_m) else ()):
@@ -110,7 +110,10 @@ class Box:
 
 
 def _stretched(rows: Volts, count: int) -> Volts:
-    """Between the line's time and that of a wrong crystal. It dulls audio a little, as no real one would."""
+    """Resample between the line's time and that of a wrong crystal.
+
+    This dulls audio a little, as no real crystal would.
+    """
     length = rows.shape[1]
     if length == count:
         return rows

@@ -106,7 +106,7 @@ class StatusReader:
 
     @property
     def lapses_at(self) -> Nanos:
-        """When a clear state will lapse, if no frame comes."""
+        """The time at which a clear state will lapse, if no frame comes."""
         return min((status.holds_until for status in self._last.values()), default=0)
 
 

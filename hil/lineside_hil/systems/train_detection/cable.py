@@ -17,7 +17,7 @@ Threat: TypeAlias = Literal[
 LATENCY_NS = 1 * MS
 DELAY_NS = 2 * SECOND
 MAC_BYTES = 16
-"""They end each datagram, as docs/vital-link.md lays it out."""
+"""They end each datagram, as docs/reference/blocks.md lays it out."""
 _TAPE = 50
 
 
@@ -67,7 +67,10 @@ class Cable:
 
 
 def _spliced(message: bytes, old: bytes) -> bytes:
-    """A report's fresh header with old samples, or any other message with a bit changed. It has no MAC."""
+    """Return a report's fresh header with old samples, or any other message with a bit changed.
+
+    The result has no MAC.
+    """
     body, samples = message[:-MAC_BYTES], len(message) // (2 * BLOCK) * 2 * BLOCK
     if samples and len(old) == len(message):
         return body[:-samples] + old[-samples - MAC_BYTES : -MAC_BYTES]

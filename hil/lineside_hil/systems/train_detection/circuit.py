@@ -82,7 +82,7 @@ class _TwoPort:
         self.west, self.east = d / b, a / b
 
     def coupling(self, at_m: float) -> tuple[Spectrum, Spectrum]:
-        """The current at a place, for a volt at each end. By reciprocity it also works the other way."""
+        """Return the current at a place, for a volt at each end. By reciprocity it also works in reverse."""
         part: Chain = self._rails.chain(*self._things, to_m=at_m * self._stretch)
         return part.a * self.west - part.c, part.a * self.across
 
@@ -102,7 +102,10 @@ class Circuit:
         axles: Sequence[Sequence[tuple[float, float]]],
         loops: Sequence[Loop | None],
     ) -> Volts:
-        """`emfs` has a row for each node, and then for each train. So has the result: volts, then amperes."""
+        """Solve the line's circuit for one block of samples.
+
+        `emfs` has a row for each node, and then for each train. So has the result: volts, then amperes.
+        """
         nodes = len(heads_siemens)
         self._held = np.hstack((self._held[:, BLOCK:], emfs))
         self._place_axles(axles, emfs, joints_ohm)
@@ -136,7 +139,7 @@ class Circuit:
             port.update(() if track.rust and self._since_pulse[index] > 3 else axles[index])
 
     def _voltages(self, currents: Spectrum, heads: Volts, joints_ohm: Sequence[float]) -> Spectrum:
-        """The Thomas algorithm."""
+        """Solve for the voltage at each node, by the Thomas algorithm."""
         own = np.array([end for port in self._ports for end in (port.west, port.east)]) + heads
         links: list[Spectrum | float] = []
         for index, port in enumerate(self._ports):

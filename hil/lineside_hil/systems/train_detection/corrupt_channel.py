@@ -4,18 +4,20 @@ from lineside_firmware.train_detection.interlocking import State
 from lineside_firmware.train_detection.unit.controller import Unit
 from lineside_firmware.train_detection.unit.findings import Findings
 from lineside_hal.ports import MS, Nanos
-from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.targets import find
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.hardware import CHANNELS, ChannelName
-from lineside_hil.systems.train_detection.railway import Railway
-from lineside_hil.targets import find
-from lineside_hil.world import World
+from lineside_hil.systems.train_detection.plant import Railway
 
 
 class CorruptChannel(Stimulus):
-    """The channel finds every section clear, until the fault ends or its board restarts."""
+    """One channel of a unit finds every section clear, until the fault ends or its board restarts."""
 
     channel: ChannelName = "a"
+    """The channel that is corrupt."""
     ignores_partner: bool = False
+    """Whether it also reports every section as clear on the bus, whatever the other channel finds."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         board = find("unit", self.target, plant.equipment.units)[self.channel]

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from lineside_firmware.runtime import Event
 from lineside_hal.ports import SECOND, Nanos
-from lineside_hil.result import Area, Plot
+from lineside_hil.simulation.applied import Applied
+from lineside_hil.simulation.result import Area, Plot
 from lineside_hil.systems.train_detection.bus import State
+from lineside_hil.systems.train_detection.checks import spells
 from lineside_hil.systems.train_detection.circuit import Track
 from lineside_hil.systems.train_detection.interlocking import Section
-from lineside_hil.systems.train_detection.verdicts import spells
 
 _COLOURS = {
     State.CLEAR: "#dcefdc",
@@ -24,10 +24,13 @@ def train_graph(
     tracks: Sequence[Track],
     sections: Mapping[str, Section],
     paths: Mapping[str, Sequence[tuple[float, float, float]]],
-    events: Sequence[Event],
+    applied: Sequence[Applied],
     now: Nanos,
 ) -> Plot:
-    """Each point of a path is a time, and the train's two ends."""
+    """Plot the trains over the states of the sections.
+
+    Each point of a path is a time, and the train's two ends.
+    """
     line_m = tracks[-1].start_m + tracks[-1].length_m
     curves = {}
     for name, path in paths.items():
@@ -51,14 +54,13 @@ def train_graph(
     areas.sort(key=lambda area: list(_COLOURS).index(State(area.label)))
     rows = [(track.start_m + track.length_m / 2, track.name) for track in tracks]
     title = "Where the trains were, and what the interlocking was told"
-    return Plot(title, "time (s)", "metres from the west end", curves, list(_marks(events)), areas, rows)
+    return Plot(title, "time (s)", "metres from the west end", curves, list(_marks(applied)), areas, rows)
 
 
-def _marks(events: Sequence[Event]) -> Iterator[tuple[float, str]]:
-    labels = (
-        (event.at / SECOND, event.text.partition(": " if event.name == "command-done" else " (")[0])
-        for event in events
-        if event.name in ("fault", "command-done")
-    )
-    # Channels that are apart each log a command.
-    return iter(dict.fromkeys(labels))
+def _marks(applied: Sequence[Applied]) -> Iterator[tuple[float, str]]:
+    """Yield the time and the label of each fault, and of each command that a tester gave."""
+    for each in applied:
+        if each.is_fault:
+            yield each.began / SECOND, each.label
+        elif each.type == "maintain":
+            yield each.began / SECOND, str(each.keys["text"])

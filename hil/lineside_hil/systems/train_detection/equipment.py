@@ -4,12 +4,12 @@ from functools import partial
 
 from lineside_boards.board_file import load_board
 from lineside_hal.sim.board import SimBoard
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.box import Box
 from lineside_hil.systems.train_detection.cable import Cable
 from lineside_hil.systems.train_detection.hardware import CHANNELS, ChannelName
 from lineside_hil.systems.train_detection.interference import Interference
 from lineside_hil.systems.train_detection.layout import Layout, Place
-from lineside_hil.world import World
 
 
 class Equipment:

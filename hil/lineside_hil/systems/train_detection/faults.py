@@ -6,14 +6,14 @@ from pydantic import Field
 
 from lineside_boards.reading import InputError
 from lineside_hal.ports import SECOND, from_ms
-from lineside_hil.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.stimuli import Begin, Stimulus, Undo
+from lineside_hil.scripting.targets import adding, find
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.box import Box, Converter
 from lineside_hil.systems.train_detection.cable import Threat
 from lineside_hil.systems.train_detection.corrupt_channel import CorruptChannel
-from lineside_hil.systems.train_detection.railway import Railway
+from lineside_hil.systems.train_detection.plant import Railway
 from lineside_hil.systems.train_detection.track_faults import TRACK_FAULTS
-from lineside_hil.targets import adding, find
-from lineside_hil.world import World
 
 
 class _OfAHead(Stimulus):
@@ -22,9 +22,12 @@ class _OfAHead(Stimulus):
 
 
 class SwappedHeads(_OfAHead):
+    """A head has changed places with another."""
+
     other: str
+    """The name of the other head."""
     keeps_network: bool = False
-    """Each box takes its network address along, so that only its plug can show the mistake."""
+    """Whether each head takes its network address along, so that only its plug can show the mistake."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         equipment = plant.equipment
@@ -45,25 +48,34 @@ class SwappedHeads(_OfAHead):
 
 
 class CrossedLeads(_OfAHead):
+    """A head's west and east leads have changed places."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(True, self._box(plant).crossed)
 
 
 class _OfAConverter(_OfAHead):
     channel: Literal["a", "b", "both"] = "a"
+    """The channel whose converter has the fault."""
 
     def _converters(self, plant: Railway) -> list[Converter]:
         return [each for name, each in self._box(plant).converters.items() if self.channel in (name, "both")]
 
 
 class StuckAdc(_OfAConverter):
+    """A head's converter repeats its last two blocks."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(True, *(each.stuck for each in self._converters(plant)))
 
 
 class DriftingAdc(_OfAConverter):
+    """The gain of a head's converter drifts."""
+
     gain: float = Field(default=2, ge=0, le=100)
+    """The gain that it reaches."""
     over_s: float = Field(default=10, gt=0, le=86_400)
+    """How long it takes to reach that gain."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         lists = [each.gains for each in self._converters(plant)]
@@ -80,40 +92,52 @@ class DriftingAdc(_OfAConverter):
 
 
 class SlowAdc(_OfAConverter):
-    """The converter hands over its samples late, as one with a deep buffer does."""
+    """A head's converter hands over its samples late, as one with a deep buffer does."""
 
     delay_ms: float = Field(default=200, ge=0.1, le=10_000)
+    """How late the samples come."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(from_ms(self.delay_ms), *(each.delays_ns for each in self._converters(plant)))
 
 
 class WrongClock(_OfAHead):
+    """The crystal for a head's converters and its output has the wrong frequency."""
+
     percent: float = Field(default=3, ge=-10, le=10)
+    """How fast it runs. Below zero, it is slow."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(self.percent / 100, self._box(plant).clock_errors)
 
 
 class Amplifier(_OfAHead):
+    """A head's amplifier has the wrong gain."""
+
     gain: float = Field(default=0, ge=0, le=10)
+    """The factor on everything that the head sends into the rails."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(self.gain, self._box(plant).amplifier_gains)
 
 
 class BlindSensor(_OfAHead):
+    """One of a head's wheel sensors stays at its rest level."""
+
     sensor: Literal["west", "east"] = "west"
+    """The sensor that is blind."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(0.0, self._box(plant).sensor_gains[self.sensor])
 
 
 class WeakSensor(_OfAHead):
-    """A wheel gives only that part of its usual signal. The level at rest is as it should be."""
+    """A wheel gives a head's sensor too small a signal. The sensor's level at rest is still right."""
 
     sensor: Literal["west", "east", "both"] = "both"
+    """The sensor that is weak."""
     gain: float = Field(default=0.5, ge=0, le=1)
+    """The part of the full signal that a wheel gives."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         gains = self._box(plant).sensor_gains
@@ -121,16 +145,24 @@ class WeakSensor(_OfAHead):
 
 
 class HeadResistance(_OfAHead):
+    """A head has the wrong resistance towards the rails."""
+
     percent: float = Field(ge=-99, le=10_000)
+    """How much more than 1.6 Ω it is. Below zero, it is less."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(1 + self.percent / 100, self._box(plant).resistance_factors)
 
 
 class LinkThreat(Stimulus):
+    """Messages are disturbed on the links of a head, or of a unit whose channels are apart."""
+
     threat: Threat
+    """What happens to the messages."""
     channel: Literal["a", "b", "both"] = "both"
+    """The channel whose link is disturbed."""
     towards: Literal["unit", "head", "both"] = "unit"
+    """The direction in which messages are disturbed."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         lists = [
@@ -144,6 +176,8 @@ class LinkThreat(Stimulus):
 
 
 class CutBus(Stimulus):
+    """The interlocking's bus is cut, so no CAN frame passes. The target is `line`."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(True, find("target", self.target, {"line": plant.interlocking.cuts}))
 

@@ -1,4 +1,4 @@
-"""The converters of a head and of a cab, with the figures that docs/systems/train-detection.md gives."""
+"""The converters of a head and of a cab. docs/systems/train-detection/README.md gives their figures."""
 
 from typing import Literal, TypeAlias
 

@@ -30,7 +30,7 @@ class Tone(NamedTuple):
 
 
 class Interference:
-    """Faults add to its lists."""
+    """The traction's harmonics and the noise in the rails. Faults add to its lists."""
 
     def __init__(self, traction: str, rng: np.random.Generator) -> None:
         self.gains: list[float] = []

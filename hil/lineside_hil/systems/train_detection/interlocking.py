@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from lineside_hal.ports import MS, CanFrame, Nanos
 from lineside_hal.sim.board import SimBoard
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.bus import Demand, Kind, State, StatusReader
 from lineside_hil.systems.train_detection.layout import FIRST_SECTION_ID, Layout
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 LADDER = ("75", "120", "180", "270", "270*", "270**")
 """By the number of clear sections ahead. It exercises the codes, and is no railway's table of aspects."""

@@ -13,23 +13,39 @@ SETS = (1, 2, 3, 4)
 
 
 class SectionLayout(Params):
+    """One section of the line."""
+
     kind: Kind = "coded"
+    """The kind of detection."""
     length_m: float = Field(default=900, ge=50, le=2000)
+    """The section's length."""
     set: int | None = Field(default=None, ge=1, le=4)
+    """The variant of the signal that it uses. Without this key, sections take the sets 1 to 4 in turn."""
     codes: Literal[4, 9] = 9
+    """How many codes it can send as a coded circuit."""
     unit: int = Field(default=1, ge=1, le=255)
+    """The ID of the unit that serves it. These must not fall from west to east."""
     east_joint: Literal["insulated", "tuned"] = "insulated"
+    """What separates it from the next section: an insulated joint, or a tuned zone."""
 
 
 class TrainLayout(Params):
+    """One train."""
+
     heading: Direction = "east"
+    """The direction in which it runs."""
     speed_kmh: float = Field(default=100, ge=0, le=400)
+    """Its speed at the start."""
     enters_s: float = Field(default=6, ge=0, le=86_400)
+    """When it reaches the line."""
     start_m: float | None = Field(default=None, ge=-10_000, le=200_000)
-    """Where its first axle is at the start. It takes the place of `enters_s`."""
+    """Where its first axle is at the start. This key takes the place of `enters_s`."""
     cars: int = Field(default=4, ge=1, le=30)
+    """The number of its cars."""
     shunt_ohm: float = Field(default=0.25, ge=0.001, le=100)
+    """The resistance of each axle across the rails."""
     cab: bool = False
+    """Whether it carries a `track-cab` board."""
 
 
 class Place(NamedTuple):
@@ -46,19 +62,27 @@ class Place(NamedTuple):
 
     @property
     def nodes(self) -> tuple[int | None, int | None]:
-        """Where its west and east leads meet the line's circuit."""
+        """The nodes at which its west and east leads meet the line's circuit."""
         return None if self.west is None else 2 * self.west + 1, None if self.east is None else 2 * self.east
 
 
 class Layout(Params):
+    """A line of sections, and the trains on it."""
+
     section: list[SectionLayout] = Field(
         default_factory=lambda: [SectionLayout()], min_length=1, max_length=64
     )
+    """The sections, from west to east. Without this key, there is one section."""
     train: list[TrainLayout] = Field(default_factory=list, max_length=20)
+    """The trains."""
     direction: Direction = "east"
+    """The direction of traffic that the interlocking sets."""
     ballast_ohm_km: float = Field(default=5, ge=0.1, le=10_000)
+    """The resistance of the ballast. It is low when the ballast is wet."""
     traction: Literal["none", "dc", "ac"] = "dc"
+    """The traction supply, whose harmonics are on the rails."""
     channels: Literal["together", "apart"] = "together"
+    """With `apart`, each unit is two boards, such as `unit1a` and `unit1b`."""
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
@@ -91,7 +115,7 @@ class Layout(Params):
         return places
 
     def unit_settings(self, unit: int) -> dict[str, object]:
-        """As that unit's board file would have them."""
+        """Return a unit's settings, as its board file would have them."""
         places = [place for place in self.places() if place.unit == unit]
         heads = {}
         for place in places:

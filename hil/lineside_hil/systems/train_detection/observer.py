@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.train_detection.checks import Obstruction
 from lineside_hil.systems.train_detection.circuit import Track
 from lineside_hil.systems.train_detection.hardware import BLOCK_NS
 from lineside_hil.systems.train_detection.trains import Train
-from lineside_hil.systems.train_detection.verdicts import Obstruction
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 _BLOCKS_PER_POINT = 5
 
@@ -55,7 +55,7 @@ class Observer:
         self._watches = {track.name: _Watch(world, track) for track in tracks}
 
     def look(self) -> None:
-        """What is there now has been there for the whole of the block that has just ended."""
+        """Record what is on the track. It is taken to have been there for the whole of the last block."""
         began = self._scheduler.now - BLOCK_NS
         extents = [train.extent_m for train in self._trains]
         for watch in self._watches.values():

@@ -7,7 +7,10 @@ from lineside_hil.systems.train_detection.hardware import Volts, output_volts
 
 
 class Playback:
-    """`cushion` is the silence that it adds when it runs dry, so that it does not run dry again at once."""
+    """The queue of samples that a board sends.
+
+    `cushion` is the silence that it adds when it runs dry, so that it does not run dry again at once.
+    """
 
     def __init__(self, board: Terminals, port: str, cushion: int = 48) -> None:
         self._cushion = cushion

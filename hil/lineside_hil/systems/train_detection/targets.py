@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from lineside_hil.targets import find
+from lineside_hil.scripting.targets import find
 
 T = TypeVar("T")
 

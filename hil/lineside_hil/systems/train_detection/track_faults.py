@@ -5,14 +5,14 @@ from pydantic import Field
 from lineside_boards.reading import InputError
 from lineside_hal.ports import SAMPLE_RATE
 from lineside_hil.plants.rails import Break
-from lineside_hil.stimuli import Begin, Stimulus
+from lineside_hil.scripting.stimuli import Begin, Stimulus
+from lineside_hil.scripting.targets import adding, find, together
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.bus import Kind
 from lineside_hil.systems.train_detection.circuit import Track
 from lineside_hil.systems.train_detection.interference import Tone
-from lineside_hil.systems.train_detection.railway import Railway
+from lineside_hil.systems.train_detection.plant import Railway
 from lineside_hil.systems.train_detection.targets import each_or_one
-from lineside_hil.targets import adding, find, together
-from lineside_hil.world import World
 
 AXLE_OHM = 0.25
 
@@ -25,7 +25,7 @@ class _DependsOnTheKind(Stimulus):
     """A fault that only some kinds of detection can cope with."""
 
     kind: Kind | None = None
-    """The section's kind in the layout. It goes in the fault's name, where a condition of use can find it."""
+    """The section's kind in the layout. It changes only the fault's name."""
 
     def _require_kind(self, plant: Railway, track: Track) -> None:
         laid = plant.interlocking.sections[track.name].history[0].kind
@@ -35,6 +35,7 @@ class _DependsOnTheKind(Stimulus):
 
 class _AtAPlace(_DependsOnTheKind):
     at_m: float | None = Field(default=None, ge=0)
+    """The distance from the section's west end. Without this key, the fault is in the middle."""
 
     def _place(self, plant: Railway) -> tuple[Track, float]:
         track = find("section", self.target, _tracks(plant))
@@ -47,7 +48,10 @@ class _AtAPlace(_DependsOnTheKind):
 
 
 class Shunt(_AtAPlace):
+    """Something joins the two rails of a section."""
+
     ohm: float = Field(default=AXLE_OHM, ge=0.001, le=1000)
+    """The shunt's resistance."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         track, at_m = self._place(plant)
@@ -55,7 +59,10 @@ class Shunt(_AtAPlace):
 
 
 class BrokenRail(_AtAPlace):
+    """A rail of a section is broken."""
+
     ohm: float | None = Field(default=None, ge=0.001, le=100_000)
+    """The resistance that is left across the break. Without this key, it is that of 100 m of ballast."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         track, at_m = self._place(plant)
@@ -63,6 +70,8 @@ class BrokenRail(_AtAPlace):
 
 
 class Rust(_DependsOnTheKind):
+    """A section, or the whole `line`, is rusty. Wheels make contact only under pulses of 50 V or more."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         tracks = each_or_one(self.target, _tracks(plant))
         for track in tracks:
@@ -74,6 +83,7 @@ class LongVehicle(Stimulus):
     """A vehicle with two axles stands over the middle of a section."""
 
     gap_m: float = Field(default=60, ge=1, le=5000)
+    """The distance between its axles."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         middle = find("section", self.target, _tracks(plant))
@@ -89,8 +99,11 @@ class LongVehicle(Stimulus):
 
 
 class Overspeed(Stimulus):
+    """A train runs too fast."""
+
     lasts = False
     speed_kmh: float = Field(default=600, gt=0, le=1000)
+    """Its new speed."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         train = find("train", self.target, {each.name: each for each in plant.trains})
@@ -98,7 +111,10 @@ class Overspeed(Stimulus):
 
 
 class Ballast(Stimulus):
+    """The ballast of a section, or of the whole `line`, has another resistance."""
+
     ohm_km: float = Field(ge=0.1, le=10_000)
+    """The ballast's resistance."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(
@@ -107,9 +123,10 @@ class Ballast(Stimulus):
 
 
 class WrongLength(Stimulus):
-    """The rails are longer or shorter than the unit's board file says."""
+    """The signal's path in a section, or in the whole `line`, has another length than the board file's."""
 
     percent: float = Field(ge=-99, le=200)
+    """How much longer it is. Below zero, it is shorter."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         tracks = each_or_one(self.target, _tracks(plant))
@@ -117,7 +134,10 @@ class WrongLength(Stimulus):
 
 
 class RailImpedance(Stimulus):
+    """The rails of a section, or of the whole `line`, have another impedance."""
+
     percent: float = Field(ge=-99, le=200)
+    """How much more it is than the adjustment table assumes. Below zero, it is less."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         tracks = each_or_one(self.target, _tracks(plant))
@@ -125,22 +145,29 @@ class RailImpedance(Stimulus):
 
 
 class OpenCapacitors(Stimulus):
+    """A section, or the whole `line`, has lost its compensation capacitors."""
+
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(True, *(track.open_capacitors for track in each_or_one(self.target, _tracks(plant))))
 
 
 class StrongInterference(Stimulus):
-    """The traction's harmonics and the noise are that many times as strong."""
+    """The traction's harmonics and the noise are stronger. The target is `line`."""
 
     gain: float = Field(default=10, ge=0, le=1000)
+    """How many times as strong they are."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         return adding(self.gain, find("target", self.target, {"line": plant.interference.gains}))
 
 
 class StrayTone(Stimulus):
+    """A tone lies across the rails everywhere. The target is `line`."""
+
     hz: float = Field(gt=0, lt=SAMPLE_RATE / 2)
+    """The tone's frequency."""
     peak_v: float = Field(default=1, ge=0.001, le=1000)
+    """The tone's peak level."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         tones = find("target", self.target, {"line": plant.interference.tones})
@@ -148,7 +175,10 @@ class StrayTone(Stimulus):
 
 
 class FailedJoint(Stimulus):
+    """The joint at a head no longer insulates."""
+
     ohm: float = Field(default=0.1, ge=0.001, le=10_000)
+    """The resistance that is left across the joint."""
 
     def prepare(self, world: World, plant: Railway) -> Begin:
         joint = find("head", self.target, plant.equipment.places).joint

@@ -4,10 +4,10 @@ import numpy as np
 
 from lineside_boards.board_file import load_board
 from lineside_hal.ports import SAMPLE_RATE
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.train_detection.hardware import BLOCK, Volts, digitise
 from lineside_hil.systems.train_detection.layout import TrainLayout
 from lineside_hil.systems.train_detection.playback import Playback
-from lineside_hil.world import World
 
 CAR_M = 26
 AXLES_M = (0, 2.5, 19, 21.5)
@@ -61,7 +61,7 @@ class Train:
         return west_m - CAR_M < place_m < east_m + CAR_M
 
     def wheels_near(self, place_m: float) -> Volts:
-        """A row for each axle that came within a metre: its distance east of the place at each sample."""
+        """Return a row for each axle within a metre: its distance east of the place at each sample."""
         reach_m = 1 + float(np.ptp(self._front_m))
         near = np.abs(self.axles_m - place_m) < reach_m
         distances_m: Volts = self._front_m - place_m - self.sign * self._behind_m[near, None]

@@ -5,17 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 
 from lineside_hal.ports import MS
 from lineside_hil.plants import radio
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.cab import SHUNTING_CHANNEL
 from lineside_hil.systems.tren_tierra.post import NOMINAL_W, Post
 from lineside_hil.systems.tren_tierra.train import Train
-from lineside_hil.world import World
 
 STEP_NS = 25 * MS
 SHUNTING_RANGE_KM = 2
 
 
 class Air:
-    """`channels` gives the one on which each post transmits, from 0."""
+    """The radio paths of one band. `channels` gives the one on which each post transmits, from 0."""
 
     def __init__(
         self,
@@ -65,7 +65,10 @@ class Air:
         self.update()
 
     def _strongest(self, train: Train, margins_db: Mapping[int, float]) -> dict[int, tuple[float, str]]:
-        """A path loses the same both ways, so the margin differs only by a post's power."""
+        """Return the strongest signal that a train hears on each channel.
+
+        A path loses the same both ways, so the margin differs only by a post's power.
+        """
         signals = [
             (
                 margins_db[number] + 10 * math.log10(now.forward_w / NOMINAL_W),

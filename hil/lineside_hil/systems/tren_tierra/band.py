@@ -10,6 +10,7 @@ from lineside_hal.sim.scheduler import Phase
 from lineside_hal.sim.terminals import Terminals
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.air import Air
 from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, parent_of
 from lineside_hil.systems.tren_tierra.monitor import PairMonitor
@@ -17,7 +18,6 @@ from lineside_hil.systems.tren_tierra.post import Post
 from lineside_hil.systems.tren_tierra.supply import Supply
 from lineside_hil.systems.tren_tierra.train import Train
 from lineside_hil.systems.tren_tierra.voices import AUDIBLE, Voices
-from lineside_hil.world import World
 
 
 class Band:
@@ -96,7 +96,7 @@ class Band:
         return end
 
     def _wire_gates(self, medium: Medium, centre: Terminals, transmit: Node, receive: Node) -> None:
-        """The centre's two gates on to the transmit pair. Each acts only while its monostable is held."""
+        """Wire the centre's two gates to the transmit pair. Each acts only while its monostable is held."""
         operator = medium.node(f"{self.name}.mouth")
         gates = {
             "talk": medium.link(operator, transmit, None),
@@ -154,7 +154,7 @@ def _holding(board: Board, controller: str) -> Board:
 
 
 def _boards(post: PostLayout, position: str, load: Callable[[str], Board]) -> tuple[Board | None, Board]:
-    """The control unit, or None if the other board is both; and the supervision unit."""
+    """Return a post's control unit and supervision unit. The first is None if one board is both."""
     usual = "control-unit-branch" if position == "branch" else "control-unit"
     control = None if post.board else load(post.control_board or usual)
     name = post.board or post.supervision_board

@@ -6,7 +6,7 @@ from lineside_boards.board import Board
 from lineside_hal.sim.medium import Link, Medium, Node
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.plants import radio
-from lineside_hil.world import World
+from lineside_hil.simulation.world import World
 
 SQUELCH_DBM = -107
 FLOOR_DBM = -125
@@ -14,7 +14,10 @@ SHUNTING_CHANNEL = 3
 
 
 class Cab:
-    """mouth --microphone--> voice <-- the board's tones;  posts, trains --> receiver --speaker--> ear"""
+    """A train's mobile radio, and the paths of its audio.
+
+    mouth --microphone--> voice <-- the board's tones;  posts, trains --> receiver --speaker--> ear
+    """
 
     def __init__(
         self, world: World, medium: Medium, train: str, number: str, board: Board, voice: Node
@@ -58,7 +61,7 @@ class Cab:
 
     @property
     def carrier(self) -> bool:
-        """It acts only while the board's monostable is held."""
+        """Whether it transmits. Its carrier is on only while the board's monostable is held."""
         return bool(self.board.outputs["carrier"] and self.board.outputs["carrier_enable"])
 
     def can_hear(self, station: str, transmitter: Node) -> None:

@@ -7,21 +7,27 @@ from pydantic import Field
 
 from lineside_boards.reading import InputError, unknown
 from lineside_hal.ports import MS
-from lineside_hil.checks import Judge, Windowed
 from lineside_hil.plants.stopwatch import Stopwatch
-from lineside_hil.result import Verdict
-from lineside_hil.systems.tren_tierra.network import Network
-from lineside_hil.world import World
+from lineside_hil.scripting.checks import Judge, Windowed
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.world import World
+from lineside_hil.systems.tren_tierra.plant import Network
 
 MIN_GAIN = 0.2
 """Of the speaker's samples in the listener's. Unrelated sound gives far less over a second or more."""
 
 
 class Voice(Windowed):
+    """A listener hears a speaker with no long break, or never hears that speaker."""
+
     speaker: str
+    """The name of a train for its driver, or of a band for its operator."""
     listener: str
+    """The name of a train for its driver, or of a band for its operator."""
     heard: bool = True
+    """Whether the listener must hear the speaker. If this is false, the speaker must never be heard."""
     max_break_ms: float = Field(default=100, ge=0)
+    """The longest break that is allowed."""
 
     def prepare(self, world: World, plant: Network) -> Judge:
         voices = plant.voices(self.speaker)

@@ -8,16 +8,20 @@ from lineside_boards.reading import InputError, unknown
 from lineside_firmware.runtime import Params
 from lineside_firmware.tren_tierra.alarms import ALARMS, Alarm
 from lineside_hal.ports import MS
-from lineside_hil.checks import Check, Judge
-from lineside_hil.result import Verdict
+from lineside_hil.scripting.checks import Check, Judge
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.call_checks import Voice
-from lineside_hil.systems.tren_tierra.network import Network
-from lineside_hil.world import World
+from lineside_hil.systems.tren_tierra.plant import Network
 
 
-class _Entry(Params):
+class ExpectedAlarm(Params):
+    """One alarm that the centre's table must hold."""
+
     post: int
+    """The post's number."""
     alarm: str
+    """The alarm's name, such as `door`."""
 
 
 def _listed(alarms: Iterable[tuple[int, Alarm]]) -> str:
@@ -25,8 +29,12 @@ def _listed(alarms: Iterable[tuple[int, Alarm]]) -> str:
 
 
 class AlarmTable(Check):
+    """The centre's alarm table holds exactly the expected alarms."""
+
     band: str | None = None
-    expect: list[_Entry]
+    """The band whose table is judged. This key is needed only if there are several bands."""
+    expect: list[ExpectedAlarm]
+    """The alarms. If the list is empty, the check fails until the centre has asked every post."""
 
     def prepare(self, world: World, plant: Network) -> Judge:
         if self.band is None and len(plant.bands) > 1:
@@ -57,11 +65,15 @@ class AlarmTable(Check):
 
 
 class Handover(Check):
-    """Fading can pass a signal back and forth, so only each post's first turn is compared."""
+    """A train's call reaches the centre through certain posts in turn, with no long break."""
 
     train: str
+    """The train's name."""
     via: list[int] = Field(min_length=1)
+    """The posts, in the order in which the call first passes through them. It must end on the last one.
+    Fading can pass a call back and forth, so only each post's first turn is compared."""
     max_break_ms: float = Field(default=100, ge=0)
+    """The longest break that is allowed."""
 
     def prepare(self, world: World, plant: Network) -> Judge:
         _, train = plant.train(self.train)

@@ -4,23 +4,23 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from lineside_hal.ports import MS, SECOND, Nanos
-from lineside_hil.result import Diagram, Plot
+from lineside_hil.simulation.result import Diagram, Plot
+from lineside_hil.simulation.trace import Signal
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.band import Band
 from lineside_hil.systems.tren_tierra.monitor import LOOP_TONE
 from lineside_hil.systems.tren_tierra.standard import is_reply
-from lineside_hil.trace import Signal
-from lineside_hil.world import World
 
 MAX_BANDS = 4
 MAX_POSTS = 8
 
 
 def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram | Plot]:
-    """The whole run for the first few bands, and a close look at each kind of event on the first."""
+    """Draw the whole run for the first few bands, and each kind of event closely on the first."""
     signals, end = world.trace.signals, world.scheduler.now
 
     def lanes(band: Band, port: str, start: Nanos = 0, stop: Nanos = end) -> list[str]:
-        """That port of each post at which it changes."""
+        """Return the signal of that port at each post where it changes."""
         names = (post.signal(port) for post in band.posts.values())
         return [name for name in names if len(signals[name].between(start, stop)) > 1][:MAX_POSTS]
 
@@ -87,7 +87,7 @@ def for_bands(bands: Sequence[Band], world: World) -> Iterator[Diagram | Plot]:
 
 
 def _steps(signal: Signal, end: Nanos) -> list[tuple[float, float]]:
-    """A reading holds until the next."""
+    """Return a signal as a curve in which each reading holds until the next."""
     return [
         (at / SECOND, value)
         for (start, value), (stop, _) in pairwise([*signal.changes, (end, None)])

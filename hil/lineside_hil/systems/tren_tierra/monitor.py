@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from lineside_hal.ports import Nanos
 from lineside_hal.sim.terminals import Terminals
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.standard import TELEGRAM_FSK, Operation, read_supervision
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 SILENCE, FCT, TELEGRAM, LOOP_TONE, LIS = SOUNDS = ("silence", "FCT", "telegram", "loop tone", "LIS")
 

@@ -9,8 +9,8 @@ from lineside_hal.sim.medium import Link, Medium, Node
 from lineside_hal.sim.wiring import wire_audio
 from lineside_hil.plants import radio
 from lineside_hil.plants.line import Pair
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 
 NOMINAL_W = 6
 SOURCES = ("line", "receiver", "nothing")
@@ -112,7 +112,7 @@ class Post:
         self._trains[train] = self._medium.link(voice, self.nodes["radio"], None)
 
     def transmitter(self) -> Node:
-        """Made only for a band that has a mobile to hear it."""
+        """The post's transmitter, which is made only for a band that has a mobile to hear it."""
         node = self._medium.node(f"{self.name}.transmitter")
         self._to_transmitter = {
             "line": self._medium.link(self.nodes["transmit_in"], node),
@@ -121,7 +121,7 @@ class Post:
         return node
 
     def feed(self, supply_v: float, battery_v: float) -> None:
-        """A power unit's voltages take the place of the healthy ones."""
+        """Put a power unit's voltages in the place of the healthy ones."""
         if (supply_v, battery_v) != (self._healthy.supply_v, self._healthy.battery_v):
             self._healthy = replace(self._healthy, supply_v=supply_v, battery_v=battery_v)
             self.conditions = replace(self._healthy, **self.faults)
@@ -144,7 +144,7 @@ class Post:
             self._route()
 
     def signal(self, port: str) -> str:
-        """The trace's name for a port such as "control.radio_gate"."""
+        """Return the trace's name for a port such as "control.radio_gate"."""
         unit, _, port = port.partition(".")
         return f"{self.boards[unit]}.{port}"
 
@@ -253,7 +253,7 @@ class Post:
                 self.supervision.set(port, value)
 
     def _route(self) -> None:
-        """The relays. Each acts only while its board's monostable is held."""
+        """Route the audio as the relays stand. Each acts only while its board's monostable is held."""
         control, supervision, now = self.control.outputs, self.supervision.outputs, self.conditions
         enabled = control["gates_enable"]
         self.seized = supervision["relays_enable"] and supervision["seize"]

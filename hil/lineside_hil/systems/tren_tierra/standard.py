@@ -1,4 +1,7 @@
-"""The tones and telegrams that the plant sends and reads, from docs/systems/tren-tierra.md (TT-1 to TT-7)."""
+"""The tones and telegrams that the plant sends and reads.
+
+They are those of docs/systems/tren-tierra/README.md (TT-1 to TT-7).
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,7 +18,7 @@ _REPLY_MARKS = (0xD, 0xF)
 
 
 class Operation(IntEnum):
-    """Those that the centre sends to supervise its posts."""
+    """The operations that the centre sends to supervise its posts."""
 
     LOOP = 0
     INTERROGATE = 1

@@ -6,10 +6,10 @@ from lineside_boards.board import Board
 from lineside_hal.ports import SECOND
 from lineside_hil.plants.battery import Battery
 from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.layout import PowerLayout
 from lineside_hil.systems.tren_tierra.post import Post
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 FLOAT_V, FAST_V = 14.1, 16.0
 LOAD_A = 4.0
@@ -72,7 +72,7 @@ class Supply:
         self._tick.set(now + SECOND)
 
     def _move_relay(self) -> None:
-        """It latches."""
+        """Move the latching relay that cuts the load off, as the board orders."""
         cut, connect = (self._board.outputs[coil] for coil in ("cut_coil", "connect_coil"))
         if cut and not connect and self._reconnect is None:
             self._reconnect = self._post.switch_off()

@@ -8,12 +8,12 @@ from lineside_hal.ports import MS, SECOND
 from lineside_hal.sim.medium import Medium
 from lineside_hil.plants.radio import RadioPath
 from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 from lineside_hil.systems.tren_tierra.cab import SHUNTING_CHANNEL, Cab
 from lineside_hil.systems.tren_tierra.layout import BandLayout, PostLayout, TrainLayout, parent_of
 from lineside_hil.systems.tren_tierra.standard import EMERGENCY_HZ, PILOT_HZ
 from lineside_hil.systems.tren_tierra.voices import SPEECH_DB
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
 
 SPEAKS_AFTER_NS = 500 * MS
 
@@ -104,7 +104,7 @@ class Train:
         }
 
     def reaches_centre(self, via: int, emergency: bool = False) -> None:
-        """`via` is the post whose receiver the centre hears this train through, or 0.
+        """Record the post, `via`, whose receiver the centre hears this train through, or 0.
 
         A mobile that an `emergency` is displacing has lost its call, which is no break in it.
         """

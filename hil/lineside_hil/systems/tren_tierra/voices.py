@@ -10,8 +10,8 @@ from lineside_hal.dsp.levels import BLOCK, RATE, Samples, to_power
 from lineside_hal.ports import SECOND, Nanos
 from lineside_hal.sim.audio import AudioMedium
 from lineside_hal.sim.medium import Medium, Node
-from lineside_hil.trace import Shape
-from lineside_hil.world import World
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.simulation.world import World
 
 AUDIBLE = to_power(-12)
 SPEECH_DB = -6
@@ -19,7 +19,10 @@ _SLICE = RATE // 10
 
 
 class Voices:
-    """People go by the name of their train, and the operator by the band's."""
+    """Who speaks on a band, and whom each person hears.
+
+    People go by the name of their train, and the operator by the band's.
+    """
 
     def __init__(
         self, world: World, medium: Medium, band: str, mouths: Mapping[str, Node], ears: Mapping[str, Node]
@@ -67,7 +70,7 @@ class _Meter:
 
     def __init__(self, medium: AudioMedium, voices: Voices) -> None:
         self._speaking = voices.speaking
-        self._said: dict[str, Samples] = {name: np.zeros(BLOCK) for name in voices.mouths}
+        self._speech: dict[str, Samples] = {name: np.zeros(BLOCK) for name in voices.mouths}
         self._counts = dict.fromkeys(voices.ears, 0)
         self._sums: dict[tuple[str, str], dict[int, Samples]] = defaultdict(
             lambda: defaultdict(lambda: np.zeros(3))
@@ -78,19 +81,19 @@ class _Meter:
             medium.tap(ear, partial(self._hear, name))
 
     def gain(self, speaker: str, listener: str, start: Nanos, end: Nanos) -> float:
-        """How much of the one's voice, as an amplitude, is in what the other heard."""
+        """Return how much of the speaker's voice, as an amplitude, is in what the listener heard."""
         first, last = (at * RATE // SECOND // _SLICE for at in (start, end))
         slices = [sums for index, sums in self._sums[speaker, listener].items() if first <= index <= last]
         own, direct, rebroadcast = np.sum([np.zeros(3), *slices], axis=0)
         return float(max(direct, rebroadcast, 0) / own) if own else 0
 
     def _say(self, name: str, samples: Samples) -> None:
-        self._said[name] = np.concatenate((self._said[name][-BLOCK:], samples))
+        self._speech[name] = np.concatenate((self._speech[name][-BLOCK:], samples))
 
     def _hear(self, listener: str, samples: Samples) -> None:
         index = self._counts[listener] // _SLICE
         self._counts[listener] += len(samples)
-        for speaker, said in self._said.items():
+        for speaker, speech in self._speech.items():
             if self._speaking[speaker] and speaker != listener:
-                now, before = said[BLOCK:], said[:-BLOCK]
+                now, before = speech[BLOCK:], speech[:-BLOCK]
                 self._sums[speaker, listener][index] += (now @ now, now @ samples, before @ samples)

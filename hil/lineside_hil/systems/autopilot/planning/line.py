@@ -1,4 +1,4 @@
-"""Line files, format 1. docs/systems/autopilot-planning.md describes it."""
+"""Line files, format 1. docs/systems/autopilot/planning.md describes it."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ from lineside_boards.reading import read_toml, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_boards.warning import warn
 from lineside_firmware.runtime import Params
-from lineside_hil.absurdities import short_stretches
+from lineside_hil.plants.absurdities import short_stretches
 from lineside_hil.plants.train import Stock, Terrain
 
 FORMAT = 1
@@ -26,8 +26,12 @@ Place = Annotated[float, Field(ge=0, le=100_000)]
 
 
 class _Named(Params):
+    """A station or a signal."""
+
     name: str = Field(min_length=1, max_length=40)
+    """Its name, which no other station or signal may have."""
     at_m: Place
+    """Its place."""
 
     @field_validator("name")
     @classmethod
@@ -38,10 +42,12 @@ class _Named(Params):
 
 
 class Station(_Named):
-    """`at_m` is where the cab stops."""
+    """A station. Its `at_m` is where the cab stops."""
 
     doors: Literal["right", "left", "both"] = "right"
+    """The side on which the platform is."""
     dwell_s: float = Field(default=20, ge=5, le=600)
+    """How long a train stands there."""
 
     @property
     def sides(self) -> tuple[str, ...]:
@@ -49,13 +55,19 @@ class Station(_Named):
 
 
 class Signal(_Named):
+    """A signal, which can stop a train between two stations."""
+
     overlap_m: float = Field(default=80, ge=0, le=1000)
-    """How far beyond it the danger begins."""
+    """How far beyond the signal the danger begins."""
 
 
 class _Stretch(Params):
+    """A length of track."""
+
     from_m: Place
+    """Where it begins."""
     to_m: Place
+    """Where it ends."""
 
     @model_validator(mode="after")
     def _has_a_length(self) -> Self:
@@ -65,26 +77,42 @@ class _Stretch(Params):
 
 
 class Limit(_Stretch):
+    """A speed limit on a length of track."""
+
     kmh: float = Field(ge=20, le=85)
+    """The limit. It holds until the train's tail has left that length of track."""
 
 
 class Gradient(_Stretch):
+    """A length of track that climbs or descends."""
+
     percent: float = Field(ge=-4, le=4)
-    """Positive uphill."""
+    """The gradient, which is positive uphill."""
 
 
 class Line(Params):
+    """One track in one direction, as a line file describes it."""
+
     description: str = ""
+    """Free text."""
     length_m: Place
+    """The distance to the buffers."""
     max_kmh: float = Field(default=75, ge=20, le=85)
+    """The speed limit of the whole line."""
     acceleration_mps2: float = Field(default=0.85, ge=0.6, le=1)
+    """The planned acceleration on the level. A climb gets less."""
     braking_mps2: float = Field(default=0.8, ge=0.65, le=0.85)
+    """The planned deceleration on the level. A descent gets less."""
     depot: bool = False
-    """The 4.8 kHz wire runs from the start of the line to the first station."""
+    """Whether the 4.8 kHz wire runs from the start of the line to the first station."""
     station: list[Station] = Field(min_length=2, max_length=100)
+    """The stations, in order, and at least 200 m apart."""
     signal: list[Signal] = Field(default_factory=list, max_length=200)
+    """The signals."""
     limit: list[Limit] = Field(default_factory=list, max_length=500)
+    """The lower speed limits."""
     gradient: list[Gradient] = Field(default_factory=list, max_length=500)
+    """The gradients. The rest of the line is level."""
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
@@ -118,7 +146,7 @@ class Line(Params):
         return Terrain((each.from_m, each.to_m, each.percent) for each in self.gradient)
 
     def limit_kmh(self, front_m: float) -> float:
-        """A limit holds while any part of the train is in it."""
+        """Return the speed limit for a train there. A limit holds while any part of the train is in it."""
         return min(
             [
                 self.max_kmh,
@@ -136,6 +164,6 @@ def load_line(name: str | Path, folder: Path = Path()) -> Line:
     path = catalogue.locate("line", name, shipped_lines(), folder)
     with located(name):
         line = validate(Line, read_toml(path, FORMAT))
-    for doubt in short_stretches({"limit": line.limit, "gradient": line.gradient}):
-        warn(path, doubt)
+    for warning in short_stretches({"limit": line.limit, "gradient": line.gradient}):
+        warn(path, warning)
     return line

@@ -24,18 +24,27 @@ _EMERGENCY_MPS2 = min(
 
 
 def past_segments(profile: Profile, places_m: Samples, speeds_mps: Samples, widened: Samples) -> float:
-    """In PA or CMC. It runs just inside SD1's threshold, and then pulls away from the worst place."""
+    """Return the furthest that a train can get in PA or CMC.
+
+    It runs just inside SD1's threshold, and then pulls away from the worst place.
+    """
     thresholds_ns = np.where(widened, by_time.WIDE_THRESHOLD_NS, by_time.THRESHOLD_NS)
     return _reach_m(profile, places_m, speeds_mps * SEGMENT_NS / thresholds_ns, by_time.EXPIRY_NS / SECOND)
 
 
 def past_limit(profile: Profile, place_m: float, speed_mps: float) -> float:
-    """In CML. It passes the place where its limit falls at the old limit, and pulls away."""
+    """Return the furthest that a train can get in CML.
+
+    It passes the place where its limit falls at the old limit, and pulls away.
+    """
     return _reach_m(profile, np.array([place_m]), np.array([speed_mps]), CmlSafetyParams().delay_s)
 
 
 def _reach_m(profile: Profile, places_m: Samples, speeds_mps: Samples, trips_s: float) -> float:
-    """It is empty while it pulls, and full while it brakes, on the steepest descent that it could meet."""
+    """Return where a train that pulls away is stopped, at the worst.
+
+    It is empty while it pulls, and full while it brakes, on the steepest descent that it could meet.
+    """
     near = (profile.places_m >= places_m[0]) & (profile.places_m <= places_m[-1] + 2 * STOCK.length_m)
     gravity_mps2 = profile.gravity_mps2[near].max()
     pulls_mps2 = np.array([STOCK.pull_n(speed) for speed in speeds_mps]) / STOCK.tare_kg

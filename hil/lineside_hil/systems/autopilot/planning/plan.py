@@ -52,7 +52,7 @@ class Programme:
     zones: Sequence[Zone]
 
     def speed_mps(self, at_m: float) -> float:
-        """0 off its ends."""
+        """Return the speed that it orders at that place, which is 0 beyond its ends."""
         index = bisect_right(self.crossings_m, at_m)
         if not 0 < index < len(self.crossings_m):
             return 0
@@ -85,7 +85,7 @@ class Plan:
 
 
 def load_plan(name: str | Path) -> Plan:
-    """For a shipped line by name, or a file."""
+    """Return the carpet's plan for a shipped line by name, or for a file."""
     line = load_line(name)
     with located(name):
         return plan_carpet(line)
@@ -166,7 +166,7 @@ def _approach(line: Line, profile: Profile, running: Programme, signal: Signal) 
 
 
 def _reach_m(profile: Profile, programme: Programme, from_m: float, dead_m: float) -> float:
-    """The furthest that a train can get in any mode that protects a signal."""
+    """Return the furthest that a train can get in any mode that protects a signal."""
     places_m, speeds_mps = _speeds(programme, from_m, dead_m)
     widened = np.array(
         [any(z.tone == "SE" and z.from_m <= at <= z.to_m for z in programme.zones) for at in places_m]
@@ -183,14 +183,14 @@ def _reach_m(profile: Profile, programme: Programme, from_m: float, dead_m: floa
 
 
 def _speeds(programme: Programme, from_m: float, to_m: float) -> tuple[Samples, Samples]:
-    """Its crossings between those places, and its speed at each."""
+    """Return a programme's crossings between those places, and its speed at each."""
     places_m = np.array(programme.crossings_m)
     inside = (places_m >= from_m) & (places_m <= to_m)
     return places_m[inside], np.gradient(places_m)[inside] / SEGMENT_S
 
 
 def _shortest(from_m: float, span_m: float) -> list[float]:
-    """Crossings at the least spacing, away from one that exists."""
+    """Return crossings at the least spacing, going away from one that exists."""
     step_m = math.copysign(SLOWEST_MPS * SEGMENT_S, span_m)
     return [from_m + step_m * count for count in range(1, math.ceil(span_m / step_m) + 1)]
 
@@ -201,7 +201,7 @@ def _widened(profile: Profile, stop_m: float) -> Zone:
 
 
 def _fast_zones(profile: Profile, from_m: float, to_m: float, stops_m: Sequence[float]) -> Iterator[Zone]:
-    """VM lies wherever a train at 50 km/h could still slow for what is ahead."""
+    """Return the VM zones: wherever a train at 50 km/h could still slow for what is ahead."""
     ceilings_mps = profile.limits_mps.copy()
     ceilings_mps[np.searchsorted(profile.places_m, stops_m)] = 0
     allowed = profile.slowing_for(ceilings_mps, profile.places_m) >= VM_KMH * KMH - 1e-6

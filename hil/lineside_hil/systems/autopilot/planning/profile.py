@@ -54,19 +54,19 @@ class Profile:
         self._shed = 2 * _GRID_M * np.cumsum(braking_mps2)
 
     def braking_mps(self, from_m: Samples, stop_m: float) -> Samples:
-        """The speed at each place from which the train just stops."""
+        """Return the speed at each place from which the train just stops."""
         return np.sqrt(np.maximum(0, self._at(self._shed, stop_m) - self._at(self._shed, from_m)))
 
     def accelerating_mps(self, start_m: float, to_m: Samples) -> Samples:
         return np.sqrt(np.maximum(0, self._at(self._gained, to_m) - self._at(self._gained, start_m)))
 
     def slowing_for(self, ceilings_mps: Samples, places_m: Samples) -> Samples:
-        """The highest speeds from which the train can still keep under every ceiling ahead."""
+        """Return the highest speeds from which the train can still keep under every ceiling ahead."""
         shed = self._at(self._shed, places_m)
         return np.sqrt(np.maximum(0, np.minimum.accumulate((ceilings_mps**2 + shed)[::-1])[::-1] - shed))
 
     def leg(self, start: tuple[float, float | None], end: tuple[float, float | None]) -> list[float]:
-        """The crossings between two places. Each has its speed, or None for a stop."""
+        """Return the crossings between two places. Each place has its speed, or None for a stop."""
         (from_m, from_mps), (to_m, to_mps) = start, end
         after: list[float] = []
         if from_mps is None:

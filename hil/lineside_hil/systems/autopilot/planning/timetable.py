@@ -39,7 +39,7 @@ _TIME = re.compile(
 
 
 def parse_time(text: str) -> int:
-    """In seconds. A bare number is refused, since it could be either unit."""
+    """Return a time in seconds. A bare number is refused, since it could be in either unit."""
     if not (match := _TIME.fullmatch(text.replace("\u00a0", " ").strip())):
         raise InputError(
             f"found {quoted(text)}; allowed: minutes and seconds, as 42:15 or 42'15\", or 1:02:50"
@@ -49,7 +49,7 @@ def parse_time(text: str) -> int:
 
 
 def clock(seconds: float | Fraction) -> str:
-    """As minutes and seconds, with a tenth if it has one."""
+    """Write a time as minutes and seconds, with a tenth if it has one."""
     minutes, tenths = divmod(round(abs(float(seconds)) * 10), 600)
     return f"{'-' * (seconds < 0)}{minutes}:{tenths / 10:04.1f}".removesuffix(".0")
 
@@ -108,7 +108,7 @@ class Call(NamedTuple):
 
 
 def running_profile(plan: Plan, profile: str) -> Sequence[Call]:
-    """The times from leaving the first station, with every signal clear."""
+    """Return the times from leaving the first station, with every signal clear."""
     reference_s = RunningParams().reference_ms(Running.NORMAL, PROFILE_HZ[profile]) / 1000
     stations = plan.line.station
     calls, now_s = [Call(stations[0].name, 0, 0)], 0

@@ -7,9 +7,8 @@ from functools import partial
 from lineside_hal.ports import from_s
 from lineside_hil.systems.gsmr.modem.port import ModemError, Port
 from lineside_hil.systems.gsmr.network.exchange import MAX_SLOTS
-from lineside_hil.systems.gsmr.network.groups import GroupCall
 from lineside_hil.systems.gsmr.network.network import Network
-from lineside_hil.systems.gsmr.network.parties import Leg, Party
+from lineside_hil.systems.gsmr.network.parties import GroupCall, Leg, Party
 from lineside_hil.systems.gsmr.standards import EMERGENCIES, Priority, Service, Stage
 
 NOT_ALLOWED, NO_NETWORK, BAD_PARAMETERS = 3, 30, 50
@@ -66,7 +65,7 @@ class CallCommands:
             raise ModemError(NOT_ALLOWED)
 
     def hold(self, port: Port, fields: list[str]) -> None:
-        """+CHLD: 1x ends call x, 2 swaps, and 3 makes a conference."""
+        """Carry out +CHLD: 1x ends call x, 2 swaps, and 3 makes a conference."""
         party, (choice,) = self._party, fields
         chosen = [leg for leg in party.legs if f"1{leg.slot}" == choice]
         can_swap = party.legs and not party.joined and all(leg.rate is None for leg in party.legs)

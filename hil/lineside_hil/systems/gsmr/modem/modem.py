@@ -8,9 +8,8 @@ from lineside_hal.ports import from_s
 from lineside_hil.systems.gsmr.modem.calls import BAD_PARAMETERS, NO_NETWORK, CallCommands
 from lineside_hil.systems.gsmr.modem.port import ModemError, Port, parameters
 from lineside_hil.systems.gsmr.network.cells import RADIO_FAILURE
-from lineside_hil.systems.gsmr.network.groups import GroupCall
 from lineside_hil.systems.gsmr.network.network import Network
-from lineside_hil.systems.gsmr.network.parties import Leg, News, Party
+from lineside_hil.systems.gsmr.network.parties import GroupCall, Leg, News, Party
 from lineside_hil.systems.gsmr.standards import ALL_DRIVERS, EMERGENCIES, SHUNTING_GROUPS, Service, Stage
 
 BOOT_S = 3
@@ -30,7 +29,7 @@ _SETTINGS = {
 
 
 class Modem:
-    """It is on and has its default settings when the run begins."""
+    """A cab radio's modem. It is on, with its default settings, when the run begins."""
 
     def __init__(self, network: Network, party: Party) -> None:
         assert party.mobile is not None
@@ -71,7 +70,10 @@ class Modem:
             self.ports[port].receive(data)
 
     def restart(self) -> None:
-        """Its calls and settings are lost. Its functional number and the SIM's groups are not."""
+        """Restart the modem.
+
+        Its calls and settings are lost. Its functional number and the SIM's groups are not.
+        """
         self._is_up = self.is_hung = False
         for port in self.ports:
             if port.on_abort is not None:
@@ -168,7 +170,10 @@ class Modem:
         self._context.after(SERVICE_S, answer)
 
     def _forward(self, port: Port, found: list[str]) -> None:
-        """Mode 3 registers a number for one reason, and 4 erases one reason or, with reason 4, all."""
+        """Set or erase call forwarding.
+
+        Mode 3 registers a number for one reason, and 4 erases one reason or, with reason 4, all.
+        """
         reason, mode, old = int(found[0]), found[1], self._party.forwarding
         if mode == "3" and 0 <= reason < 4 and found[2].isdigit():
             new = old | {reason: found[2]}
@@ -266,7 +271,7 @@ class Modem:
         self._announce(f"+CRING: {kind}" if self._settings["+CRC"] == "1" else "RING")
 
     def _show_texts(self) -> None:
-        """They wait until the radio has asked for them to be shown."""
+        """Show the unread texts, once the radio has asked for them to be shown."""
         while self._unread and self._settings["+CNMI"] == "2,2" and not self.is_hung:
             sender, words = self._unread.pop(0)
             is_plain = all(char in "\r\nñÑéüÜ¿¡" or " " <= char <= "~" for char in words)

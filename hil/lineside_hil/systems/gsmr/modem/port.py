@@ -18,7 +18,10 @@ _PARAMETER = re.compile(r' *(?:"(?P<string>[^"]*)"|(?P<plain>[^",]*)) *(?P<comma
 
 
 class ModemError(Exception):
-    """Its argument is a number of +CME ERROR, or from 300 of +CMS ERROR. With none, it is a plain ERROR."""
+    """A command that the modem refuses.
+
+    Its argument is a number of +CME ERROR, or from 300 of +CMS ERROR. With none, it is a plain ERROR.
+    """
 
 
 def parameters(text: str) -> list[str]:
@@ -45,7 +48,7 @@ class Host(Protocol):
 class Port:
     def __init__(self, context: Context, host: Host, name: str) -> None:
         self._context, self._host = context, host
-        self._luck = context.world.luck(name)
+        self._random = context.world.random(name)
         self.write: Callable[[bytes], None] = lambda data: None
         self._free_at: Nanos = 0
         self.reset()
@@ -81,7 +84,7 @@ class Port:
 
     def say(self, line: str) -> None:
         if "chatter" in self._host.quirks:
-            self.send(f"\r\n{self._luck.choice(CHATTER)}\r\n".encode())
+            self.send(f"\r\n{self._random.choice(CHATTER)}\r\n".encode())
         self.send(f"\r\n{line}\r\n".encode("latin-1", "replace"))
 
     def finish(self, result: str) -> None:
@@ -97,13 +100,13 @@ class Port:
             )
 
     def send(self, data: bytes) -> None:
-        """Bytes take their time on the wire, and keep their order."""
+        """Send bytes, which take their time on the wire and keep their order."""
         for piece in self._pieces(data):
             self._free_at = max(self._free_at, self._context.now + THINK_NS) + from_s(BYTE_S * len(piece))
             self._context.world.scheduler.at(self._free_at, partial(self.write, piece))
 
     def _pieces(self, data: bytes) -> Iterator[bytes]:
-        while "split" in self._host.quirks and len(data) > (size := self._luck.randint(1, 7)):
+        while "split" in self._host.quirks and len(data) > (size := self._random.randint(1, 7)):
             yield data[:size]
             data = data[size:]
             self._free_at += 2 * MS
@@ -121,7 +124,7 @@ class Port:
             self.fail(error)
 
     def _run(self, line: str) -> None:
-        if "errors" in self._host.quirks and self._luck.random() < 0.2:
+        if "errors" in self._host.quirks and self._random.random() < 0.2:
             raise ModemError(100)
         while line:
             if not (command := _COMMAND.match(line)):

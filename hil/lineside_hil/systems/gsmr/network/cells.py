@@ -48,7 +48,7 @@ class Cell:
 
     @property
     def is_up(self) -> bool:
-        """Without its first carrier, no mobile can find it."""
+        """Whether mobiles can use it. Without its first carrier, no mobile can find it."""
         return self.is_linked and self.planned.channels[0] in self.on_air
 
     @property
@@ -56,23 +56,26 @@ class Cell:
         return CHANNELS_PER_TRANSCEIVER * len(self.on_air) * self.is_up - len(self.channels)
 
     def radiate(self, loss_db: float, silent: list[str]) -> None:
-        """`silent` names the repeaters that give nothing."""
+        """Work out its level along the track. `silent` names the repeaters that give nothing."""
         levels = [level_dbm for owner, level_dbm in self._medians if owner not in silent]
         best_dbm = np.max(levels, axis=0) if levels else NOTHING_DBM
         self._level_dbm: list[float] = (best_dbm + self._shadow_db - loss_db).tolist()
 
     def level_dbm(self, point: int) -> float | None:
-        """None if it is off the air, or out of sight."""
+        """Return its level at a point, or None if it is off the air or out of sight."""
         is_heard = self._span.start <= point < self._span.stop and self.is_up
         return self._level_dbm[point - self._span.start] if is_heard else None
 
     def planned_dbm(self, point: int) -> float:
-        """The median that the plan expects."""
+        """Return the median level that the plan expects at a point."""
         is_near = self._span.start <= point < self._span.stop
         return float(self._planned_dbm[point - self._span.start]) if is_near else NOTHING_DBM
 
     def take(self, priority: int, lose: Callable[[str], None]) -> Channel | None:
-        """A full cell gives up its least important call, and the latest of those, to a more important one."""
+        """Take a channel for a call, or return None if there is none.
+
+        A full cell gives up its least important call, and the latest of those, to a more important one.
+        """
         if self.free <= 0:
             if (victim := self._victim(priority)) is None:
                 return None
@@ -87,7 +90,7 @@ class Cell:
         return channel
 
     def equip(self, on_air: list[int], is_linked: bool) -> None:
-        """The calls on a carrier end with it."""
+        """Set which carriers are on the air. The calls on a carrier end with it."""
         self.on_air, self.is_linked = [each for each in self.planned.channels if each in on_air], is_linked
         for channel in list(self.channels):
             if channel in self.channels and not (self.is_up and channel.carrier in self.on_air):
@@ -106,7 +109,10 @@ def _shadows(context: Context, name: str, points: int) -> Floats:
 
 
 def build_cells(context: Context, plan: Plan) -> dict[str, Cell]:
-    """What stands near the track shadows every cell, so half of the variance is common to them."""
+    """Make the plan's cells, each with its own shadowing.
+
+    What stands near the track shadows every cell, so half of the variance is common to them.
+    """
     common = _shadows(context, "shadow", len(plan.track.km))
     cells = {planned.name: Cell(context, plan, planned, common) for planned in plan.cells}
     for cell in cells.values():

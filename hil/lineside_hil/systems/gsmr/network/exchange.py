@@ -29,7 +29,7 @@ class Exchange:
         self._context, self._directory = context, directory
 
     def dial(self, party: Party, number: str, priority: int, rate: int | None = None) -> Leg:
-        """A priority above the subscriber's own is lowered."""
+        """Begin a call. A priority above the subscriber's own is lowered."""
         highest = Priority.CONTROL_COMMAND if number == BLOCK_CENTRE else Priority.DRIVERS_GROUP
         leg = self._add(party, Stage.DIALLING, number, max(priority, highest.value), rate)
         leg.set_up = self._context.quality.begin("set_up_s", party.began())
@@ -92,7 +92,7 @@ class Exchange:
         return True
 
     def send_data(self, leg: Leg, data: bytes) -> None:
-        """Ten bits carry a byte, and nothing passes during a handover."""
+        """Send data on a call. Ten bits carry a byte, and nothing passes during a handover."""
         if leg.rate is None or leg.stage is not Stage.ACTIVE or (other := leg.other) is None:
             return
         breaks = (each.party.mobile.breaks_until for each in (leg, other) if each.party.mobile)
@@ -109,7 +109,10 @@ class Exchange:
         self._context.world.scheduler.at(leg.busy_until + from_s(DATA_S), arrive)
 
     def send_text(self, party: Party, number: str, words: str, then: Callable[[bool], None]) -> None:
-        """`then` is told whether the network took it. That keeps it until it can be delivered."""
+        """Send a text. `then` is told whether the network took it.
+
+        The network keeps it until it can be delivered.
+        """
         timing = self._context.quality.begin("texts_in_time", party.began())
 
         def submit() -> None:
@@ -168,7 +171,7 @@ class Exchange:
             self.end(leg, NO_CHANNEL)
 
     def _route(self, leg: Leg, number: str | None = None) -> None:
-        """`number` is where it has been forwarded to. That happens once at most."""
+        """Find the other end of a call. `number` is where it was forwarded, which happens once at most."""
         callee = self._directory.find(leg.party, number or leg.number)
         if leg.cause:
             return

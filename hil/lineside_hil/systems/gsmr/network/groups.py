@@ -1,39 +1,18 @@
 """Group, broadcast and emergency calls. Each takes one channel in every cell of its area (GR-11)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 
-from lineside_hal.ports import SECOND, Nanos
+from lineside_hal.ports import SECOND
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.layout import Stretch
-from lineside_hil.systems.gsmr.network.cells import Cell, Channel
-from lineside_hil.systems.gsmr.network.parties import Directory, News, Party
-from lineside_hil.systems.gsmr.quality import Timing
+from lineside_hil.systems.gsmr.network.cells import Cell
+from lineside_hil.systems.gsmr.network.parties import Directory, GroupCall, News, Party
 from lineside_hil.systems.gsmr.standards import EMERGENCIES, Priority, Service
 
 FAST_SET_UP_S, SET_UP_S, NOTIFY_S = (0.8, 1.2), (1.6, 2.4), (0.1, 0.3)
 SILENCE_NS = 60 * SECOND
 """A call that its originator has left ends when nobody has talked for this long."""
-
-
-@dataclass(eq=False)
-class GroupCall:
-    service: Service
-    group: int
-    area: int
-    priority: int
-    cells: Sequence[Cell]
-    originator: Party | None
-    spoke_at: Nanos
-    channels: dict[Cell, Channel] = field(default_factory=dict)
-    notified: dict[Party, bool] = field(default_factory=dict)
-    """Those who know of it, and whether each has left it."""
-    joining: dict[Party, Timing] = field(default_factory=dict)
-    talker: Party | None = None
-
-    def __str__(self) -> str:
-        return f"{'emergency' if self.group in EMERGENCIES else self.service.name.lower()} call {self.group}"
 
 
 class Groups:
@@ -50,7 +29,10 @@ class Groups:
         call: tuple[Service, int, int],
         then: Callable[[GroupCall | None], None],
     ) -> Callable[[], None]:
-        """`call` is a service, a group and a priority. Return a function that abandons it."""
+        """Begin a call, and return a function that abandons it.
+
+        `call` is a service, a group and a priority.
+        """
         service, group, priority = call
         is_emergency, quality = group in EMERGENCIES, self._context.quality
         priority = max(priority, (Priority.EMERGENCY if is_emergency else Priority.DRIVERS_GROUP).value)
@@ -106,7 +88,7 @@ class Groups:
         return call.talker is party
 
     def look(self, party: Party) -> None:
-        """A member hears of each call whose area it enters, and is out of one whose area it leaves."""
+        """Tell a member of each call whose area it has entered, and take it out of any that it has left."""
         for call in list(self.calls):
             if not self._reaches(call, party):
                 if party.joined is call:
@@ -140,7 +122,7 @@ class Groups:
     def _make(
         self, party: Party, cell: Cell, service: Service, group: int, priority: int
     ) -> GroupCall | None:
-        """A call of that group that is already on in the cell is joined instead."""
+        """Start a call, or join one of that group that is already on in the cell."""
         call = next(
             (c for c in self.calls if (c.service, c.group) == (service, group) and cell in c.channels), None
         )
@@ -160,7 +142,10 @@ class Groups:
         return call
 
     def _area(self, cell: Cell, priority: int) -> tuple[int, int, list[Cell]]:
-        """Where the scenario gives none, it is the cell and its neighbours."""
+        """Return the number of a call's area, its priority and its cells.
+
+        Where the scenario gives none, it is the cell and its neighbours.
+        """
         for number, area in enumerate(self._areas, 1):
             if area.holds(cell.planned.km):
                 return (
@@ -185,7 +170,7 @@ class Groups:
             self.look(party)
 
     def _tend(self, call: GroupCall) -> None:
-        """Each second it tries again for the cells that had no channel for it."""
+        """Try again, each second, for the cells that had no channel for the call."""
         is_silent = call.talker is None and self._context.now - call.spoke_at >= SILENCE_NS
         if call.originator is None and is_silent:
             self.end(call)

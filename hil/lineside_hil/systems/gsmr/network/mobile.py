@@ -8,12 +8,12 @@ from statistics import fmean
 from typing import NamedTuple
 
 from lineside_hal.ports import MS, SECOND, Nanos, from_s
+from lineside_hil.simulation.trace import Shape
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.layout import HandsetLayout
 from lineside_hil.systems.gsmr.network.cells import RADIO_FAILURE, Cell, Channel
 from lineside_hil.systems.gsmr.planning.plan import Plan
 from lineside_hil.systems.gsmr.planning.propagation import NOTHING_DBM
-from lineside_hil.trace import Shape
 
 MEASURE_NS = 480 * MS
 WINDOW = 4
@@ -50,7 +50,7 @@ class Mobile:
     ) -> None:
         self._context, self._plan, self._cells, self._layout = context, plan, cells, layout
         self.name, self._max_distance_km = layout.name, max_distance_km
-        self._luck = context.world.luck(f"mobile {layout.name}")
+        self._random = context.world.random(f"mobile {layout.name}")
         self.cell: Cell | None = None
         self.channel: Channel | None = None
         self.level_dbm = NOTHING_DBM
@@ -84,11 +84,14 @@ class Mobile:
 
     @property
     def is_heard(self) -> bool:
-        """It may still believe itself on a cell that it can no longer reach."""
+        """Whether its cell hears it. It may believe itself on a cell that it can no longer reach."""
         return self.cell is not None and not self.shields and not self._bad
 
     def seize(self, priority: int, lose: Callable[[str], None]) -> bool:
-        """All of a mobile's calls share one channel, at the priority of the most important."""
+        """Take a channel, and return whether it has one.
+
+        All of a mobile's calls share one channel, at the priority of the most important.
+        """
         if self.channel is None and self.cell is not None and self.is_heard:
             self.channel = self.cell.take(priority, partial(self._lose, lose))
             self.cells_in_call, self._wanted_since = {self.cell.name}, None
@@ -121,7 +124,7 @@ class Mobile:
         noise_db = self._plan.line.budget.time_db
         for cell in () if self.shields else self._cells:
             if (level_dbm := cell.level_dbm(point)) is not None:
-                levels[cell] = level_dbm + self._luck.gauss(0, noise_db)
+                levels[cell] = level_dbm + self._random.gauss(0, noise_db)
         self._window.append(levels)
         self._bad = 0 if self.cell and self._quality_db(self.cell, levels) >= LEAST_DB else self._bad + 1
         if self.channel is not None and self._bad >= WINDOW:
@@ -151,7 +154,7 @@ class Mobile:
         return sum(levels.get(cell, NOTHING_DBM) for levels in self._window) / len(self._window)
 
     def _reselect(self, levels: dict[Cell, float]) -> None:
-        """With no call of its own it may go to any cell, listed or not."""
+        """Choose a cell while it has no call. It may then go to any cell, listed or not."""
         best = max(levels, key=levels.__getitem__, default=None)
         if best is not None and self._quality_db(best, levels) >= LEAST_DB:
             if self.cell is None or self._bad or self._mean_dbm(best) > self._mean_dbm(self.cell) + BETTER_DB:
@@ -186,11 +189,14 @@ class Mobile:
         return own.neighbours
 
     def _hand_over(self, old: Channel, target: Cell, cause: str) -> None:
-        """The call breaks until an access burst gets through. If none does in time, it goes back."""
+        """Move the call to another cell.
+
+        The call breaks until an access burst gets through. If none does in time, it goes back.
+        """
         context, began = self._context, self._wanted_since or self._context.now
         margin_db = self._quality_db(target, self._window[-1]) - LEAST_DB
-        break_s = self._luck.uniform(*RETUNE_S)
-        while break_s <= GIVES_UP_S and self._luck.gauss(margin_db, 2) < 0:
+        break_s = self._random.uniform(*RETUNE_S)
+        while break_s <= GIVES_UP_S and self._random.gauss(margin_db, 2) < 0:
             break_s += ACCESS_S
         new = target.take(old.priority, old.lose) if break_s <= GIVES_UP_S else None
         context.quality.add("handover_success", new is not None)
@@ -213,7 +219,7 @@ class Mobile:
         self._move(target)
 
     def _fail_link(self, channel: Channel) -> None:
-        """No other cell took the call in time, so it counts as a handover that failed."""
+        """Lose the call. No other cell took it in time, so this counts as a handover that failed."""
         self._context.quality.add("handover_success", False)
         channel.release()
         channel.lose(RADIO_FAILURE)

@@ -31,7 +31,7 @@ class Network:
         self.directory = Directory(context, layout.barred)
         self.exchange = Exchange(context, self.directory)
         self.groups = Groups(context, self.directory, list(self.cells.values()), layout.group_area)
-        self._luck = context.world.luck("background")
+        self._random = context.world.random("background")
         for cell in self.cells.values() if layout.background else ():
             self._offer_later(cell)
 
@@ -65,14 +65,17 @@ class Network:
 
     def _offer_later(self, cell: Cell) -> None:
         if cell.planned.traffic_e > 0:
-            wait_s = self._luck.expovariate(cell.planned.traffic_e / MEAN_CALL_S)
+            wait_s = self._random.expovariate(cell.planned.traffic_e / MEAN_CALL_S)
             self.context.after((wait_s, wait_s), partial(self._offer, cell))
 
     def _offer(self, cell: Cell) -> None:
-        """Other users' calls come at random, at the lowest priority, and add up to the planned traffic."""
+        """Offer a cell one call of its other users.
+
+        Other users' calls come at random, at the lowest priority, and add up to the planned traffic.
+        """
         self.context.counts["offered"] += 1
         if channel := cell.take(Priority.INFORMATION.value, lambda cause: None):
-            lasts_s = self._luck.expovariate(1 / MEAN_CALL_S)
+            lasts_s = self._random.expovariate(1 / MEAN_CALL_S)
             self.context.after((lasts_s, lasts_s), channel.release)
         else:
             self.context.counts["blocked"] += 1

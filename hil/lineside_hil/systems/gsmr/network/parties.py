@@ -4,17 +4,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import TYPE_CHECKING
 
 from lineside_hal.ports import Nanos
 from lineside_hil.systems.gsmr.context import Context
 from lineside_hil.systems.gsmr.layout import ControllerLayout, Role
+from lineside_hil.systems.gsmr.network.cells import Cell, Channel
 from lineside_hil.systems.gsmr.network.mobile import Mobile
 from lineside_hil.systems.gsmr.quality import Timing
-from lineside_hil.systems.gsmr.standards import FollowMe, Stage
-
-if TYPE_CHECKING:
-    from lineside_hil.systems.gsmr.network.groups import GroupCall
+from lineside_hil.systems.gsmr.standards import EMERGENCIES, FollowMe, Service, Stage
 
 INTERNATIONAL_CODE = "071"
 
@@ -85,6 +82,27 @@ class Leg:
     """With data that it has sent."""
 
 
+@dataclass(eq=False)
+class GroupCall:
+    """A group, broadcast or emergency call that is in progress."""
+
+    service: Service
+    group: int
+    area: int
+    priority: int
+    cells: Sequence[Cell]
+    originator: Party | None
+    spoke_at: Nanos
+    channels: dict[Cell, Channel] = field(default_factory=dict)
+    notified: dict[Party, bool] = field(default_factory=dict)
+    """Those who know of it, and whether each has left it."""
+    joining: dict[Party, Timing] = field(default_factory=dict)
+    talker: Party | None = None
+
+    def __str__(self) -> str:
+        return f"{'emergency' if self.group in EMERGENCIES else self.service.name.lower()} call {self.group}"
+
+
 class Directory:
     def __init__(self, context: Context, barred: Mapping[Role, Sequence[Role]]) -> None:
         self._context, self._barred = context, barred
@@ -93,7 +111,10 @@ class Directory:
         self.functional: dict[str, Party] = {}
 
     def find(self, caller: Party, number: str) -> Party | None:
-        """A short code goes by the caller's cell, as the network knows no nearer place."""
+        """Return the subscriber that a number reaches, if there is one.
+
+        A short code goes by the caller's cell, as the network knows no nearer place.
+        """
         if number.startswith("1"):
             cell = caller.mobile.cell if caller.mobile else None
             here = (

@@ -3,9 +3,8 @@
 from functools import partial
 
 from lineside_hil.systems.gsmr.network.cells import PRE_EMPTED
-from lineside_hil.systems.gsmr.network.groups import GroupCall
 from lineside_hil.systems.gsmr.network.network import Network
-from lineside_hil.systems.gsmr.network.parties import Leg, News, Party
+from lineside_hil.systems.gsmr.network.parties import GroupCall, Leg, News, Party
 
 ANSWER_S = (0.8, 1.2)
 

@@ -23,26 +23,44 @@ NEXT_REPEATER_M = 1000 * ECHO_US / (FIBRE_US_PER_KM + AIR_US_PER_KM)
 
 
 class Budget(Params):
+    """The figures of a link budget between a site and a cab radio."""
+
     power_dbm: float = Field(default=47.8, ge=0, le=60)
+    """The power of the site's transmitter."""
     combiner_db: float = Field(default=5, ge=0, le=30)
+    """The loss in the site's combiner, on the downlink."""
     coax_db: float = Field(default=3, ge=0, le=30)
+    """The loss in the coaxial cable to the site's antenna."""
     splitter_db: float = Field(default=3.5, ge=0, le=30)
+    """The loss in the splitter that feeds the site's two antennas."""
     antenna_dbi: float = Field(default=17, ge=0, le=30)
+    """The gain of the site's antenna."""
     duplexer_db: float = Field(default=2, ge=0, le=30)
+    """The loss in the site's duplexer, on the uplink."""
     diversity_db: float = Field(default=2, ge=0, le=10)
+    """The gain from diversity reception at the site."""
     sensitivity_dbm: float = Field(default=-110, ge=-130, le=-70)
+    """The sensitivity of the site's receiver."""
 
     cab_power_dbm: float = Field(default=39, ge=0, le=50)
+    """The power of the cab radio's transmitter."""
     cab_sensitivity_dbm: float = Field(default=-104, ge=-130, le=-70)
+    """The sensitivity of the cab radio's receiver."""
     height_gain_db: float = Field(default=4, ge=0, le=20)
-    """Of an antenna on a train's roof, over the 1.5 m that Hata's formula is taken at."""
+    """The gain of an antenna on a train's roof, over one at the 1.5 m that Hata's formula is taken at."""
 
     location_db: float = Field(default=8.5, ge=0, le=20)
+    """The standard deviation of the level from one place to another."""
     location_share: float = Field(default=0.85, ge=0.5, lt=1)
-    """At a cell's edge. 85 % there is 95 % of its area."""
+    """The share of the places at a cell's edge that must have the required level. 85 % at the edge gives 95 %
+    of the cell's area.
+    """
     time_db: float = Field(default=2, ge=0, le=20)
+    """The standard deviation of the level over time, at one place."""
     time_share: float = Field(default=0.95, ge=0.5, lt=1)
+    """The share of the time for which a place must have the required level."""
     safety_db: float = Field(default=3, ge=0, le=30)
+    """A safety margin, which is added to the fade margin."""
 
     @property
     def fade_margin_db(self) -> float:
@@ -64,11 +82,11 @@ class Budget(Params):
         return self.cab_power_dbm + self.height_gain_db
 
     def uplink_level_dbm(self, level_dbm: float) -> float:
-        """The site is to have as much in hand over its sensitivity as the cab has."""
+        """Return the level at which the site has the same margin over its sensitivity as the cab."""
         return self.sensitivity_dbm + level_dbm - self.cab_sensitivity_dbm
 
     def downlink_loss_db(self, level_dbm: float) -> float:
-        """The most that the path may lose."""
+        """Return the most that the path from the site to the cab may lose."""
         return self.eirp_dbm + self.height_gain_db - level_dbm - self.margins_db
 
     def uplink_loss_db(self, level_dbm: float) -> float:
@@ -77,7 +95,7 @@ class Budget(Params):
 
     @property
     def uplink_shortfall_db(self) -> float:
-        """What a site's power is worth less, because the cab could not answer from so far."""
+        """The part of a site's power that is of no use, because the cab cannot answer so far."""
         return max(0, self.downlink_loss_db(0) - self.uplink_loss_db(0))
 
 
@@ -85,13 +103,20 @@ class Link(Budget):
     """A budget, with the site and the line that it is for."""
 
     level_dbm: float = Field(default=-85, ge=-120, le=-30)
+    """The level that the cab radio must receive."""
     height_m: float = Field(default=30, ge=5, le=200)
+    """The height of the antennas on the mast."""
     terrain: Terrain = "open"
+    """The kind of terrain, for the Okumura-Hata model."""
     speed_kmh: float = Field(default=350, gt=0, le=500)
+    """The line's top speed, which decides how far the cells must overlap."""
 
 
 def required_dbm(coverage: Coverage, speed_kmh: float) -> tuple[float, float]:
-    """In the open, and in a tunnel. From 220 to 280 km/h EIRENE gives a range, and this is its top."""
+    """Return the levels that are required in the open, and in a tunnel.
+
+    From 220 to 280 km/h EIRENE gives a range, and this is its top.
+    """
     if coverage == "adif":
         return -85, -70
     level_dbm = -98 if coverage == "voice" else -95 if speed_kmh <= 220 else -92
@@ -103,7 +128,7 @@ def overlap_m(speed_kmh: float) -> float:
 
 
 def hata(height_m: float, terrain: Terrain) -> tuple[float, float]:
-    """The loss at 1 km, and what each tenfold distance adds."""
+    """Return the Hata model's loss at 1 km, and what each tenfold distance adds."""
     f, h = math.log10(FREQUENCY_MHZ), math.log10(height_m)
     handheld_db = (1.1 * f - 0.7) * 1.5 - (1.56 * f - 0.8)
     open_db = 4.78 * f**2 - 18.33 * f + 40.94

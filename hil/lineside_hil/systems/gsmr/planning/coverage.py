@@ -20,7 +20,10 @@ class Stretch(NamedTuple):
 
 
 class Coverage:
-    """A level here is the median less the margins: what 95 % of the places get, 95 % of the time."""
+    """The levels that a plan's cells give along the track.
+
+    A level here is the median less the margins: what 95 % of the places get, 95 % of the time.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self._track = track = plan.track
@@ -46,11 +49,14 @@ class Coverage:
         return padded(span, own, lambda part: level_dbm[part.start - own.start : part.stop - own.start])
 
     def radiated_dbm(self, cell: PlannedCell, span: slice) -> Floats:
-        """A site that is louder than its uplink can use interferes with all of its power."""
+        """Return the level with which a cell interferes.
+
+        A site that is louder than its uplink can use interferes with all of its power.
+        """
         return self.level_dbm(cell, span) + cell.antennas[0].shortfall_db
 
     def served(self, cell: PlannedCell) -> tuple[slice, NDArray[np.bool_]]:
-        """A span, and the points in it where the cell is the best and is good enough."""
+        """Return a span, and the points in it where the cell is the best and is good enough."""
         span = self._levels[cell][0]
         is_its = (self._server[span] == self._numbers[cell]) & self.is_covered[span]
         if not len(points := np.flatnonzero(is_its)):
@@ -62,7 +68,7 @@ class Coverage:
         return list(self.stretches(slice(0, len(self.is_covered)), ~self.is_covered))
 
     def overlap(self, one: PlannedCell, other: PlannedCell) -> Stretch | None:
-        """The longest stretch on which both are good enough."""
+        """Return the longest stretch on which both cells are good enough."""
         span, level_dbm = self._levels[one]
         both = np.minimum(level_dbm, self.level_dbm(other, span)) >= self._track.required_dbm[span]
         return max(self.stretches(span, both), key=lambda each: each.length_m, default=None)

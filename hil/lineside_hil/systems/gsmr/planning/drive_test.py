@@ -72,7 +72,7 @@ class DriveTest(NamedTuple):
 
 
 def read_drive_test(path: Path, track: Track) -> DriveTest:
-    """A blank level means that nothing was heard."""
+    """Read the log of a drive test. A blank level means that nothing was heard."""
     ends_km = float(track.km[0]), float(track.km[-1])
     levels: dict[int, list[float]] = defaultdict(list)
     low: dict[int, int] = defaultdict(int)

@@ -22,7 +22,7 @@ def channels_for(traffic_e: float, most_blocking: float) -> int:
 
 
 def traffic_for(channels: int, most_blocking: float) -> float:
-    """The most that may be offered."""
+    """Return the most traffic, in erlangs, that may be offered to those channels."""
     # No more can be carried than there are channels, and one channel alone would take `most_blocking`.
     low, high = most_blocking, channels / (1 - most_blocking)
     while high > low * (1 + 1e-12):
@@ -32,5 +32,5 @@ def traffic_for(channels: int, most_blocking: float) -> float:
 
 
 def transceivers_for(channels: int) -> int:
-    """Without the spare."""
+    """Return how many transceivers the channels need, not counting the spare."""
     return max(1, math.ceil(channels / CHANNELS_PER_TRANSCEIVER))

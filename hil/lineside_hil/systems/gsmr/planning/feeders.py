@@ -22,17 +22,17 @@ class Feeder(NamedTuple):
 
 
 def drop(distances_m: Iterable[float], section_mm2: float) -> float:
-    """At the last repeater, as a share of the supply."""
+    """Return the voltage drop at the last repeater, as a share of the supply."""
     return 2 * REPEATER_W * sum(distances_m) / (COPPER_M_PER_OHM_MM2 * section_mm2 * SUPPLY_V) / SUPPLY_V
 
 
 def section_for(distances_m: Sequence[float]) -> float:
-    """The thinnest that will do, or else the thickest."""
+    """Return the thinnest cable section that will do, or else the thickest."""
     return next((each for each in SECTIONS_MM2 if drop(distances_m, each) <= MAX_DROP), SECTIONS_MM2[-1])
 
 
 def chains(site: Site, repeaters: Sequence[Repeater]) -> Iterator[list[Repeater]]:
-    """Those on each side of the site, from the nearest."""
+    """Yield the repeaters on each side of the site, from the nearest."""
     for is_before in (True, False):
         if side := [each for each in repeaters if (each.km < site.km) == is_before]:
             yield sorted(side, key=lambda each: abs(each.km - site.km))

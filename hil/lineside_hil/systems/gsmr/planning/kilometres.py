@@ -21,7 +21,10 @@ _POINT = re.compile(
 
 
 def parse_km(text: str) -> float:
-    """`45.860`, `45,860` or `45+860`. A lone mark is a decimal one, since no line is 45,860 km long."""
+    """Read a kilometre point, written as `45.860`, `45,860` or `45+860`.
+
+    A lone mark is a decimal one, since no line is 45,860 km long.
+    """
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
     if not (point := _POINT.fullmatch(" ".join(text.split()))):
@@ -36,8 +39,8 @@ def parse_km(text: str) -> float:
 def km_in(row: "Row", column: str, is_long: bool = False) -> float:
     """Return the kilometre point in a cell. On a long line, `1.020` could be thousands or decimals."""
     text = row.bare(column)
-    is_doubtful = is_long and re.fullmatch(r"[12][.,]\d{3}", text)
-    if is_doubtful or not (row.is_in_own_unit(column) or "+" in text):
+    is_ambiguous = is_long and re.fullmatch(r"[12][.,]\d{3}", text)
+    if is_ambiguous or not (row.is_in_own_unit(column) or "+" in text):
         return float(row.number(column))
     with located(column):
         return parse_km(text)

@@ -1,4 +1,4 @@
-"""GSM-R line files, format 1. docs/systems/gsmr-planning.md describes them."""
+"""GSM-R line files, format 1. docs/systems/gsmr/planning.md describes them."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,7 +9,7 @@ from lineside_boards.reading import read_toml, validate
 from lineside_boards.reading.errors import located, quoted
 from lineside_boards.reading.table import SUFFIXES
 from lineside_boards.warning import warn
-from lineside_hil.absurdities import too_short
+from lineside_hil.plants.absurdities import too_short
 from lineside_hil.systems.gsmr.planning import sheets
 from lineside_hil.systems.gsmr.planning.line import Line
 
@@ -28,7 +28,10 @@ def is_sheet(path: Path) -> bool:
 def load_line(
     name: str | Path, folder: Path = Path(), *, traffic: Path | None = None, prices: Path | None = None
 ) -> Line:
-    """A shipped line, a TOML file or a sheet. The sheets `traffic` and `prices` replace the line's own."""
+    """Load a shipped line, a TOML file or a sheet.
+
+    The sheets `traffic` and `prices` replace the line's own.
+    """
     path = catalogue.locate("GSM-R line", name, shipped_lines(), folder)
     with located(name):
         keys = sheets.read_line(path) if is_sheet(path) else read_toml(path, FORMAT)
@@ -42,8 +45,8 @@ def load_line(
         line = validate(Line, keys)
     for profile in sorted({each.profile for each in line.traffic} - {site.profile for site in line.site}):
         warn(traffic or name, f"no site has the profile {quoted(profile)}")
-    for doubt in _absurdities(line):
-        warn(path, doubt)
+    for warning in _absurdities(line):
+        warn(path, warning)
     return line
 
 

@@ -37,7 +37,7 @@ class PlannedCell:
 
     @property
     def traffic_channels(self) -> int:
-        """Those that its traffic needs."""
+        """The number of channels that its traffic needs."""
         return erlang.channels_for(self.traffic_e, erlang.AIR_BLOCKING)
 
 
@@ -60,7 +60,10 @@ class Plan:
         self.feeders = [each for site in self.sites for each in feeders.lay(site, self.repeaters[site.name])]
 
     def carriers(self, site: Site) -> list[int]:
-        """One for each working transceiver. Each cell's first, which it cannot do without, comes first."""
+        """Return a site's carriers, one for each working transceiver.
+
+        Each cell's first carrier, which it cannot do without, comes first.
+        """
         ranks = itertools.zip_longest(*(cell.channels for cell in self.cells_at[site.name]))
         return [channel for rank in ranks for channel in rank if channel is not None]
 
@@ -97,7 +100,7 @@ class Plan:
             cell.neighbours = beside if listed is None else listed + [n for n in beside if n not in given]
 
     def _assign_channels(self) -> None:
-        """Each carrier takes the channel whose nearest other user is furthest away."""
+        """Give each carrier the channel whose nearest other user is furthest away."""
         used_km: dict[int, list[float]] = defaultdict(list)
         for cell in self.cells:
             for channel in cell.channels:

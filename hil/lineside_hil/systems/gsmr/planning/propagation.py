@@ -150,7 +150,7 @@ class Track:
 
 
 def padded(span: slice, lit: slice, level_dbm: Callable[[slice], Floats]) -> Floats:
-    """The level over `span`, of something that gives nothing outside `lit`."""
+    """Return the level over `span`, of something that gives nothing outside `lit`."""
     found = np.full(span.stop - span.start, NOTHING_DBM)
     if (start := max(lit.start, span.start)) < (stop := min(lit.stop, span.stop)):
         found[start - span.start : stop - span.start] = level_dbm(slice(start, stop))

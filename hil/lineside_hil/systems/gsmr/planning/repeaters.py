@@ -42,7 +42,10 @@ class _Tunnel:
         """The nearest site on each side, the nearer first."""
 
     def repeaters(self) -> list[tuple[float, Site]]:
-        """From the nearer site, unless one cable cannot feed them all or both sites are at portals."""
+        """Return the place of each repeater, and the site that feeds it.
+
+        That is the nearer site, unless one cable cannot feed them all or both sites are at portals.
+        """
         tunnel, near = self._tunnel, self._ends[0]
         antennas = [each for site in self._ends for each in self._track.site_antennas(site)]
         portals = {each.owner for each in antennas if each.tunnel is tunnel}
@@ -83,7 +86,10 @@ class _Tunnel:
         return self._track.level_dbm(antenna, span) - margins_db >= self._track.required_dbm[span]
 
     def _spacing_km(self) -> float:
-        """Less than the line's own in a tunnel so lossy that two repeaters would not meet, or overlap."""
+        """Return the spacing of the repeaters.
+
+        It is less than the line's own in a tunnel so lossy that two repeaters would not meet, or overlap.
+        """
         probe = self._track.repeater_antenna("", self._tunnel.from_km, self._ends[0])._replace(
             tunnel=self._tunnel
         )

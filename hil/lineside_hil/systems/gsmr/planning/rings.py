@@ -39,7 +39,10 @@ class Trunks(NamedTuple):
 
 
 def arrange(sites: Sequence[Site], transceivers: Mapping[str, int]) -> list[Ring]:
-    """Sites that name no ring fill new ones from the far end, so that any room is next to the controller."""
+    """Arrange the sites in E1 rings.
+
+    Sites that name no ring fill new ones from the far end, so that any room is next to the controller.
+    """
     members: dict[str, list[str]] = {}
     groups: list[list[str]] = []
     for site in reversed(sites):
@@ -58,7 +61,11 @@ def arrange(sites: Sequence[Site], transceivers: Mapping[str, int]) -> list[Ring
 
 
 def trunks(traffic_e: float) -> Trunks:
-    """Asub packs four calls in a slot. Both add one for maintenance and two for SS7; Asub one for LAPD."""
+    """Return the trunks that the traffic needs on the Asub and A interfaces.
+
+    Asub packs four calls in a slot. Both add one slot for maintenance and two for SS7, and Asub adds one for
+    LAPD.
+    """
     channels = erlang.channels_for(traffic_e, erlang.TRUNK_BLOCKING)
     asub, a = math.ceil(channels / 4) + 4, channels + 3
     return Trunks(

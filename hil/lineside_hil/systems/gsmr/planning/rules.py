@@ -105,7 +105,7 @@ def _repeater_distance(plan: Plan, coverage: Coverage) -> Iterator[str]:
 
 
 def _paths(plan: Plan, cell: PlannedCell, span: slice) -> tuple[Floats, Floats, Floats]:
-    """Each antenna's level and delay, and the delay of the strongest."""
+    """Return each antenna's level and delay, and the delay of the strongest."""
     levels_dbm = np.array([plan.track.level_dbm(each, span) for each in cell.antennas])
     delays_us = np.array([plan.track.delay_us(each, span) for each in cell.antennas])
     strongest = levels_dbm.argmax(axis=0, keepdims=True)

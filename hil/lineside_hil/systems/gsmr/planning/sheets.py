@@ -35,7 +35,10 @@ _KEYWORDS = ("antenna", "terrain", "coverage", "per")
 
 
 def read_line(path: Path) -> dict[str, Any]:
-    """Each row is a site, a tunnel, a repeater, a cell or the line itself, as its `kind` says."""
+    """Read a line from a sheet.
+
+    Each row is a site, a tunnel, a repeater, a cell or the line itself, as its `kind` says.
+    """
     rows = _line_rows(path)
     places = (row.bare(key) for row in rows for key in _PLACES if row.is_in_own_unit(key))
     is_long = any(int(km[0]) >= LONG_LINE_KM for text in places if (km := re.match(r"\d{3}\b", text)))
@@ -127,7 +130,7 @@ def _plain_entry(model: type[Params], row: Row) -> Params:
 
 
 def _entry(model: type[Params], row: Row, sources: Mapping[str, str], is_long: bool = False) -> Params:
-    """`sources` gives the column of each key."""
+    """Make one entry from a row. `sources` gives the column of each key."""
     values: dict[str, Any] = {}
     for key, source in sources.items():
         text = row.cells[source]
@@ -151,7 +154,10 @@ def _entry(model: type[Params], row: Row, sources: Mapping[str, str], is_long: b
 
 
 def _channels(text: str) -> list[int]:
-    """Excel takes `956,960` for a number, and saves it as `956,96`. That must not pass for channel 96."""
+    """Read a list of channel numbers.
+
+    Excel takes `956,960` for a number, and saves it as `956,96`. That must not pass for channel 96.
+    """
     if not re.fullmatch(r"[0-9]{3}((\s*[,;/+]\s*|\s+(y\s+|and\s+)?)[0-9]{3})*", text):
         raise InputError(f"channels is {quoted(text)}; allowed: numbers of three digits, as 956 960")
     return [int(number) for number in re.findall(r"[0-9]{3}", text)]

@@ -23,7 +23,10 @@ class Battery:
         """The current is into the battery."""
 
     def connect(self, spare_w: float) -> None:
-        """`spare_w` is what the rectifiers could give beyond the load. Below zero, the battery gives it."""
+        """Set the battery's current from what the rectifiers could give beyond the load.
+
+        When `spare_w` is below zero, the battery makes up the difference.
+        """
         resting_v = 51.4 - 4.6 * (1 - self._ready) - 2.8 * math.exp(-max(self._ready, -0.2) / 0.08)
         if spare_w > 0:
             wanted_a = CAPACITY_AH * self.health * (0.001 + 1 - self._ready)
@@ -40,7 +43,7 @@ class Battery:
         self._bound -= READY_SHARE * flow
 
     def autonomy_h(self, load_w: float) -> float:
-        """Runs a copy of itself down."""
+        """Return how long it could feed that load, by running a copy of it down."""
         twin, hours = copy.copy(self), 0.0
         twin.connect(-load_w)
         while twin.volts > CUT_V:

@@ -9,6 +9,7 @@ from functools import partial
 from lineside_boards import catalogue
 from lineside_boards.board import Board
 from lineside_hal.ports import SECOND, Nanos
+from lineside_hil.simulation.trace import Shape
 from lineside_hil.systems.gsmr.network.network import Network
 from lineside_hil.systems.gsmr.planning.feeders import REPEATER_W
 from lineside_hil.systems.gsmr.planning.line import Site as SiteEntry
@@ -17,7 +18,6 @@ from lineside_hil.systems.gsmr.site.battery import CUT_V, Battery
 from lineside_hil.systems.gsmr.site.sites import Site
 from lineside_hil.systems.gsmr.site.supplies import Supplies
 from lineside_hil.systems.gsmr.site.transceivers import Transceivers
-from lineside_hil.trace import Shape
 
 # These are chosen so that the battery lasts the six hours that the design gives it.
 BASE_W, TRANSCEIVER_W, INVERTER_EFFICIENCY = 4500, 350, 0.9
@@ -89,7 +89,7 @@ class EquippedSite(Site):
         board.set("load_a", round(SENSOR_GAIN * self._load_w / battery.volts, 1))
 
     def _guard_battery(self) -> None:
-        """The rectifier cabinet cuts off a flat battery by itself, until either supply is back."""
+        """Cut off a flat battery until either supply is back, as the rectifier cabinet does."""
         if self._switch_on is None and self.battery.volts <= CUT_V:
             self._switch_on, self.is_powered = self.board.cut_power(), False
             self._context.world.trace.log(
@@ -102,7 +102,7 @@ class EquippedSite(Site):
             self.refresh_ring()
 
     def _report(self, datagram: bytes) -> None:
-        """The operations centre. Its path is either way round the ring."""
+        """Take a report at the operations centre. Its path is either way round the ring."""
         if "centre" in self.faults or not any(self.e1s()):
             return
         try:
@@ -117,7 +117,7 @@ class EquippedSite(Site):
         self._context.after((0.01, 0.03), partial(self.board.put, "centre", f"ack {number}".encode()))
 
     def _fit(self, board: Board) -> Board:
-        """A board file is for any site. It gets this one's name, channels and repeaters from the plan."""
+        """Return the board with this site's name, channels and repeaters from the plan."""
         channels = {f"trx{number}": channel for number, channel in enumerate(self.carriers, 1)}
         spare, reporter, alarms = map(
             catalogue.controller, ("spare-transceiver", "site-reporter", "repeater-alarms")

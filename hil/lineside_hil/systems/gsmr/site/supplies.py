@@ -5,8 +5,8 @@ from collections.abc import Callable
 from lineside_hal.ports import MS
 from lineside_hal.sim.terminals import Terminals
 from lineside_hil.plants.stopwatch import Stopwatch
+from lineside_hil.simulation.trace import Shape
 from lineside_hil.systems.gsmr.context import Context
-from lineside_hil.trace import Shape
 
 NOMINAL_V = 230.0
 # The rig keeps its own figures, so that a change to the firmware's cannot pass unseen.

@@ -57,6 +57,6 @@ class Transceivers:
         return None if outputs[f"{name}_mute"] else self._own[name]
 
     def _settle(self, name: str) -> None:
-        """It stops before it starts on another frequency."""
+        """Let a transceiver follow its orders. It stops before it starts on another frequency."""
         self.sending[name] = self._told(name) if self.sending[name] is None else None
         self._changed()

@@ -1,0 +1,95 @@
+"""What every device gives: its keys in a board file, its pins, and its drivers."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import ClassVar, NamedTuple, TypeVar
+
+from pydantic import AfterValidator
+
+from lineside_firmware.runtime import Params
+from lineside_hal.linux.driver import Driver
+from lineside_hal.linux.gpio import Lines
+from lineside_hal.linux.pins import WiredPort
+from lineside_hal.linux.polled import PinSetup
+from lineside_hal.pin_kinds import PinKind
+from lineside_hal.ports import Nanos
+
+Number = TypeVar("Number", int, float)
+
+
+class DriverContext(NamedTuple):
+    """What a device is given to make its drivers from."""
+
+    name: str
+    """The device's name in the board file."""
+    ports: Sequence[WiredPort]
+    """The ports that have pins on it. There is at least one."""
+    cycle_time: Callable[[], Nanos]
+    """Returns the time of the cycle that is committing its outputs."""
+    gpio_lines: Callable[[str | None], Lines]
+    """Returns the lines of the GPIO chip with that label."""
+
+
+class SoundCard(NamedTuple):
+    """An ALSA card whose channels are a device's audio pins."""
+
+    name: str
+    rate: int
+    inputs: int
+    outputs: int
+    channels: Mapping[str, int]
+    """The number of each pin's channel."""
+
+
+class Device(Params):
+    """A `[devices.NAME]` table of a board file. Its fields are the table's keys."""
+
+    EXTRAS: ClassVar[tuple[str, ...]] = ()
+    """The extras of Lineside that its driver needs installed."""
+
+    @abstractmethod
+    def pins(self) -> Mapping[str, PinKind]:
+        """Return the kind of each pin. A board file calls one `NAME.PIN`, or `NAME` if its name is empty."""
+
+    @abstractmethod
+    def place(self) -> str:
+        """Return where the device is, in a few words. No two devices may be in one place."""
+
+    @abstractmethod
+    def drivers(self, context: DriverContext) -> Iterable[Driver]:
+        """Return its drivers for Linux, which have opened nothing yet."""
+
+    def header_pins(self) -> Iterable[str]:
+        """Return the lines of a Pi's header that the device takes up, such as "GPIO4"."""
+        return ()
+
+    def pin_warnings(self, pin: str, setup: PinSetup) -> Iterable[str]:
+        """Return what is unwise about using a pin in that way. Each warning follows the pin's name."""
+        return ()
+
+    def unlisted_pins(self, wanted: Collection[str]) -> Mapping[str, PinKind]:
+        """Return those of the wanted pins that may exist, for a device whose pins only the kernel knows."""
+        return {}
+
+    def unlisted_pin_forms(self) -> Iterable[str]:
+        """Return how such pins are written, for an error message."""
+        return ()
+
+    def sound_card(self) -> SoundCard | None:
+        """Return the card, if the device's audio pins are its plain channels."""
+        return None
+
+    def bench_problems(self) -> Iterable[str]:
+        """Return why a bench rig could not reach a board through this device."""
+        return ()
+
+
+def one_of(allowed: tuple[Number, ...]) -> AfterValidator:
+    """Return a validator for a key that takes only those numbers."""
+
+    def check(value: Number) -> Number:
+        if value not in allowed:
+            raise ValueError(f"found {value}; allowed: {', '.join(map(str, allowed))}")
+        return value
+
+    return AfterValidator(check)

@@ -1,0 +1,75 @@
+"""A pickup's two coils on a fast sound card, read by the software receiver."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field
+
+from lineside_boards.devices import Device, PinKind
+from lineside_boards.devices.base.device import DriverContext, one_of
+from lineside_hal.linux.driver import Driver
+from lineside_hal.ports import Nanos
+
+if TYPE_CHECKING:
+    from lineside_hal.dsp.coils import Reception
+
+_COILS = 2
+
+
+class Coils(Device):
+    """The automatic pilot's software receiver, on a sound card that samples a pickup's two coils. Its pins
+    are `NAME.crossing`, `NAME.logic`, `NAME.squelch`, `NAME.strong`, `NAME.beat` in Hz, and `NAME.audio`.
+    """
+
+    EXTRAS = ("alsa",)
+
+    card: str = Field(min_length=1)
+    """ALSA's name for the card, such as `hw:0`."""
+    rate: Annotated[int, one_of((192_000, 384_000))] = 384_000
+    """The card's samples per second: 192000 or 384000."""
+
+    def pins(self) -> Mapping[str, PinKind]:
+        return {
+            "crossing": PinKind.PULSES,
+            "logic": PinKind.PULSES,
+            "squelch": PinKind.DETECTOR,
+            "strong": PinKind.DETECTOR,
+            "beat": PinKind.FREQUENCY,
+            "audio": PinKind.AUDIO_IN,
+        }
+
+    def place(self) -> str:
+        return f"ALSA {self.card}"
+
+    def drivers(self, context: DriverContext) -> Iterable[Driver]:
+        # These import NumPy, which reading a board file does not need.
+        from lineside_hal.linux.coils import CoilDriver
+        from lineside_hal.linux.pcm import Card
+
+        ports_by_pin: dict[str, list[Any]] = defaultdict(list)
+        for wired in context.ports:
+            ports_by_pin[wired.pin].append(wired.port)
+        yield CoilDriver(
+            context.name,
+            self.place(),
+            Card(self.card, self.rate, channels=_COILS),
+            [wired.port for wired in context.ports],
+            tone_ports=ports_by_pin["audio"],
+            post=partial(_post, ports_by_pin),
+        )
+
+
+def _post(ports_by_pin: Mapping[str, Sequence[Any]], heard: "Reception", ended_at: Nanos) -> None:
+    """Give each port what the receiver heard for its pin in one block of samples."""
+    for pin, value in {"squelch": heard.squelch, "strong": heard.strong, "beat": heard.beat_hz}.items():
+        for port in ports_by_pin[pin]:
+            port.post(value, ended_at)
+    for pin, times in {"crossing": heard.safety_pulses, "logic": heard.logic_pulses}.items():
+        for port in ports_by_pin[pin]:
+            for at in times:
+                port.post(at)
+
+
+DEVICE = Coils

@@ -1,0 +1,101 @@
+"""A serial port, or any URL that pyserial knows."""
+
+import errno
+import importlib
+import io
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import ExitStack
+
+from pydantic import Field
+
+from lineside_boards.devices import DeviceError, PinKind
+from lineside_boards.devices.base.cabled import CabledDevice, CableEnds, VirtualCables
+from lineside_boards.devices.base.device import DriverContext
+from lineside_hal.image import Link
+from lineside_hal.linux.driver import Driver, LinkDriver, Report, denied, is_denied
+
+POLL_S = 0.01
+"""How often a URL is read if it has no descriptor to wait on."""
+_ON_THE_HEADER = "/dev/serial0"
+
+
+class SerialPort(CabledDevice):
+    """A serial port. Its pin is `NAME`."""
+
+    url: str = Field(min_length=1)
+    """The port's path, or any URL that pyserial knows."""
+    baud: int = Field(default=9600, ge=300, le=4_000_000)
+    """The speed, in bits per second."""
+
+    def pins(self) -> Mapping[str, PinKind]:
+        return {"": PinKind.SERIAL}
+
+    def place(self) -> str:
+        return self.url
+
+    def header_pins(self) -> Iterable[str]:
+        return ("GPIO14", "GPIO15") if self.url == _ON_THE_HEADER else ()
+
+    def drivers(self, context: DriverContext) -> Iterable[Driver]:
+        (wired,) = context.ports
+        yield SerialDriver(context.name, self.url, self.baud, wired.port)
+
+    def bench_problems(self) -> Iterable[str]:
+        if self.url.lower().startswith("loop:"):
+            yield f"{self.url} leads back to the rig, and not to a board"
+
+    def on_cable(self, cables: VirtualCables, pins: Collection[str]) -> CableEnds:
+        near, far = (SerialPort(url=url, baud=self.baud) for url in cables.serial_cable())
+        return CableEnds(board=near, rig=far, rig_pins={"": ""})
+
+
+class SerialDriver(LinkDriver):
+    """Moves bytes through pyserial, without waiting for a port that is full."""
+
+    EVENT = "serial-lost"
+
+    def __init__(self, name: str, url: str, baud: int, port: Link) -> None:
+        super().__init__(name, url, port)
+        self._baud = baud
+
+    def load(self) -> None:
+        importlib.import_module("serial")
+
+    def open(self, closing: ExitStack) -> None:
+        import serial
+
+        self.outbox.clear()
+        self._serial = serial.serial_for_url(self.place, baudrate=self._baud, timeout=0, exclusive=True)
+        closing.callback(self._serial.close)
+        self._fds: list[int] = []
+        try:
+            self._fds = [self._serial.fileno()]
+            self._serial.write_timeout = 0
+        except io.UnsupportedOperation:
+            pass
+
+    def serve(self, report: Report) -> None:
+        if data := self._serial.read(4096):
+            self.port.post(data)
+        if self.outbox and (not self._fds or self.wakeup.wait(0, writers=self._fds)):
+            data = self.outbox.popleft()
+            if rest := data[self._serial.write(data) :]:
+                self.outbox.appendleft(rest)
+
+    def wait(self) -> None:
+        self.wakeup.wait(1 if self._fds else POLL_S, self._fds, self._fds if self.outbox else ())
+
+    def explain(self, error: Exception) -> DeviceError:
+        number = getattr(error, "errno", None)
+        if is_denied(error):
+            return denied(self.EVENT, self.place, "dialout")
+        if number in (errno.EAGAIN, errno.EBUSY):
+            return DeviceError(self.EVENT, "another program has the port", "Stop it, or choose another port")
+        fix = "Plug the adapter in. Name it under /dev/serial/by-id, as its ttyUSB number changes"
+        if self.place == _ON_THE_HEADER:
+            fix = "On a Pi, turn the serial port on and its login shell off, in raspi-config"
+        cause = "there is no such port" if number == errno.ENOENT else str(error)
+        return DeviceError(self.EVENT, cause, "" if "://" in self.place else fix)
+
+
+DEVICE = SerialPort

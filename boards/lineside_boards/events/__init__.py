@@ -1,0 +1,1 @@
+"""The events that a board can log: its own, its devices' and its controllers'."""

@@ -1,0 +1,27 @@
+"""The kinds of pin that a device can offer to a port."""
+
+from enum import Enum
+
+
+class PinKind(Enum):
+    """What a pin can carry. Its value is how an error message describes it."""
+
+    GPIO = "a GPIO line"
+    EXPANDER = "an expander pin"
+    """A logic pin that is polled, and so can neither time an edge nor carry a heartbeat."""
+    ANALOG = "an analogue input"
+    AUDIO_IN = "an audio input"
+    AUDIO_OUT = "an audio output"
+    DETECTOR = "a receiver's on-off output"
+    PULSES = "a receiver's pulse output"
+    FREQUENCY = "a receiver's frequency output"
+    PWM = "a PWM channel"
+    SERIAL = "a serial port"
+    CAN = "a CAN bus"
+    UDP = "a UDP socket"
+    KEY = "a key"
+
+
+LOGIC_PINS = (PinKind.GPIO, PinKind.EXPANDER)
+AUDIO_PINS = (PinKind.AUDIO_IN, PinKind.AUDIO_OUT)
+RECEIVER_PINS = (PinKind.DETECTOR, PinKind.PULSES, PinKind.FREQUENCY)

@@ -1,0 +1,1 @@
+"""What every run is made of: the world that holds the boards, its trace, and the result."""

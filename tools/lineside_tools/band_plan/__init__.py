@@ -1,1 +1,0 @@
-"""The frequency plan of a Tren-Tierra band (TT-60, TT-61)."""

@@ -1,1 +1,0 @@
-"""Presents the plan of a GSM-R line."""

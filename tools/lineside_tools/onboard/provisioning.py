@@ -1,0 +1,113 @@
+"""Gives a board its identity and its keys, for a real computer or for a practice run."""
+
+import os
+import re
+import secrets
+import subprocess
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from lineside_boards import files
+from lineside_boards.board import Board
+from lineside_boards.boot.home import Home, Unit
+from lineside_boards.boot.slots import Setup, Slots
+from lineside_boards.maintenance.plan import installed
+from lineside_boards.reading.errors import InputError, quoted
+from lineside_tools.bundles.keys import public_key, site_key
+from lineside_tools.terminal import note
+
+HOME = Path("var/lib/lineside")
+"""From the root. It is the unit's StateDirectory."""
+_OWN_FILES = {"boot", "unit", "maintenance", "recorder", "lost+found"}
+"""What a set-up that was interrupted may have left."""
+START = (
+    ("systemd-sysusers",),
+    ("udevadm", "control", "--reload"),
+    ("udevadm", "trigger"),
+    ("systemctl", "daemon-reload"),
+    ("systemctl", "restart", "lineside"),
+)
+
+
+def identity(home: Home, kind: str, text: str, keys: Path | None, **given: object) -> Unit:
+    """Return the identity that a board is to have. Nothing is written.
+
+    What is given as None stays as it was, or takes its default.
+    """
+    old = home.unit()
+    if old is not None and old.type != kind and Slots(home).state().current:
+        raise InputError(f"{home.folder}: holds a board of the type {old.type}; remove it to start afresh")
+    fields = {"type": kind, "board_file": text} | {
+        key: each for key, each in given.items() if each is not None
+    }
+    fields |= {"site_key": site_key(keys).hex(), "signer": public_key(keys).hex()}
+    unit = replace(old or Unit(kind, secrets.token_hex(4).upper()), **fields)  # type: ignore[arg-type]
+    if not re.fullmatch("[ -~]{1,32}", unit.serial) or unit.serial != unit.serial.strip():
+        raise InputError(
+            f"--serial is {quoted(unit.serial)}; allowed: up to 32 ASCII letters, digits and signs"
+        )
+    return unit
+
+
+def set_up(home: Home, unit: Unit, firmware: Setup | None = None) -> None:
+    """Write a board's identity to its home.
+
+    A board that has run before keeps its slots, its configuration and its recorder.
+    """
+    files.make_folder(home.folder, private=True)
+    with home.locked(), files.naming(home.folder):
+        slots = Slots(home)
+        state = slots.state()
+        if state.current is None:
+            home.hold(firmware is None)
+            state = slots.write(replace(state, current=firmware))
+        text = f"provisioned as {unit.type} {unit.serial}, for the signer {unit.signer[:12]}"
+        told = asdict(state.told("provisioned", text))
+        # The log must not tell of an identity that the disk then refuses, so its room is only set aside.
+        slots.record.reserve(told)
+        home.set_up(unit)
+        slots.record.write(told, use_spare=True)
+        # systemd gives the folder to the service's user once, and would not notice root's new files in it.
+        owner = home.folder.stat()
+        for path in home.folder.iterdir():
+            with suppress(PermissionError):
+                os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
+def for_a_run(folder: Path, board: tuple[Board, str] | None, keys: Path | None, address: int | None) -> None:
+    """Prepare the home of `lineside run --home`.
+
+    A new home runs the board with the installed code, until it is flashed.
+    """
+    home = Home(folder)
+    given, text = board or (None, "")
+    if (unit := home.unit()) is None:
+        if given is None:
+            raise InputError(f"{folder}: is not a board's home; give BOARD and --keys to make it one")
+        if folder.exists() and {path.name.partition(".")[0] for path in folder.iterdir()} - _OWN_FILES:
+            raise InputError(f"{folder}: holds other files; give a new folder for the board's home")
+        set_up(home, identity(home, given.type_name, text, keys, address=address), installed(text))
+        return
+    if given is not None and given.type_name != unit.type:
+        raise InputError(f"{folder}: holds a board of the type {unit.type}, not {given.type_name}")
+    if given is not None and text != unit.board_file:
+        note(f"note: the board runs what {folder} holds; to change that, use lineside config import")
+    if keys is not None or address is not None:
+        renewed = (
+            identity(home, unit.type, unit.board_file, keys, address=address)
+            if keys
+            else replace(unit, address=address or 1)
+        )
+        if renewed != unit:
+            set_up(home, renewed)
+
+
+def run_all(*commands: tuple[str, ...]) -> None:
+    for command in commands:
+        try:
+            ran = subprocess.run(command, capture_output=True, text=True, check=False)
+        except OSError as error:
+            raise InputError(f"cannot run {command[0]}: {error.strerror}") from None
+        if ran.returncode:
+            raise InputError(f"`{' '.join(command)}` failed: {ran.stderr.strip()}")

@@ -1,0 +1,5 @@
+"""The automatic pilot's topics of `lineside plan`."""
+
+from lineside_tools.systems.autopilot.planner import carpet, timetable
+
+TOPICS = [carpet.carpet, timetable.timetable]

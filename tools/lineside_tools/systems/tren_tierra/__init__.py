@@ -1,0 +1,1 @@
+"""The tools of the Tren-Tierra train radio."""
