@@ -12,9 +12,9 @@ from random import Random
 from typing import Any
 
 from lineside_hil.scenario import load_scenario
-from pilot import Failure, hazards
 from results import report
 from simulator import LINESIDE, times_real_time
+from testkit.autopilot.rigs import Failure, hazards
 
 
 def safety_board_us() -> dict[str, float]:

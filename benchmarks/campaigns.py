@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from lineside_hil.scenario import shipped_scenarios
-from removals import REMOVALS
+from testkit.removed_protections import REMOVALS
 
 LINESIDE = [str(Path(sys.executable).with_name("lineside"))]
 OUT = Path("build/campaigns")
 LEAST_RUNS = 2000
 _UNPROTECTED = (
-    "import removals, sys, lineside_tools.cli as c; removals.REMOVALS[sys.argv[2]][1](setattr); c.main()"
+    "import sys; from lineside_tools.cli import main; from testkit.removed_protections import REMOVALS;"
+    " REMOVALS[sys.argv[2]][1](setattr); main()"
 )
 
 

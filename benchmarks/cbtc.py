@@ -10,10 +10,10 @@ from random import Random
 from typing import Any
 
 from lineside_hil.rig import Rig
-from metro import PAIRS, hazards, metro, random_day
-from ramp import at_every_limit, draw_mishap, ramp, suffer
 from results import report
 from simulator import timed
+from testkit.cbtc.gradient_line import at_every_limit, draw_mishap, ramp, suffer
+from testkit.cbtc.rigs import PAIRS, hazards, metro, random_day
 
 SUSTAINED = 15
 """Headways in a row."""
@@ -81,11 +81,11 @@ def is_never_hazardous(what: str, run: Callable[[int], list[str]], count: int) -
 
 def brakes_of(seed: int) -> tuple[int, int]:
     """Six trains crowd the short line, while a unit in command is killed every 15 s and then comes back."""
-    luck = Random(seed)
+    random = Random(seed)
     rig = metro("s1-e", "s2-e", "s3-e", "s4-e", "s3-w", "s1-w", seed=seed)
     for number in range(20):
-        at_s, pair = 15 * number + luck.uniform(10, 11), luck.choice(PAIRS)
-        rig.inject("kill-active", pair, how=luck.choice(["power", "freeze"]), at_s=at_s, until_s=at_s + 1)
+        at_s, pair = 15 * number + random.uniform(10, 11), random.choice(PAIRS)
+        rig.inject("kill-active", pair, how=random.choice(["power", "freeze"]), at_s=at_s, until_s=at_s + 1)
     rig.run(310)
     metrics = rig.result().metrics
     return metrics["changeovers"], metrics["emergency_brakes"] + len(hazards(rig))
@@ -105,14 +105,14 @@ def hazards_of_mishap(seed: int) -> list[str]:
 
 def hazards_of_runaway(seed: int) -> list[str]:
     """A train at every limit takes full traction, towards a work zone, a temporary limit or a buffer stop."""
-    luck = Random(seed)
-    from_m, kmh = luck.randrange(150, 1100), luck.choice([None, 0, 0, 15, 30, 60])
+    random = Random(seed)
+    from_m, kmh = random.randrange(150, 1100), random.choice([None, 0, 0, 15, 30, 60])
     with tempfile.TemporaryDirectory() as folder:
-        rig = ramp(folder, luck.choice([0, -5, 5]), block_m=from_m if kmh == 0 else None, seed=seed)
-    at_every_limit(rig, wear_percent=luck.choice([-1.96, -1.96, 2.04]))
+        rig = ramp(folder, random.choice([0, -5, 5]), block_m=from_m if kmh == 0 else None, seed=seed)
+    at_every_limit(rig, wear_percent=random.choice([-1.96, -1.96, 2.04]))
     if kmh:
         rig.act("operate", "ats", text=f"limit main {from_m} {from_m + 50} {kmh}", at_s=3)
-    at_s = luck.uniform(14, 80 if kmh is None else 18 + from_m / 18)
+    at_s = random.uniform(14, 80 if kmh is None else 18 + from_m / 18)
     rig.inject("stuck-effort", "train1", at_s=at_s)
     rig.run(at_s + 50)
     return [f"seed {seed}: {each}" for each in hazards(rig)]

@@ -18,15 +18,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from benching import BoardProcess
-from consoles import LAPTOP, ConsoleProcess, Mosquitto, chromium
 from lineside_boards.board import Board
 from lineside_boards.board_file import load_board
 from lineside_boards.telemetry import messages
 from lineside_boards.telemetry.outbox import Outbox
+from lineside_firmware.maintenance.troubles import Troubles
+from lineside_firmware.runtime import Event
 from lineside_hal.spec import Kind
 from results import report
-from support import eventually
+from testkit.console_processes import LAPTOP, ConsoleProcess, Mosquitto, chromium
+from testkit.maintenance.board_processes import BoardProcess
+from testkit.processes import eventually
 
 BANDS, POSTS = 80, 30
 ALARMS = 30
@@ -62,7 +64,8 @@ class Played:
         self._send(messages.about(board, type=board.type_name, version="1.0.0", backend="linux", place=place))
 
     def log(self, text: str) -> None:
-        self._outbox.add(time.time(), "centre", "reply", text)
+        event = Event(0, "centre", "reply", text)
+        self._outbox.add(time.time(), event, Troubles(lambda name: None).note(event))
         self._send(self._outbox.read(self._outbox.newest, 1)[0])
 
     def publish_state(self) -> None:

@@ -8,10 +8,10 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-from gsm import long_line
 from lineside_hil.rig import Rig
 from lineside_hil.scenario import load_scenario
 from results import report
+from testkit.gsmr.rigs import long_line
 
 LINESIDE = str(Path(sys.executable).with_name("lineside"))
 RUNS, SEEDS = 5, 20

@@ -1,6 +1,7 @@
 """Times the Linux back end beside cyclictest, weighs a fixed post, and exits 1 if a target is missed.
 
-It needs real-time priority, rt-tests, and what the kernel rig needs. docs/performance.md has the method.
+It needs real-time priority, rt-tests, and what the kernel rig needs.
+docs/reference/performance.md has the method.
 """
 
 import os
@@ -18,10 +19,10 @@ from pathlib import Path
 
 from lineside_boards.catalogue import shipped_boards
 from lineside_hal.linux.realtime import percentile
-from lineside_hil.bench.child import Child
-from lineside_hil.bench.wiring_file import run_command
-from lineside_hil.kernel import machine
-from lineside_hil.kernel.devices import Devices, load
+from lineside_hil.rigs.bench.child import Child
+from lineside_hil.rigs.bench.wiring_file import run_command
+from lineside_hil.rigs.kernel import machine
+from lineside_hil.rigs.kernel.devices import Devices, load
 from results import report
 
 PRIORITY = 40
@@ -91,14 +92,14 @@ def weigh(command: Sequence[str], seconds: float, tend: Callable[[], object] = i
     with closing(Child(command)) as post:
         while "running" not in events and post.status is None:
             time.sleep(0.002)
-            events += [said.name for said in post.poll() if said.is_event]
+            events += [printed.name for printed in post.poll() if printed.is_event]
         start_s, start_cpu_s, began = time.monotonic() - began, cpu_s(post.pid), time.monotonic()
         while time.monotonic() < began + seconds:
             tend()
             time.sleep(0.5)
-            events += [said.name for said in post.poll() if said.is_event]
+            events += [printed.name for printed in post.poll() if printed.is_event]
         if post.status is not None or set(events) - {"start-up", "running", "alarm", "no-number"}:
-            sys.exit(f"the post did not run cleanly: {events} {list(post.last_words)}")
+            sys.exit(f"the post did not run cleanly: {events} {list(post.last_lines)}")
         share = 100 * (cpu_s(post.pid) - start_cpu_s) / (time.monotonic() - began)
         return [start_s, start_cpu_s, share, peak_mb(post.pid)]
 
@@ -131,8 +132,8 @@ def post_on_stand_ins(folder: Path) -> bool:
 
 def post_on_kernel_drivers() -> bool:
     """In the virtual machine. Files come by 9p there, so only processor time measures a start."""
-    from cable import Cable
-    from support import noise, sine
+    from testkit.linux.sound_cable import Cable
+    from testkit.sounds import noise, sine
 
     print(f"fixed-post on kernel drivers, at {machine.INSTRUCTIONS_PER_NS} instructions a nanosecond:")
     with Devices() as made:

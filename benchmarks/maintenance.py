@@ -1,6 +1,6 @@
 """Times a flash, floods a running board, weighs the recorder and kills a board 200 times.
 
-It exits with 1 if a target is missed. docs/performance.md has the method.
+It exits with 1 if a target is missed. docs/reference/performance.md has the method.
 """
 
 import itertools
@@ -17,15 +17,15 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from benching import ECHO, BoardProcess, Cable, Site, flood
 from lineside_boards.boot.home import Home
 from lineside_boards.boot.slots import Slots
 from lineside_boards.catalogue import shipped_boards
-from lineside_boards.maintenance.links.spec import parse_link
+from lineside_boards.options.link import parse_link
 from lineside_firmware.maintenance.protocol import RefusedError, Routine
 from lineside_tools.bench import changing
 from results import report
-from support import LINESIDE
+from testkit.maintenance.board_processes import ECHO, BoardProcess, Cable, Site, flood
+from testkit.processes import LINESIDE
 
 BAUD = 115_200
 KILLS = 200

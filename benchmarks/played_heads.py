@@ -6,7 +6,7 @@ from contextlib import ExitStack, suppress
 
 import numpy as np
 
-from lineside_boards.devices import endpoint
+from lineside_boards.reading.endpoint import endpoint
 from lineside_firmware.blocks import VitalLink
 from lineside_firmware.train_detection import signals
 from lineside_firmware.train_detection.circuits.keyed import KeyedSender
@@ -17,13 +17,14 @@ from lineside_firmware.train_detection.messages import (
     Order,
     Readings,
     Report,
+    Role,
     link_id,
 )
 from lineside_firmware.train_detection.signals import BLOCK, BLOCK_NS, SETS, Input, Signal, Volts
 from lineside_hal.image import Keyring
 from lineside_hal.ports import SAMPLE_RATE, Nanos
 from lineside_hal.spec import Kind, PortSpec
-from live_track import Addresses
+from testkit.train_detection.process_boards import Addresses
 
 CODE = "270*"
 RECEIVED = 0.3
@@ -71,8 +72,8 @@ class PlayedHeads:
             (head, channel): VitalLink(
                 _Socket(addresses[head, channel], addresses[channel], stack),
                 key,
-                own=link_id("head", head, channel),
-                peer=link_id("unit", 1, channel),
+                own=link_id(Role.HEAD, head, channel),
+                peer=link_id(Role.UNIT, 1, channel),
                 timeout_ns=LINK_TIMEOUT_NS,
                 now=self._began,
             )

@@ -19,13 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import soundfile
 
-import on_air
 from lineside_firmware.tren_tierra.signals import MODEM
 from lineside_firmware.tren_tierra.telegram import Telegram
 from lineside_hal.dsp.fsk import modulate
-from on_air import Transmitter
 from results import report
 from sensitivity_plot import Curves, draw
+from testkit.tren_tierra import imperfect_signals
+from testkit.tren_tierra.imperfect_signals import Transmitter
 
 RATE = 48_000
 TELEGRAMS = 1000
@@ -84,7 +84,7 @@ def write_telegrams(path: Path, *args: Any, **keys: Any) -> set[tuple[str, int]]
     sent = set()
 
     def pieces() -> Iterable[Any]:
-        for telegram, samples in on_air.slots(*args, rate=RATE, **keys):
+        for telegram, samples in imperfect_signals.slots(*args, rate=RATE, **keys):
             sent.add((telegram.address, telegram.code))
             yield samples
 
@@ -127,8 +127,8 @@ def false_telegrams(path: Path) -> list[bool]:
     rng, text = np.random.default_rng(1), Path(__file__).parent.parent / "LICENSE"
     sounds = {
         "an hour of noise": (rng.normal(0, 0.1, RATE) for _ in range(3600)),
-        "an hour of tones": on_air.tones(3600, RATE, seed=1),
-        "an hour of speech": on_air.talk(3600, text, path.with_name("said.wav"), RATE, seed=1),
+        "an hour of tones": imperfect_signals.tones(3600, RATE, seed=1),
+        "an hour of speech": imperfect_signals.talk(3600, text, path.with_name("said.wav"), RATE, seed=1),
     }
     results = []
     for name in ("10,000 at 10 dB", *sounds):

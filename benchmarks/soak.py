@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 from lineside_hal.ports import MS, SECOND, Nanos, from_s
 from lineside_hal.sim.board import SimBoard
-from lineside_hil.by_hand import HandRig
-from lineside_hil.trace import Shape
+from lineside_hil.runners.by_hand import HandRig
+from lineside_hil.simulation.trace import Shape
 
 DAY_S = 86_400
 ROUND_S = 600
@@ -32,7 +32,7 @@ class Soak(NamedTuple):
     days: int
     keys: dict[str, Any]
     tend: Callable[[HandRig, int], None]
-    """Gives the railway a round's work, and empties its plant's diaries."""
+    """Gives the railway a round's work, and empties its plant's records."""
 
 
 def later(rig: HandRig, after_s: float, section: str, for_s: float = 0, **table: Any) -> None:
@@ -87,8 +87,8 @@ def tend_cbtc(rig: HandRig, number: int) -> None:
     journal: Any = vars(rig.plant)["journal"]
     for records in (journal.departures, journal.errors_m, journal.dwells_s):
         records.clear()
-    for diary in journal.diaries:
-        diary.samples.clear()
+    for record in journal.records:
+        record.samples.clear()
     pairs = list(vars(rig.plant)["equipment"].pairs)
     later(rig, 100, "fault", 10, type="kill-active", target=pairs[number % len(pairs)], how="freeze")
 

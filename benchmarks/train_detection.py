@@ -1,6 +1,6 @@
 """Weighs a unit with 32 coded sections, sweeps TD-30, and exits 1 if a target is missed.
 
-docs/performance.md has the method.
+docs/reference/performance.md has the method.
 """
 
 import itertools
@@ -14,14 +14,14 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from benching import Cable, free_tcp_link
 from lineside_hal.sim.board import SIMULATED_KEY
 from linux import cpu_s
-from live_track import Addresses, Interlocking, slcan, unit_file
 from played_heads import CODE, PlayedHeads
 from results import report
-from support import LINESIDE
-from track_sweep import CONDITIONS, STRAY_HZ, at_every_limit, sweep
+from testkit.maintenance.board_processes import Cable, free_tcp_link
+from testkit.processes import LINESIDE
+from testkit.train_detection.condition_sweep import CONDITIONS, STRAY_HZ, at_every_limit, sweep
+from testkit.train_detection.process_boards import Addresses, Interlocking, slcan, unit_file
 
 SECTIONS = 32
 ROUNDS, ROUND_S = 5, 6

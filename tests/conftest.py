@@ -12,9 +12,10 @@ import typer
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
-from lineside_hil.kernel import machine
+from lineside_hil.rigs.kernel import machine
 from lineside_tools.cli import main
-from support import HEADER, find_tool
+from testkit.controller_bench import HEADER
+from testkit.processes import find_tool
 
 # For xdist's workers, which would otherwise each start a thread on every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -37,7 +38,7 @@ settings.load_profile("mutating" if os.environ.get("LINESIDE_MUTATING") else "se
 
 
 # These need the virtual machine's devices, and change its clock and its mounts: `make test-kernel`.
-collect_ignore = [] if machine.inside() else ["kernel"]
+collect_ignore = [] if machine.inside() else ["integration/kernel"]
 
 
 def pytest_runtest_setup(item):

@@ -6,7 +6,8 @@ from lineside_hal.dsp.coils import RATES_HZ, CoilReceiver
 from lineside_hal.dsp.levels import BLOCK_NS
 from lineside_hal.ports import MS, SECOND
 from lineside_hal.sim.coils import SPACING_M, Coils
-from support import CARPET_HZ, heard
+from testkit.autopilot.carpet_tones import CARPET_HZ
+from testkit.sounds import heard
 
 
 def ride(seconds, speed_mps=0, crossings_m=(), beat_hz=500, tones=(), rate=192_000, **levels):

@@ -4,7 +4,7 @@ import pytest
 
 from lineside_firmware.tren_tierra.signals import AL, MODEM, PIL
 from lineside_hal.ports import MS, NoiseLevel, Presence, ToneLevel
-from lineside_hil.world import World
+from lineside_hil.simulation.world import World
 
 FRAME = bytes.fromhex("FFF284C2A608F8")
 

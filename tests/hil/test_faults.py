@@ -19,7 +19,7 @@ from lineside_hal.ports import MS, SECOND, CanFrame
 from lineside_hal.sim.clock import Clock
 from lineside_hal.sim.scheduler import Scheduler
 from lineside_hil import Rig, World
-from lineside_hil.faults import FAULTS
+from lineside_hil.scripting.faults import FAULTS
 
 
 @dataclass(frozen=True)
@@ -226,7 +226,7 @@ def test_a_clock_never_goes_back_and_a_wake_up_is_never_early(upsets):
 @pytest.mark.parametrize(
     ("kind", "port", "keys", "cause"),
     [
-        ("stuck", "lamp", {"value": 2}, "allowed: a whole number from 0 to 1"),
+        ("stuck", "lamp", {"value": 2}, "allowed: 0 or 1"),
         ("stuck", "duty", {"value": "high"}, "allowed: a number from 0 to 1"),
         ("stuck", "flag", {"value": 1}, "has no pin"),
         ("drifting", "contact", {"per_s": 1}, "Allowed here: volts"),

@@ -5,10 +5,10 @@ import math
 import pytest
 
 from lineside_boards.reading import InputError
-from lineside_hil.result import Verdict
 from lineside_hil.rig import Rig
-from lineside_hil.systems.tren_tierra.network import Network
-from lineside_hil.trace import Shape
+from lineside_hil.simulation.result import Verdict
+from lineside_hil.simulation.trace import Shape
+from lineside_hil.systems.tren_tierra.plant import Network
 
 SUPPLY = "post1.supervision.supply_v"
 DOOR = "post1.supervision.door_closed"

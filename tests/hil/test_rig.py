@@ -10,7 +10,7 @@ from lineside_boards.catalogue import shipped_boards
 from lineside_boards.reading import InputError
 from lineside_hil.rig import Rig
 from lineside_hil.scenario import load_scenario, shipped_scenarios
-from support import alarms, scan_s
+from testkit.tren_tierra.supervision import alarms, scan_s
 
 DEMO = shipped_scenarios()["fixed-post-band"].read_text()
 
@@ -237,3 +237,19 @@ def test_any_value_in_any_place_gives_a_rig_or_names_the_file(edited, setting, v
         rig.run(0.05)
         outcome = f"{rig.name}.toml: "
     assert "my.toml: " in outcome
+
+
+def test_a_cbtc_plot_marks_each_fault_that_the_rig_applied():
+    rig = Rig("cbtc", train=[{"at": "s1-e"}])
+    rig.inject("radio-loss", "train1", end="west", at_s=0.5)
+    rig.act("operate", "ats", text="hold 1", at_s=0.5)
+    rig.run(1)
+    assert rig.result().plots[0].marks == [(0.5, "train1: radio-loss")]
+
+
+def test_a_train_detection_plot_marks_each_fault_and_each_command():
+    rig = Rig("train-detection", section=[{}])
+    rig.act("maintain", "unit1", text="status", at_s=0.25)
+    rig.inject("clock-error", "unit1", percent=1, at_s=0.5)
+    rig.run(1)
+    assert rig.result().plots[0].marks == [(0.25, "status"), (0.5, "unit1: clock-error")]

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import Bench
+from testkit.controller_bench import Bench
 
 LINE = {"line_present": 1, "line_khz": 23, "line_vpp": 25}
 CLEAR = {"mode": "pa", "line_present": 1, "doors_closed": 1}

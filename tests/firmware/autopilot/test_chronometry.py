@@ -10,7 +10,7 @@ from lineside_boards.board_file import load_board
 from lineside_firmware.autopilot.chronometry.programme import Programme
 from lineside_firmware.autopilot.wheel import PhonicWheel, WheelParams
 from lineside_hal.ports import MS, SECOND
-from support import Bench
+from testkit.controller_bench import Bench
 
 PITCH_M = math.pi * 0.98 / 120
 DRIVING = {"pa": 1, "rat": 1, "am": 1, "adp": 1, "beat_hz": 500}

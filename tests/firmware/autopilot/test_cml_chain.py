@@ -5,9 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from lineside_firmware.autopilot.cml import safety
+from lineside_firmware.autopilot.cml.causes import Cause
 from lineside_firmware.blocks import KMH
 from lineside_hal.ports import MS
-from support import Bench
+from testkit.controller_bench import Bench
 
 pytestmark = pytest.mark.proves("PA-43")
 
@@ -182,15 +183,15 @@ def test_the_chain_must_have_been_valid_at_3_kmh_on_this_start(chain, passed_bef
 
 
 def test_a_sensors_fault_fails_the_proof_at_any_speed(chain):
-    bench = chain(pa=1, standstill=1).runs(100, 4).runs(200, 4, fault="a sensor is silent")
+    bench = chain(pa=1, standstill=1).runs(100, 4).runs(200, 4, fault=Cause.WHEEL_SILENT)
     assert (bench["proof"], bench["available"]) == ("failed", False)
-    assert bench.logged("proof-failed") == [UNAVAILABLE + "a sensor is silent"]
+    assert bench.logged("proof-failed") == [UNAVAILABLE + "the phonic wheel is silent"]
 
 
 def test_the_proof_is_made_once_at_each_start(chain):
     bench = chain(pa=1)
     assert bench.sets_off(0, 10, 18) == "passed"
-    assert bench.runs(3000, 40, fault="a sensor is silent")["proof"] == "passed"
+    assert bench.runs(3000, 40, fault=Cause.WHEEL_SILENT)["proof"] == "passed"
     assert bench.sets_off(4000, 18) == "failed"
 
 
@@ -221,12 +222,12 @@ def test_an_unknown_speed_trips_the_chain_and_keeps_it_from_arming(chain, unknow
 
 @pytest.mark.proves("PA-63")
 def test_a_sensors_own_fault_is_named_before_an_unknown_speed(chain):
-    bench = chain(**ARMED).runs(100, 20).runs(200, 20, fault="a sensor is silent", speed_unknown=1)
-    assert bench.logged("cml-trip") == [TRIPPED + "a sensor is silent"]
+    bench = chain(**ARMED).runs(100, 20).runs(200, 20, fault=Cause.WHEEL_SILENT, speed_unknown=1)
+    assert bench.logged("cml-trip") == [TRIPPED + "the phonic wheel is silent"]
 
 
 @pytest.mark.proves("PA-63")
-def test_the_proof_begins_only_at_a_proved_standstill_and_then_goes_on_whatever_the_doubt(chain):
+def test_the_proof_begins_only_at_a_proved_standstill_and_then_goes_on_even_at_an_unknown_speed(chain):
     bench = chain(pa=1, speed_unknown=1)
     assert bench.sets_off(0, 40) == "untried"
     bench.stands(2000, speed_unknown=0).runs(3000, 2, speed_unknown=1).runs(3500, 10)

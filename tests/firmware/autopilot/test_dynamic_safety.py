@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from lineside_firmware.autopilot.dynamic_safety.by_count import CountChannel
 from lineside_firmware.autopilot.dynamic_safety.by_time import TimeChannel
 from lineside_hal.ports import MS
-from support import Bench
+from testkit.controller_bench import Bench
 
 ARMED = (0, {"rearm": 1}), (1000, {"rearm": 0})
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import Bench
+from testkit.controller_bench import Bench
 
 SETTLE_MS = 4000
 

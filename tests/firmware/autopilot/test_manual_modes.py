@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_firmware.autopilot.cml.safety import CmlSafety
-from support import Bench
+from testkit.controller_bench import Bench
 
 MODES = ["off", "pa", "cmc", "cml", "cmr", "clt2"]
 ON_CARPET = {"cml": 1, "front_squelch": 1, "rear_squelch": 1, "zr": 1, "vm": 1}

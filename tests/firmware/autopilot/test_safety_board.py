@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import Bench
+from testkit.controller_bench import Bench
 
 READY = dict.fromkeys(
     ("doors_closed", "standstill", "pa", "chronometry_ok", "supplies_ok", "cst", "ec", "am", "zr", "od"), 1
@@ -106,6 +106,8 @@ def test_each_change_of_a_supply_is_logged_once():
         "the train line has no valid reading; allowed: 55 to 85 V",
     ]
     assert bench.logged("supply-restored") == ["the 5 V supply is back within its limits"]
+    subjects = [event.subject for event in bench.world.trace.events if event.name.startswith("supply-")]
+    assert subjects == ["the 5 V supply", "the train line", "the 5 V supply"]
 
 
 @pytest.mark.proves("PA-1")

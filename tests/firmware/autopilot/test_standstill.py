@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from lineside_firmware.autopilot.standstill.ceiling import SpeedCeiling
 from lineside_hal.ports import MS, SECOND
-from support import Bench
+from testkit.controller_bench import Bench
 
 BRAKED = {"standstill": 1, "brake_applied": 1}
 ON_CARPET = BRAKED | {"squelch": 1}
 AT_PLATFORM = ON_CARPET | {"zr": 1, "od": 1}
 PITCH_M = math.pi * 0.98 / 120
-DOUBTED = ["the phonic wheel slowed faster than a train can"]
+SLOWED_TOO_FAST = ["the phonic wheel slowed faster than a train can"]
 
 
 def ceiling_after(speed_mps, *steps):
@@ -138,7 +138,7 @@ class Wheel(Bench):
 def test_a_wheel_that_stops_is_taken_to_brake_from_its_last_speed(speed_mps, braking, gain_mps2):
     bench = Wheel(braking=braking).turns(speed_mps, speed_mps, 1)
     assert bench.waits_s() == pytest.approx(0.4 + (speed_mps + 0.5 + 0.4 * gain_mps2) / 0.6, abs=0.2)
-    assert bench.logged("wheels-doubted") == DOUBTED * (speed_mps > 1)
+    assert bench.logged("wheels-doubted") == SLOWED_TOO_FAST * (speed_mps > 1)
 
 
 @pytest.mark.proves("PA-62")
@@ -148,15 +148,18 @@ def test_traction_may_last_for_400_ms_after_the_brake_is_ordered():
 
 
 @pytest.mark.proves("PA-62")
-@pytest.mark.parametrize(("slowing_mps2", "is_doubted"), [(3.4, False), (3.9, True), (40, True)])
-def test_a_wheel_is_doubted_once_it_slows_faster_than_a_train_can(slowing_mps2, is_doubted):
+@pytest.mark.parametrize(("slowing_mps2", "is_unreliable"), [(3.4, False), (3.9, True), (40, True)])
+def test_a_wheel_is_unreliable_once_it_slows_faster_than_a_train_can(slowing_mps2, is_unreliable):
     bench = Wheel(braking=1).turns(12, 12, 0.5).turns(12, 1, 11 / slowing_mps2).turns(1, 1, 0.3)
-    assert (bench["speed_unknown"], bench.logged("wheels-doubted")) == (is_doubted, DOUBTED * is_doubted)
-    assert (bench.waits_s() > 10) == is_doubted
+    assert (bench["speed_unknown"], bench.logged("wheels-doubted")) == (
+        is_unreliable,
+        SLOWED_TOO_FAST * is_unreliable,
+    )
+    assert (bench.waits_s() > 10) == is_unreliable
 
 
 @pytest.mark.proves("PA-62")
-def test_a_doubted_wheel_can_raise_the_ceiling_and_is_believed_again_only_after_a_standstill():
+def test_an_unreliable_wheel_can_raise_the_ceiling_and_is_believed_again_only_after_a_standstill():
     bench = Wheel(braking=1).turns(4, 4, 0.5).turns(1, 1, 0.3).turns(9, 9, 0.3)
     assert bench["speed_unknown"]
     assert bench.waits_s() == pytest.approx(0.4 + (9.5 + 0.16) / 0.6, abs=0.2)
@@ -171,7 +174,7 @@ def test_under_the_emergency_brake_even_a_wheel_that_slows_gently_does_not_short
 
 
 @pytest.mark.proves("PA-62")
-def test_a_wheel_that_may_have_lost_teeth_is_doubted():
+def test_a_wheel_that_may_have_lost_teeth_is_unreliable():
     bench = Wheel().turns(3, 3, 0.5)
     bench.board.image.ports["wheel"].lose()
     assert bench.turns(3, 3, 0.5)["speed_unknown"]

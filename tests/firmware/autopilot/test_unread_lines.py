@@ -2,7 +2,7 @@
 
 import pytest
 
-from support import Bench
+from testkit.controller_bench import Bench
 
 
 @pytest.mark.proves("PA-14", "PA-41")

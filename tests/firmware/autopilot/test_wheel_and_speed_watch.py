@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from lineside_firmware.autopilot.cml.causes import Cause
 from lineside_firmware.autopilot.cml.speed_watch import SpeedWatch
 from lineside_firmware.autopilot.wheel import PhonicWheel, WheelParams
 from lineside_hal.ports import MS, SECOND
@@ -11,7 +12,7 @@ from lineside_hal.ports import MS, SECOND
 PITCH_M = 1 / 32
 """A wheel of 1.19 m, whose distances a float holds exactly."""
 STEP_M = 2.5
-NO_WHEEL, NO_TRANSMITTER = "the phonic wheel is silent", "the speed transmitter is silent"
+NO_WHEEL, NO_TRANSMITTER = Cause.WHEEL_SILENT, Cause.TRANSMITTER_SILENT
 
 
 def wheel_after(*teeth_ms):
@@ -24,8 +25,8 @@ def wheel_after(*teeth_ms):
 
 def reading(wheel):
     """Teeth a second, and the millisecond for which that holds."""
-    assert isinstance(wheel.speed_at, int)
-    return pytest.approx(wheel.speed_mps / PITCH_M), wheel.speed_at / MS
+    assert isinstance(wheel.measured_at, int)
+    return pytest.approx(wheel.speed_mps / PITCH_M), wheel.measured_at / MS
 
 
 @pytest.mark.proves("PA-33")

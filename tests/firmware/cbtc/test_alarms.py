@@ -1,7 +1,7 @@
 import pytest
 
 from lineside_hal.ports import SECOND
-from support import Bench
+from testkit.controller_bench import Bench
 
 NORMAL = {
     "fire_normal": 1,

@@ -8,37 +8,37 @@ from hypothesis import strategies as st
 from reedsolo import RSCodec
 
 from lineside_firmware.cbtc import messages
-from lineside_firmware.cbtc.messages import Authority, Chunk, Order, Report
+from lineside_firmware.cbtc.messages import Authority, Chunk, Mode, Order, Report
 from lineside_firmware.cbtc.radio import cycle, frames
 from lineside_hal.ports import SECOND
 from lineside_hil.systems.cbtc.line_file import shipped_lines
-from metro import metro, operate, texts
+from testkit.cbtc.rigs import metro, operate, texts
 
 byte, place = st.integers(0, 255), st.floats(0, 200_000)
 
 
-def damaged(burst, frame, count, luck):
+def damaged(burst, frame, count, random):
     burst = bytearray(burst)
-    for at in luck.sample(range(25), count):
-        burst[25 * frame + at] ^= luck.randint(1, 255)
+    for at in random.sample(range(25), count):
+        burst[25 * frame + at] ^= random.randint(1, 255)
     return bytes(burst)
 
 
 @pytest.mark.proves("CB-11")
 @given(st.binary(min_size=1, max_size=120), st.randoms(use_true_random=False))
-def test_any_three_bytes_of_each_200_bit_frame_are_corrected(message, luck):
+def test_any_three_bytes_of_each_200_bit_frame_are_corrected(message, random):
     burst = frames.wrap(message)
     count = len(burst) * 8 // 200
     assert burst[:25] == RSCodec(6).encode(burst[:19])
     for frame in range(count):
-        burst = damaged(burst, frame, luck.randint(0, 3), luck)
+        burst = damaged(burst, frame, random.randint(0, 3), random)
     assert frames.unwrap([burst], 0, count) == message
 
 
 @pytest.mark.proves("CB-11")
 def test_each_frame_comes_from_whichever_end_heard_it():
-    burst, luck = frames.wrap(message := bytes(range(30))), Random(1)
-    west, east = damaged(burst, 0, 6, luck), damaged(burst, 1, 6, luck)
+    burst, random = frames.wrap(message := bytes(range(30))), Random(1)
+    west, east = damaged(burst, 0, 6, random), damaged(burst, 1, 6, random)
     assert (
         frames.unwrap([west], 0, 2)
         is frames.unwrap([east], 0, 2)
@@ -77,12 +77,31 @@ def test_no_bytes_make_a_reader_raise(data, head):
 
 
 @given(place, st.floats(0, 40), st.floats(0, 40), st.sampled_from([1, -1]), st.none() | place, st.booleans())
-def test_a_report_never_arrives_surer_or_slower_than_it_left(at_m, doubt_m, speed_mps, way, limit_m, flag):
-    sent = Report(7, 9, 3, at_m, doubt_m, speed_mps, way, 2, 1, limit_m, 5, 2, flag, not flag, flag, not flag)
+def test_a_report_never_arrives_surer_or_slower_than_it_left(
+    at_m, uncertainty_m, speed_mps, way, limit_m, flag
+):
+    sent = Report(
+        7,
+        9,
+        3,
+        at_m,
+        uncertainty_m,
+        speed_mps,
+        way,
+        Mode.ATO,
+        1,
+        limit_m,
+        5,
+        2,
+        flag,
+        not flag,
+        flag,
+        not flag,
+    )
     got = messages.read_report(sent.pack())
-    assert abs(got.at_m - at_m) + doubt_m <= got.doubt_m <= doubt_m + 0.03
+    assert abs(got.at_m - at_m) + uncertainty_m <= got.uncertainty_m <= uncertainty_m + 0.03
     assert speed_mps - 1e-9 <= got.speed_mps <= speed_mps + 0.011
-    assert got._replace(at_m=at_m, doubt_m=doubt_m, speed_mps=speed_mps, limit_m=limit_m) == sent
+    assert got._replace(at_m=at_m, uncertainty_m=uncertainty_m, speed_mps=speed_mps, limit_m=limit_m) == sent
 
 
 @given(

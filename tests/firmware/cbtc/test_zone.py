@@ -1,21 +1,23 @@
 """The zone controller against vehicles on one track, any of which may fall silent and go on by sight."""
 
-import json
 from random import Random
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lineside_firmware.cbtc.messages import Report, Restriction, Status
-from lineside_firmware.cbtc.zone.authority import Surveyor
+from lineside_firmware.cbtc.messages import Report
+from lineside_firmware.cbtc.zone.authority import AuthorityCalculator
+from lineside_firmware.cbtc.zone.messages import Restriction
 from lineside_firmware.cbtc.zone.tracking import Tracker
 from lineside_hal.ports import SECOND
-from metro import SHORT
+from testkit.cbtc.ground_bench import as_received, lies_of, status_of
+from testkit.cbtc.rigs import SHORT
 
 GRAPH = SHORT.graph
 STEP_S, END_M = 0.5, 2070
 STOPS_M = [platform.at_m for platform in SHORT.platform if platform.track == "t1"]
+ALL_NORMAL = lies_of("nnnn")
 ASPECTS = "".join("s" if signal.at_m == END_M else "o" for signal in GRAPH.signals)
 
 
@@ -27,10 +29,10 @@ class Vehicle:
 
 
 class Track:
-    def __init__(self, luck):
-        self.luck, self.now, self.failed, self.granted_m = luck, 0, None, 0
+    def __init__(self, random):
+        self.random, self.now, self.failed, self.granted_m = random, 0, None, 0
         self.vehicles = [
-            Vehicle(n, luck.choice([86, 86, 15]), at_m + 43) for n, at_m in enumerate(STOPS_M[:3], 1)
+            Vehicle(n, random.choice([86, 86, 15]), at_m + 43) for n, at_m in enumerate(STOPS_M[:3], 1)
         ]
         self.seen, self.tracker = [self.occupied()] * 5, self.fresh()
 
@@ -49,33 +51,35 @@ class Track:
 
     def step(self):
         self.now += round(STEP_S * SECOND)
-        self.meddle()
+        self.upset()
         for vehicle, ahead in zip(self.vehicles, [*self.vehicles[1:], None], strict=True):
             self.move(vehicle, END_M if ahead is None else ahead.front_m - ahead.length_m - 1)
         self.seen = [*self.seen[1:], self.occupied()]
         shown = set().union(*self.seen[:-1], [self.failed])
         circuits = "".join("01"[number in shown] for number in range(len(GRAPH.circuits)))
-        status = Status(circuits, "e" * len(circuits), "n" * len(GRAPH.points), ASPECTS, "")
+        status = status_of(circuits, "e" * len(circuits), "n" * len(GRAPH.points), ASPECTS, "")
         for vehicle in self.vehicles:
             self.report(vehicle, status)
         self.tracker.step(status, False, self.now)
-        self.judge(Surveyor(GRAPH, status, self.tracker, (), ()))
+        self.judge(AuthorityCalculator(GRAPH, status, self.tracker, (), ()))
 
-    def meddle(self):
-        luck, vehicle = self.luck, self.luck.choice(self.vehicles)
-        match luck.randrange(200):
+    def upset(self):
+        random, vehicle = self.random, self.random.choice(self.vehicles)
+        match random.randrange(200):
             case 0:
                 self.tracker = self.fresh()
             case 1:
                 old, self.tracker = self.tracker, self.fresh()
-                self.tracker.adopt(json.loads(json.dumps(old.state())), self.now)
+                self.tracker.take_over(as_received(old.handover()), self.now)
                 for number, train in old.trains.items():
-                    self.tracker.hear(number, train.report, train.at, "nnnn", train.at, train.sieved)
+                    self.tracker.hear(
+                        number, train.report, train.heard_at, ALL_NORMAL, train.heard_at, train.is_sieved
+                    )
             case 2 if vehicle.length_m == 86:
                 vehicle.length_m, vehicle.is_whole = 50, False
                 self.vehicles.insert(self.vehicles.index(vehicle), Vehicle(0, 34, vehicle.front_m - 52))
             case 3 | 4:
-                self.failed = luck.choice([None, luck.randrange(len(GRAPH.circuits))])
+                self.failed = random.choice([None, random.randrange(len(GRAPH.circuits))])
             case 5 | 6 | 7 | 8 if vehicle.length_m == 86:
                 vehicle.is_silent = not vehicle.is_silent
             case number if number < 20 and vehicle.number:
@@ -94,20 +98,20 @@ class Track:
         vehicle.waits_s *= not vehicle.speed_mps
 
     def report(self, vehicle, status):
-        doubt_m = self.luck.uniform(0.1, 5) if vehicle.speed_mps else 0.5
-        at_m = vehicle.front_m - 43 + self.luck.uniform(-doubt_m, doubt_m)
+        uncertainty_m = self.random.uniform(0.1, 5) if vehicle.speed_mps else 0.5
+        at_m = vehicle.front_m - 43 + self.random.uniform(-uncertainty_m, uncertainty_m)
         facts = {"speed_mps": vehicle.speed_mps, "limit_m": vehicle.limit_m, "whole": vehicle.is_whole}
         vehicle.reports = [
             *vehicle.reports[-3:],
-            (Report(track=0, at_m=at_m, doubt_m=doubt_m, **facts), self.now),
+            (Report(track=0, at_m=at_m, uncertainty_m=uncertainty_m, **facts), self.now),
         ]
         if not vehicle.is_silent:
-            self.tracker.hear(vehicle.number, *self.luck.choice(vehicle.reports), status.lies, self.now)
+            self.tracker.hear(vehicle.number, *self.random.choice(vehicle.reports), status.lies, self.now)
 
-    def judge(self, surveyor):
+    def judge(self, calculator):
         for vehicle, ahead in zip(self.vehicles, [*self.vehicles[1:], None], strict=True):
             train = self.tracker.trains.get(vehicle.number)
-            grant = train and surveyor.grant(train)
+            grant = train and calculator.grant(train)
             if grant:
                 assert grant.limit_m <= (END_M if ahead is None else ahead.front_m - ahead.length_m)
                 self.granted_m += max(0, grant.limit_m - vehicle.front_m)
@@ -137,9 +141,9 @@ def test_those_days_have_authorities():
         (Tracker, "_follow_into", None, 216),
         (Tracker, "_has_no_room", True, 4),
         (Tracker, "_stays_sieved", True, 0),
-        (Surveyor, "_must_stay_out", False, 0),
-        (Surveyor, "_first_thing", None, 0),
-        (Surveyor, "_lets_through", True, 0),
+        (AuthorityCalculator, "_must_stay_out", False, 0),
+        (AuthorityCalculator, "_stop_for_obstacle_m", None, 0),
+        (AuthorityCalculator, "_lets_through", True, 0),
     ],
 )
 def test_one_of_those_days_finds_a_rule_that_is_removed(mocker, owner, method, value, seed):
@@ -151,30 +155,30 @@ def test_one_of_those_days_finds_a_rule_that_is_removed(mocker, owner, method, v
 
 @pytest.mark.proves("CB-3")
 def test_a_neighbours_circuit_counts_as_free_only_behind_a_train_that_this_zone_knows():
-    own, circuits = (GRAPH.in_zone(zone)["circuits"] for zone in (0, 1))
+    own, circuits = (GRAPH.in_zone(zone).circuits for zone in (0, 1))
     tracker = Tracker(GRAPH, own, lambda *_: None)
-    tracker.borrow(circuits, [])
+    tracker.take_neighbours_suspects(circuits, {})
 
     def limit_m(*occupied, at):
         shown = "".join("01"[circuit.name in occupied] for circuit in GRAPH.circuits)
-        status = Status(shown, "e" * len(shown), "nnnn", ASPECTS, "")
+        status = status_of(shown, "e" * len(shown), "nnnn", ASPECTS, "")
         tracker.step(status, False, at)
-        tracker.hear(1, Report(track=0, at_m=865, whole=True), at, "nnnn", at, sieved=True)
-        return Surveyor(GRAPH, status, tracker, (), ()).grant(tracker.trains[1]).limit_m
+        tracker.hear(1, Report(track=0, at_m=865, whole=True), at, ALL_NORMAL, at, is_sieved=True)
+        return AuthorityCalculator(GRAPH, status, tracker, (), ()).grant(tracker.trains[1]).limit_m
 
     assert limit_m("c108", "c112", at=1) == 1355
-    tracker.hear(2, Report(track=0, at_m=1450, whole=True), 2, "nnnn", 2, sieved=True)
+    tracker.hear(2, Report(track=0, at_m=1450, whole=True), 2, ALL_NORMAL, 2, is_sieved=True)
     assert limit_m("c108", "c112", at=3) == 1402
 
 
 def grant_among(*middles_m, slow=()):
     """For the first of some trains on t1, with every signal open."""
     tracker = Tracker(GRAPH, range(len(GRAPH.circuits)), lambda *_: None)
-    status = Status("0" * len(GRAPH.circuits), "e" * len(GRAPH.circuits), "nnnn", "o" * len(ASPECTS), "")
+    status = status_of("0" * len(GRAPH.circuits), "e" * len(GRAPH.circuits), "nnnn", "o" * len(ASPECTS), "")
     tracker.step(status, False, 0)
     for number, at_m in enumerate(middles_m, 1):
-        tracker.hear(number, Report(track=0, at_m=at_m, whole=True), 1, "nnnn", 1, sieved=True)
-    return Surveyor(GRAPH, status, tracker, (), slow).grant(tracker.trains[1])
+        tracker.hear(number, Report(track=0, at_m=at_m, whole=True), 1, ALL_NORMAL, 1, is_sieved=True)
+    return AuthorityCalculator(GRAPH, status, tracker, (), slow).grant(tracker.trains[1])
 
 
 @pytest.mark.proves("CB-3")

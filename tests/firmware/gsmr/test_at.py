@@ -1,4 +1,4 @@
-"""The AT layer against transcripts written out by hand, so that it does not only agree with our own modem."""
+"""The AT layer against fixed transcripts, so that it does not only agree with the simulated modem."""
 
 from itertools import pairwise
 
@@ -7,10 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_firmware.gsmr.cab import status
-from lineside_firmware.gsmr.cab.channel import Channel, Command
-from lineside_firmware.gsmr.cab.replies import MAX_LINE, PROMPT, Splitter, Text
+from lineside_firmware.gsmr.cab.channel import AtChannel, AtCommand
+from lineside_firmware.gsmr.cab.follow_ups import Action, FollowUp
+from lineside_firmware.gsmr.cab.replies import MAX_LINE, PROMPT, Splitter, TextMessage
 from lineside_hal.ports import MS
-from support import Bench
+from testkit.controller_bench import Bench
 
 pytestmark = pytest.mark.proves("GR-10")
 
@@ -22,7 +23,7 @@ STREAM = (
 )
 ITEMS = [
     *("AT+CLCC", '+CLCC: 1,1,4,0,0,"123",129', "+CRING: VGC 12345,299,1,0", "OK", PROMPT),
-    *(Text("+3460", "OK\r\n\r\n> "), Text("77", "Ña"), Text("unknown", "ERROR"), "RDY"),
+    *(TextMessage("+3460", "OK\r\n\r\n> "), TextMessage("77", "Ña"), TextMessage("unknown", "ERROR"), "RDY"),
 ]
 
 
@@ -81,9 +82,14 @@ def test_a_damaged_status_is_none_at_all(lines):
 
 
 class Wire:
+    """A channel, with the test in place of its serial port."""
+
     def __init__(self):
         self.sent, self.results, self._incoming = b"", [], b""
-        self.channel = Channel(self, lambda _: None, 500 * MS)
+        self.channel = AtChannel(self, lambda _: None, 500 * MS, self._note_reply)
+
+    def _note_reply(self, follow_up, reply):
+        self.results.append((follow_up.about, reply.result))
 
     def read(self):
         return self._incoming
@@ -92,7 +98,7 @@ class Wire:
         self.sent += data
 
     def add(self, text, **keys):
-        self.channel.add(Command(text, lambda reply: self.results.append((text, reply.result)), **keys))
+        self.channel.add(AtCommand(text, FollowUp(Action.REPORT_OUTCOME, text), **keys))
 
     def at(self, ms, incoming=b""):
         self._incoming = incoming

@@ -1,6 +1,6 @@
 import pytest
 
-from support import Bench
+from testkit.controller_bench import Bench
 
 
 @pytest.mark.proves("GR-2")

@@ -9,11 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_boards.catalogue import shipped_boards
+from lineside_firmware.runtime import RefusedError, read_command
 from lineside_firmware.train_detection.interlocking import Demand
 from lineside_firmware.train_detection.signals import KINDS, NEED_INSULATION
-from lineside_firmware.train_detection.unit.arrangement import Arrangement, RefusedError
+from lineside_firmware.train_detection.unit.arrangement import Arrangement
 from lineside_firmware.train_detection.unit.channel import Channel
-from lineside_firmware.train_detection.unit.commands import Operator
+from lineside_firmware.train_detection.unit.commands import OperatorCommands
 from lineside_firmware.train_detection.unit.settings import UnitParams
 from lineside_hil.systems.train_detection.layout import Layout
 
@@ -107,13 +108,13 @@ COMMANDS = st.one_of(
 @pytest.mark.proves("TD-21", "TD-22")
 @given(st.sets(st.sampled_from(list(UNIT.heads)), max_size=4), st.lists(COMMANDS, min_size=10, max_size=30))
 def test_no_run_of_commands_can_arrange_the_line_unsafely(failed, commands):
-    heads = {name: SimpleNamespace(is_diagnosed=name in failed, condemned="") for name in UNIT.heads}
+    heads = {name: SimpleNamespace(has_failed=name in failed, read_back_fault=None) for name in UNIT.heads}
     channel = Channel("a", UNIT, heads, SimpleNamespace(demand=lambda _: Demand("east")), lambda *_: None)
-    operator = Operator(UNIT, [channel], (kept := [""]).append)
+    operator = OperatorCommands(UNIT, [channel], (kept := [""]).append)
     operator.resume("")
     for command in commands:
         with suppress(RefusedError):
-            operator.obey(command, 10**10)
+            read_command(command, operator).obey(10**10)
         spans = list(dict.fromkeys(channel.detectors[name].span for name in UNIT.sections))
         arrangement = Arrangement.load(kept[-1], UNIT)
         assert set(spans) == set(arrangement.spans(UNIT))

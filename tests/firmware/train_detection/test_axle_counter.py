@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
+from lineside_firmware.runtime import RefusedError
 from lineside_firmware.train_detection.interlocking import Demand
 from lineside_firmware.train_detection.signals import BLOCK, IDLE, WHEELS, Input, Signal
-from lineside_firmware.train_detection.unit.arrangement import RefusedError, Span
+from lineside_firmware.train_detection.unit.arrangement import Span
 from lineside_firmware.train_detection.unit.axle_counter import AxleCounter
-from lineside_firmware.train_detection.unit.head_watch import Block
+from lineside_firmware.train_detection.unit.head_monitor import Block
 from lineside_firmware.train_detection.unit.wheels import SensorError, WheelSensors
 from lineside_hal.ports import MS
-from track_parts import AT_REST, Head, Tape
+from testkit.train_detection.unit_stand_ins import AT_REST, Head, Tape
 
 pytestmark = pytest.mark.proves("TD-16")
 
@@ -30,6 +31,7 @@ class Section:
         self.heads, self.log, self.now = (Head(), Head()), Tape(), 0
         span = Span(("s1",), 101, "h1", "h2", 500, "axle-counter", 3, 4)
         self.counter = AxleCounter(span, *self.heads, self.log)
+        self.counter.enter_service()
         if is_reset:
             self.counter.reset()
             self.log.take()
@@ -112,7 +114,7 @@ def test_signals_that_no_wheel_could_make_are_a_fault(sound, faulty, cause):
 
 def test_a_counter_needs_both_wheel_sensors_at_each_end_and_sends_nothing():
     counter = Section(is_reset=False).counter
-    assert counter.ends == ((Signal(101, "axle-counter", 3), (Input.WEST_WHEEL, Input.EAST_WHEEL)),) * 2
+    assert counter.duties == ((Signal(101, "axle-counter", 3), (Input.WEST_WHEEL, Input.EAST_WHEEL)),) * 2
     assert (counter.clear_until, counter.from_train, counter.axles) == (0, 0, 0)
 
 
@@ -181,7 +183,7 @@ def test_clear_lasts_270_ms_from_the_older_end_and_must_then_be_earned_again(sil
         ({"east": Block(0, True, (), {WHEELS[0]: 2})}, "at h2, some samples were lost, or not proved"),
     ],
 )
-def test_a_doubt_disturbs_the_count_for_good_and_is_logged_once(given, cause):
+def test_a_fault_disturbs_the_count_for_good_and_is_logged_once(given, cause):
     section = Section()
     section.step()
     section.step(1500 * MS)

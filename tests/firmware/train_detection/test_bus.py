@@ -6,7 +6,7 @@ from crcmod.predefined import mkPredefinedCrcFun
 from lineside_firmware.train_detection.interlocking import (
     Demand,
     SectionReader,
-    Sequence,
+    SequenceCheck,
     State,
     Status,
     read_demand,
@@ -14,7 +14,7 @@ from lineside_firmware.train_detection.interlocking import (
 )
 from lineside_firmware.train_detection.unit.bus import Bus
 from lineside_hal.ports import MS, SECOND, CanFrame
-from track_parts import UNIT_ID, Port, Tape, railway
+from testkit.train_detection.unit_stand_ins import UNIT_ID, Port, Tape, railway
 
 pytestmark = pytest.mark.proves("TD-3")
 
@@ -45,7 +45,7 @@ class Side:
 
     def tell(self, now, status, clear_until=0):
         """For how many ms each frame that is sent holds."""
-        self.bus.tell("s1", status, clear_until, now)
+        self.bus.report("s1", status, clear_until, now)
         return [read_status(frame).valid_ns / MS for frame in self.port.send.take()]
 
 
@@ -90,14 +90,14 @@ def test_a_whole_frame_with_an_unknown_flag_code_state_or_kind_is_not_read():
     ],
 )
 def test_a_counter_must_advance_unless_its_sender_may_have_restarted(counter, after_ns, is_accepted):
-    sequence, frame = Sequence(), Demand("east").frame
+    sequence, frame = SequenceCheck(), Demand("east").frame
     assert sequence.accepts(frame(1, 1, 200), 5 * SECOND)
     assert sequence.accepts(frame(1, 1, counter), 5 * SECOND + after_ns) == is_accepted
     assert sequence.heard_at == 5 * SECOND + after_ns * is_accepted
 
 
 def test_the_first_frame_may_have_any_counter():
-    assert all(Sequence().accepts(Demand("east").frame(1, 1, counter), 0) for counter in (0, 1, 255))
+    assert all(SequenceCheck().accepts(Demand("east").frame(1, 1, counter), 0) for counter in (0, 1, 255))
 
 
 @pytest.mark.proves("TD-2")
@@ -163,7 +163,7 @@ def test_a_status_goes_at_each_change_and_every_200_ms_with_a_counter_that_advan
         (201 * MS - 1, OCCUPIED),
         (201 * MS, OCCUPIED),
     ):
-        side.bus.tell("s2", status, 0, now)
+        side.bus.report("s2", status, 0, now)
         side.log(len(side.port.send))
     assert side.log == [1, 1, 2, 2, 3]
     statuses = [failed, OCCUPIED, OCCUPIED]

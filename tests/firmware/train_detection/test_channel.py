@@ -1,14 +1,18 @@
 """One channel of a unit, between stand-in heads, and its link to the other. Times are in ms."""
 
+import math
+
 import pytest
 
 from lineside_firmware.blocks import Message
 from lineside_firmware.train_detection.interlocking import State, Status
 from lineside_firmware.train_detection.signals import IDLE, WHEELS, Input, Signal
 from lineside_firmware.train_detection.unit.arrangement import Arrangement, Change, Merge
-from lineside_firmware.train_detection.unit.findings import Findings, Partner
+from lineside_firmware.train_detection.unit.findings import Findings
+from lineside_firmware.train_detection.unit.partner import Partner
+from lineside_firmware.train_detection.unit.proof import Fault
 from lineside_hal.ports import MS
-from track_parts import Link, LoneChannel, railway
+from testkit.train_detection.unit_stand_ins import Link, LoneChannel, Tape, railway
 
 pytestmark = pytest.mark.proves("TD-2")
 
@@ -42,7 +46,7 @@ def test_every_section_is_failed_and_no_head_sends_until_the_channel_is_arranged
     assert lone.cycle(0) == ["failed"] * 3
     assert lone.told["s1"] == Status(State.FAILED)
     assert {head.duty for head in lone.heads.values()} <= {None, UNUSED}
-    assert lone.findings.alike(lone.findings.pack()) == lone.findings
+    assert lone.findings.unpack_matching(lone.findings.pack()) == lone.findings
 
 
 def test_a_section_s_status_is_failed_from_an_arrangement_until_the_next_cycle():
@@ -58,6 +62,22 @@ def test_a_detector_s_events_name_its_section_and_channel():
     lone.channel.arrange(MERGED)
     texts = [f"{name}, channel b: nothing has been counted yet" for name in ("s1", "s3")]
     assert sorted(lone.log) == [("count-disturbed", text) for text in texts]
+
+
+@pytest.mark.parametrize(
+    ("arrangement", "raised"),
+    [
+        (Arrangement(changes={"s2": Change(file_kind="axle-counter", kind="coded")}), []),
+        (MERGED, [("count-disturbed", "s1, channel a: nothing has been counted yet")]),
+    ],
+)
+def test_a_disturbed_counter_s_alarm_ends_when_the_counter_goes_out_of_use(arrangement, raised):
+    disturbed, sound = LoneChannel(COUNTERS), cleared()
+    disturbed.log.take()
+    for lone in (disturbed, sound):
+        lone.channel.arrange(arrangement)
+    ended = ("count-restored", "s2, channel a: its axle counter is no longer in use")
+    assert (disturbed.log, sound.log) == ([ended, *raised], raised)
 
 
 def test_clear_is_promised_for_as_long_as_the_detector_has_proved_it():
@@ -118,12 +138,12 @@ def test_a_section_is_occupied_while_the_channels_have_had_different_commands(ar
     lone, other = cleared(), LoneChannel(COUNTERS, "b")
     other.channel.arrange(arrangement)
     other.cycle(0)
-    assert lone.cycle(1520, lambda own: own._replace(plans=other.findings.plans)) == [
+    assert lone.cycle(1520, lambda own: own._replace(span_digests=other.findings.span_digests)) == [
         "clear",
         "occupied",
         "clear",
     ]
-    lone.cycle(6520, lambda own: own._replace(plans=other.findings.plans))
+    lone.cycle(6520, lambda own: own._replace(span_digests=other.findings.span_digests))
     assert lone.log == [
         ("channels-disagree", "s2, channel a: the channels have not been given the same commands")
     ]
@@ -135,22 +155,22 @@ def test_channels_read_each_other_only_if_their_board_files_have_the_same_railwa
         return lone.findings
 
     own = findings(railway("coded"))
-    assert own.alike(findings(railway("coded", channel="b")).pack()) == own
+    assert own.unpack_matching(findings(railway("coded", channel="b")).pack()) == own
     for other in (
         railway("impulse"),
         railway("coded", direction="west"),
         railway("coded", heads={"h1": {"id": 9}}),
     ):
-        assert own.alike(findings(other).pack()) is None
+        assert own.unpack_matching(findings(other).pack()) is None
 
 
 @pytest.mark.proves("TD-4")
 def test_a_head_that_either_channel_finds_at_fault_fails_the_sections_on_both_its_sides():
     lone = cleared()
-    lone.heads["h2"].fault = "it is silent"
+    lone.heads["h2"].fault = Fault("it is silent")
     assert lone.cycle(1520) == ["failed", "failed", "clear"]
     assert lone.findings.failed_heads == [False, True, False, False]
-    lone.heads["h2"].fault = ""
+    lone.heads["h2"].fault = None
     for ms in (1540, 1560):
         states = lone.cycle(ms, lambda own: own._replace(failed_heads=[False, False, False, True]))
     assert (states, lone.channel.failed_elsewhere) == (["clear", "clear", "failed"], {"h4"})
@@ -166,7 +186,7 @@ def test_each_head_is_given_the_duties_of_both_its_sections():
         ((counter, IDLE), WHEELS, True),
     ]
     assert [head.send_order for head in lone.heads.values()] == [[20 * MS]] * 3
-    lone.heads["h1"].fault = "it is silent"
+    lone.heads["h1"].fault = Fault("it is silent")
     lone.cycle(40)
     assert lone.heads["h2"].duty[0] == (silent, counter)
 
@@ -174,7 +194,7 @@ def test_each_head_is_given_the_duties_of_both_its_sections():
 @pytest.mark.proves("TD-22")
 def test_a_merged_pair_is_one_section_and_the_head_inside_it_stands_aside():
     lone = cleared(MERGED)
-    lone.heads["h2"].fault = "it is silent"
+    lone.heads["h2"].fault = Fault("it is silent")
     assert lone.cycle(1520) == ["clear"] * 3
     assert [status.merged for status in lone.told.values()] == [True, True, False]
     assert lone.heads["h2"].duty == UNUSED
@@ -232,14 +252,25 @@ def test_a_simulated_clear_is_sent_only_under_test_and_holds_for_500_ms():
     assert [status.valid_ns for status in lone.told.values()][:2] == [0, 500 * MS]
 
 
-def test_findings_are_the_railway_and_then_the_states_plans_and_failed_heads():
+def test_findings_are_the_layout_and_then_the_states_spans_and_failed_heads():
     data = b"rail\x01\x05abcd\x01\x00\x00"
-    assert (OWN.pack(), OWN.alike(data)) == (data, OWN)
-    assert [OWN.alike(each) for each in (data[:-1], data + b"\0", data.replace(b"\5", b"\6"))] == [None] * 3
+    assert (OWN.pack(), OWN.unpack_matching(data)) == (data, OWN)
+    assert [OWN.unpack_matching(each) for each in (data[:-1], data + b"\0", data.replace(b"\5", b"\6"))] == [
+        None
+    ] * 3
+
+
+def test_the_digests_are_those_that_a_released_channel_sends():
+    """They are made from `repr`, so renaming a class or a field would change them."""
+    lone = LoneChannel(COUNTERS)
+    lone.channel.arrange(MERGED.replace(simulated={"s3": "occupied"}))
+    lone.cycle(0)
+    assert lone.findings.layout_digest.hex() == "c81a71ba"
+    assert [each.hex() for each in lone.findings.span_digests] == ["fd8f", "fd8f", "fbe0"]
 
 
 def test_findings_go_to_the_partner_at_each_change_and_every_60_ms():
-    partner, changed = Partner(link := Link()), OWN._replace(failed_heads=[False] * 3)
+    partner, changed = Partner(link := Link(), Tape(), Tape()), OWN._replace(failed_heads=[False] * 3)
     for now, own in (
         (0, OWN),
         (20 * MS, OWN),
@@ -253,16 +284,16 @@ def test_findings_go_to_the_partner_at_each_change_and_every_60_ms():
 
 @pytest.mark.proves("TD-3")
 def test_a_partner_s_last_findings_stand_until_its_link_expires():
-    partner, theirs = Partner(link := Link()), OWN._replace(states=[State.FAILED] * 2)
-    assert partner.problem == ""
+    partner, theirs = Partner(link := Link(), Tape(), Tape()), OWN._replace(states=[State.FAILED] * 2)
     link.coming += [Message(each.pack(), 0, True) for each in (OWN, theirs)]
     assert [partner.exchange(OWN, now) for now in (0, 500 * MS - 1)] == [theirs] * 2
-    assert partner.problem == ""
-    assert (partner.exchange(OWN, 500 * MS), partner.problem) == (None, "the other channel is silent")
+    assert partner.exchange(OWN, 500 * MS) is None
 
 
 def test_a_partner_with_another_railway_counts_as_none():
-    partner = Partner(link := Link())
-    link.coming += [Message(each.pack(), 0, True) for each in (OWN, OWN._replace(railway=b"else"))]
+    partner = Partner(link := Link(), Tape(), log := Tape())
+    link.coming += [Message(each.pack(), 0, True) for each in (OWN, OWN._replace(layout_digest=b"else"))]
     assert partner.exchange(OWN, 0) is None
-    assert partner.problem == "the other channel's board file has other heads or sections"
+    link.expires_at = math.inf
+    assert partner.exchange(OWN, 3000 * MS) is None
+    assert log == [("channels-disagree", "the other channel's board file has other heads or sections")]

@@ -91,7 +91,7 @@ def test_an_interlocking_reads_clear_only_while_both_channels_promise_it():
 )
 def test_findings_are_read_only_for_the_same_railway(states, heads, junk):
     own = Findings(b"rail", states, [b"pl"] * len(states), heads)
-    assert own.alike(own.pack()) == own
-    assert own.alike(own._replace(railway=b"else").pack()) is None
-    read = own.alike(b"rail" + junk)
+    assert own.unpack_matching(own.pack()) == own
+    assert own.unpack_matching(own._replace(layout_digest=b"else").pack()) is None
+    read = own.unpack_matching(b"rail" + junk)
     assert read is None or (len(read.states), len(read.failed_heads)) == (len(states), len(heads))

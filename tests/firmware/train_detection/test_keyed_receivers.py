@@ -9,9 +9,10 @@ import math
 import numpy as np
 import pytest
 
+from lineside_firmware.runtime.state import restore_state, save_state
 from lineside_firmware.train_detection.circuits.keyed import KeyedReceiver, OverlayReceiver
 from lineside_firmware.train_detection.signals import BLOCK, Signal, sine
-from track_parts import blocks
+from testkit.train_detection.unit_stand_ins import blocks
 
 pytestmark = pytest.mark.proves("TD-10")
 
@@ -68,7 +69,7 @@ def test_a_pulse_counts_once_the_cycle_before_it_is_proved_and_for_970_ms_after(
         assert until[judged - 1 : 18] == [40 * block - 30 + 970 for block in range(judged, 19)]
         assert until[23] == delay + 750 - 20 + 970
         assert (until[45], until[-1]) == (delay + 1250 - 20 + 970, None)
-        assert receiver.run == 8 * (1230 - 510)
+        assert receiver.unbroken == 8 * (1230 - 510)
         assert receiver.level_v == pytest.approx(3)
 
 
@@ -150,7 +151,15 @@ def test_either_rhythm_counts_while_the_code_is_changing():
     receiver = KeyedReceiver(CODED, 2)
     receiver.expect([CODED, CODED._replace(code="75")])
     feed(receiver, wave_of(cycle(), cycle(), cycle(400, 800), cycle(400, 800)))
-    assert receiver.run == 8 * (2180 - 510)
+    assert receiver.unbroken == 8 * (2180 - 510)
+
+
+def test_a_restored_receiver_expects_what_the_saved_one_did():
+    restored = KeyedReceiver(CODED._replace(code="none"), 2)
+    restore_state(restored, save_state(KeyedReceiver(CODED, 2)))
+    wave = wave_of(cycle(), cycle())
+    assert feed(restored, wave) == feed(KeyedReceiver(CODED, 2), wave)
+    assert restored.remaining
 
 
 def overlay_verdicts(wave, *expected, high_v=4):

@@ -6,7 +6,7 @@ import pytest
 from lineside_firmware.train_detection.signals import BLOCK, Input, sine
 from lineside_firmware.train_detection.unit.proof import ClockProof, ConverterProof
 from lineside_hal.ports import MS, SECOND
-from track_parts import proving_tones
+from testkit.train_detection.unit_stand_ins import proving_tones, reason_of
 
 pytestmark = pytest.mark.proves("TD-4")
 
@@ -27,25 +27,25 @@ class Converter:
 
 class Clock:
     def __init__(self, blocks=0):
-        self.proof, self.counted, self.at = ClockProof(), 8000, START
+        self.proof, self.sample_count, self.at = ClockProof(), 8000, START
         for _ in range(1 + blocks):
             self.give()
 
     def give(self, after_ns=40 * MS, follows=True):
-        self.counted, self.at = self.counted + BLOCK, self.at + after_ns
-        self.proof.prove(self.counted, follows, self.at)
+        self.sample_count, self.at = self.sample_count + BLOCK, self.at + after_ns
+        self.proof.prove(self.sample_count, follows, self.at)
         return self.proof.lead_ns
 
-    def problems(self, count, after_ns=40 * MS):
-        return [(self.give(after_ns), self.proof.problem)[1] for _ in range(count)]
+    def faults(self, count, after_ns=40 * MS):
+        return [(self.give(after_ns), reason_of(self.proof.fault))[1] for _ in range(count)]
 
 
 def test_an_input_is_proved_only_from_its_second_block_in_a_row():
     converter, both = Converter(), [Input.WEST, Input.EAST_WHEEL]
-    assert converter.proof.problem == ""
+    assert converter.proof.fault is None
     assert [converter.give(0, inputs=inputs) for inputs in (WEST, both, both)] == [[], WEST, both]
     assert [converter.give(0, follows=follows) for follows in (False, True)] == [[], WEST]
-    assert converter.proof.problem == ""
+    assert converter.proof.fault is None
 
 
 def test_one_bad_input_spoils_the_block_and_is_named():
@@ -53,7 +53,7 @@ def test_one_bad_input_spoils_the_block_and_is_named():
     for number in range(2):
         volts = np.column_stack([proving_tones(number), proving_tones(number, steady_v=1.5)])
         assert proof.prove(volts, (Input.WEST, Input.EAST_READ_BACK), True, 0) == []
-    assert proof.problem == "on its east read back input, the 2 V test signal reads 1.50 V"
+    assert reason_of(proof.fault) == "on its east read back input, the 2 V test signal reads 1.50 V"
 
 
 def test_the_ordered_level_goes_round_1_3_and_2_volts_every_two_seconds():
@@ -62,7 +62,7 @@ def test_the_ordered_level_goes_round_1_3_and_2_volts_every_two_seconds():
         for ns in (seconds * SECOND - 1, seconds * SECOND):
             converter.give(ns, converter.proof.ordered_v)
             levels_v.append(converter.proof.ordered_v)
-            assert not converter.proof.problem
+            assert converter.proof.fault is None
     assert levels_v == [1, 3, 3, 2, 2, 1, 1, 3]
 
 
@@ -71,7 +71,9 @@ def test_a_head_has_one_second_to_reach_a_new_level_and_gets_no_other_until_it_d
     converter.give(0)
     assert [converter.give(ns) for ns in (2 * SECOND, 3 * SECOND - 1, 3 * SECOND)] == [WEST, WEST, []]
     assert converter.give(9 * SECOND) == []
-    assert converter.proof.problem == "on its west input, the test signal ordered at 3 V reads 1.00 V"
+    assert (
+        reason_of(converter.proof.fault) == "on its west input, the test signal ordered at 3 V reads 1.00 V"
+    )
 
 
 @pytest.mark.parametrize("lost_at", [None, 5 * SECOND])
@@ -101,8 +103,8 @@ def test_each_test_signal_must_have_its_frequency_within_450_ppm(wrong_hz):
                 for hz, volts in ((3200, 2), (3103, 1))
             )
             proof.prove(sum(tones)[:, None], (Input.EAST,), True, 0)
-        assert proof.problem == (
-            "" if is_right else "on its east input, a test signal has the wrong frequency"
+        assert reason_of(proof.fault) == (
+            None if is_right else "on its east input, a test signal has the wrong frequency"
         )
 
 
@@ -114,7 +116,7 @@ def test_a_block_that_comes_twice_is_not_proved():
 
 
 def test_a_clock_within_two_parts_in_a_thousand_never_drifts():
-    assert (ClockProof().lead_ns, ClockProof().problem) == (0, "")
+    assert (ClockProof().lead_ns, reason_of(ClockProof().fault)) == (0, None)
     clock = Clock(50)
     assert [clock.give(40 * MS + error_ns) for error_ns in (0, 80_000, -79_000, 1, -1)] == [0] * 5
 
@@ -124,7 +126,7 @@ def test_what_is_beyond_two_parts_in_a_thousand_adds_up():
     assert [clock.give(ms * MS) for ms in (50, 50, 10)] == [-9_900_000, -19_800_000, 10_180_000]
 
 
-def test_a_block_that_seems_no_later_than_the_last_is_forgiven_nothing():
+def test_a_block_that_seems_no_later_than_the_last_gets_no_allowance():
     clock = Clock(50)
     assert [clock.give(ms * MS) for ms in (0, -10)] == [40 * MS, 90 * MS]
 
@@ -142,7 +144,7 @@ def test_a_clock_is_wrong_after_ten_blocks_that_are_100_ms_out_and_is_then_judge
     clock = Clock(50)
     for ms in after_ms:
         clock.give(ms * MS)
-    assert clock.problems(10) == [""] * 8 + [f"its sample clock runs {word}", ""]
+    assert clock.faults(10) == [None] * 8 + [f"its sample clock runs {word}", None]
     assert clock.proof.lead_ns == 0
 
 
@@ -151,15 +153,15 @@ def test_a_clock_may_be_exactly_100_ms_out(extra_ns, is_wrong):
     clock = Clock()
     # Less 0.2 %, these are 140 ms and 40 ms.
     assert clock.give(140_280_561 + extra_ns) == -100 * MS - extra_ns
-    assert any(clock.problems(12, 40_080_160)) == is_wrong
+    assert any(clock.faults(12, 40_080_160)) == is_wrong
 
 
 def test_a_head_that_is_held_up_and_catches_up_is_not_blamed():
     clock = Clock()
     for _ in range(2):
         clock.give(160 * MS)
-        assert not any(clock.problems(8) + clock.problems(3, 0))
+        assert not any(clock.faults(8) + clock.faults(3, 0))
     clock.give(160 * MS)
     clock.give(0)
     clock.give(80 * MS)
-    assert clock.problems(9) == [""] * 8 + ["its sample clock runs slow"]
+    assert clock.faults(9) == [None] * 8 + ["its sample clock runs slow"]

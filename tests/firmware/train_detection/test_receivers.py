@@ -8,7 +8,7 @@ import pytest
 from lineside_firmware.train_detection.circuits import CIRCUITS, Receiver, fsk
 from lineside_firmware.train_detection.probe import hann
 from lineside_firmware.train_detection.signals import BLOCK, Signal, sine
-from track_parts import blocks
+from testkit.train_detection.unit_stand_ins import blocks
 
 HOLD = 270 * 8
 IMPULSE = Signal(1, "impulse", 1, True)
@@ -20,14 +20,14 @@ OURS = fsk.Frame(0x8123, 0xC567)
 class Plain(Receiver):
     """The simplest kind: each "block" is a level that was seen at a sample, or nothing."""
 
-    def _take(self, block):
-        if block and self._measure(block[0]):
-            self._saw(block[1])
+    def _examine(self, block):
+        if block and self._update_level(block[0]):
+            self._seen(block[1])
 
 
 def fed(signal, wave, low_v=2.0, high_v=math.inf):
     """A receiver that has had the wave, and its `remaining` after each block."""
-    receiver, remaining = CIRCUITS[signal.kind][1](signal, low_v, high_v), []
+    receiver, remaining = CIRCUITS[signal.kind].receiver(signal, low_v, high_v), []
     for block in blocks(wave):
         receiver.feed(block)
         remaining.append(receiver.remaining)
@@ -48,12 +48,12 @@ def framed(*frames):
 
 
 def spread(volts, count=6):
-    return CIRCUITS["non-directional"][0]().next(SPREAD, count * BLOCK) * volts / 20
+    return CIRCUITS["non-directional"].sender().next(SPREAD, count * BLOCK) * volts / 20
 
 
 def test_a_new_receiver_has_heard_nothing():
     receiver = Plain(IMPULSE, 1)
-    assert (receiver.level_v, receiver.remaining, receiver.run) == (0, 0, 0)
+    assert (receiver.level_v, receiver.remaining, receiver.unbroken) == (0, 0, 0)
 
 
 @pytest.mark.proves("TD-20")
@@ -79,7 +79,7 @@ def test_a_level_counts_from_low_to_high_unless_it_jumps_by_a_quarter(before_v, 
 
 
 @pytest.mark.proves("TD-30")
-def test_a_sight_counts_for_270_ms():
+def test_a_signal_counts_for_270_ms_after_it_was_seen():
     receiver, remaining = Plain(IMPULSE, 1), []
     receiver.feed((2, 0))
     for block in [(2, 400), *[None] * 7]:
@@ -88,14 +88,14 @@ def test_a_sight_counts_for_270_ms():
     assert remaining == [1920, 1600, 1280, 960, 640, 320, 0, 0]
 
 
-def test_a_run_is_broken_by_a_gap_of_more_than_the_hold_or_by_a_doubt():
+def test_a_run_is_broken_by_a_gap_of_more_than_the_hold_or_by_a_restart_of_the_proof():
     receiver, runs = Plain(IMPULSE, 1), []
     for at in (0, 100, 100 + HOLD, 101 + 2 * HOLD, 111 + 2 * HOLD):
         receiver.feed((2, at))
-        runs.append(receiver.run)
+        runs.append(receiver.unbroken)
     assert runs == [0, 0, HOLD, 0, 10]
-    receiver.doubt()
-    assert (receiver.run, receiver.remaining) == (0, 0)
+    receiver.restart_proof()
+    assert (receiver.unbroken, receiver.remaining) == (0, 0)
 
 
 @pytest.mark.proves("TD-14")
@@ -103,13 +103,13 @@ def test_an_impulse_counts_from_its_start_wherever_it_falls_in_a_block():
     for last in (1900, 1885, 1886, 1887, 1888, 1889, 1890, 1920):
         wave = pulses(*range(last - 3 * 576, last + 1, 576))
         receiver, _ = fed(IMPULSE, wave)
-        assert (receiver.run, receiver.remaining) == (2 * 576, last + HOLD - len(wave))
+        assert (receiver.unbroken, receiver.remaining) == (2 * 576, last + HOLD - len(wave))
         assert receiver.level_v == pytest.approx(5)
 
 
 @pytest.mark.proves("TD-14")
 def test_an_impulse_must_come_within_2_ms_of_its_time():
-    runs = [fed(IMPULSE, pulses(100, 676, 1252 + late))[0].run for late in (-17, -16, 16, 17)]
+    runs = [fed(IMPULSE, pulses(100, 676, 1252 + late))[0].unbroken for late in (-17, -16, 16, 17)]
     assert runs == [0, 560, 592, 0]
 
 
@@ -117,20 +117,20 @@ def test_an_impulse_must_come_within_2_ms_of_its_time():
 def test_an_impulse_of_the_wrong_height_does_not_count():
     wave = pulses(100, 676, 1252)
     level_v = fed(IMPULSE, wave)[0].level_v
-    assert fed(IMPULSE, wave, level_v)[0].run == 576
+    assert fed(IMPULSE, wave, level_v)[0].unbroken == 576
     assert not any(fed(IMPULSE, wave, 5.01)[1] + fed(IMPULSE, wave, 2, 4.99)[1])
     assert not fed(IMPULSE, pulses(100, 676, 1252, volts=[5, 5, 7]))[0].remaining
 
 
 def test_an_impulse_with_a_flat_top_counts_once():
-    assert fed(IMPULSE, pulses(100, 676, 1252, shape=np.ones(40)))[0].run == 576
+    assert fed(IMPULSE, pulses(100, 676, 1252, shape=np.ones(40)))[0].unbroken == 576
 
 
 @pytest.mark.proves("TD-30")
 def test_traction_harmonics_do_not_hide_an_impulse():
     wave = pulses(700, 1276, 1852, 2428)
     receiver, _ = fed(IMPULSE, wave + 30 * sine(50, 0, len(wave)) + 10 * sine(150, 0, len(wave)))
-    assert receiver.run >= 2 * 576
+    assert receiver.unbroken >= 2 * 576
     assert receiver.level_v == pytest.approx(5)
 
 
@@ -181,11 +181,11 @@ def test_a_frame_with_another_section_or_message_ends_the_proof_at_once(other):
 
 
 def test_either_message_names_a_section_while_it_is_changing():
-    receiver = CIRCUITS["jointless"][1](JOINTLESS, 2)
+    receiver = CIRCUITS["jointless"].receiver(JOINTLESS, 2)
     receiver.expect([JOINTLESS, JOINTLESS._replace(message=5)])
     for block in blocks(5 * framed(OURS, OURS._replace(message=5), None)):
         receiver.feed(block)
-    assert receiver.run == 27 * BLOCK
+    assert receiver.unbroken == 27 * BLOCK
 
 
 @pytest.mark.proves("TD-13", "TD-20")

@@ -56,8 +56,8 @@ def test_a_converter_is_proved_by_amplitude_and_frequency(gain, ppm, obeys, prob
         turns = 2 * np.pi * (1 + ppm / 1e6) * (block * BLOCK + np.arange(BLOCK)) / 8000
         volts = gain * (2 * np.sin(3200 * turns) + (proof.ordered_v if obeys else 1) * np.sin(3103 * turns))
         proved = proof.prove(volts[:, None], (Input.EAST,), block > 0, block * BLOCK_NS)
-        assert proved == [Input.EAST] * (block > 0 and not proof.problem)
-        problems += [proof.problem] * bool(proof.problem)
+        assert proved == [Input.EAST] * (block > 0 and proof.fault is None)
+        problems += [] if proof.fault is None else [proof.fault.reason]
     assert problem in problems[0] if problem else not problems
 
 
@@ -125,14 +125,14 @@ def test_a_receiver_proves_only_its_own_signal_above_its_level_and_lets_go_in_ti
     kind, sets, code, level, lost_at
 ):
     own, sent = (Signal(each, kind, each, True, code if kind == "coded" else "none") for each in sets)
-    sender, receiver = CIRCUITS[kind][0](), CIRCUITS[kind][1](own, 1.0)
+    sender, receiver = CIRCUITS[kind].sender(), CIRCUITS[kind].receiver(own, 1.0)
     sender.next(sent, lost_at)
     wave = sender.next(sent, 130 * BLOCK) * level / sender.PEAK_V
     wave[(lost_at := 75 * BLOCK + lost_at) :] *= 0.75 / level
     proved_until = 0
     for end in range(BLOCK, len(wave), BLOCK):
         receiver.feed(wave[end - BLOCK : end])
-        if receiver.remaining and receiver.run >= 8000:
+        if receiver.remaining and receiver.unbroken >= 8000:
             proved_until = end + receiver.remaining
     assert bool(proved_until) == (own == sent and level > 1)
     assert proved_until <= lost_at + (270 if own.code == "none" else 970) * 8

@@ -3,8 +3,9 @@
 import pytest
 from pydantic import ValidationError
 
-from lineside_firmware.train_detection.unit.arrangement import Arrangement, Change, Merge, RefusedError, Span
-from track_parts import railway
+from lineside_firmware.runtime import RefusedError
+from lineside_firmware.train_detection.unit.arrangement import Arrangement, Change, Merge, Span
+from testkit.train_detection.unit_stand_ins import railway
 
 pytestmark = pytest.mark.proves("TD-22")
 

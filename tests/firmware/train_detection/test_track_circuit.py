@@ -3,15 +3,16 @@
 import numpy as np
 import pytest
 
+from lineside_firmware.runtime import RefusedError
 from lineside_firmware.train_detection.circuits import CIRCUITS, fsk
 from lineside_firmware.train_detection.interlocking import Demand
 from lineside_firmware.train_detection.signals import BLOCK, IDLE, READ_BACK, Input, Signal
 from lineside_firmware.train_detection.unit.adjustment import clear_level_v
-from lineside_firmware.train_detection.unit.arrangement import RefusedError, Span
-from lineside_firmware.train_detection.unit.head_watch import Block
+from lineside_firmware.train_detection.unit.arrangement import Span
+from lineside_firmware.train_detection.unit.head_monitor import Block
 from lineside_firmware.train_detection.unit.track_circuit import TrackCircuit
 from lineside_hal.ports import MS
-from track_parts import Head, Tape, blocks
+from testkit.train_detection.unit_stand_ins import Head, Tape, blocks, reason_of
 
 SPREAD = "non-directional"
 PROVED_IN = 41
@@ -27,7 +28,7 @@ class Section:
         self.circuit = TrackCircuit(Span(("s1",), 101, "h1", "h2", 500, kind, 2, codes), *self.heads, Tape())
         self.demand = Demand(**{"direction": "east"} | demand)
         self.gain, self.read_back_gain, self.sends_instead, self.train = 0.5, 1, {}, iter(())
-        self.silent_end, self._sender = None, CIRCUITS[kind][0]()
+        self.silent_end, self._sender = None, CIRCUITS[kind].sender()
         self.idle(0)
 
     def idle(self, ns):
@@ -41,11 +42,11 @@ class Section:
     def clears_in(self, limit=100):
         return next((count for count in range(1, limit) if self.run(1) == ["clear"]), None)
 
-    def condemned(self):
-        return [head.condemned for head in self.heads]
+    def read_back_faults(self):
+        return [reason_of(head.read_back_fault) for head in self.heads]
 
     def _block(self, sender, receiver):
-        ends = self.circuit.ends
+        ends = self.circuit.duties
         sends = int(Input.WEST_READ_BACK in ends[1].inputs)
         wave = self._sender.next(ends[sends].signal._replace(**self.sends_instead), BLOCK)
         given = []
@@ -77,10 +78,10 @@ def proved(kind=SPREAD, **demand):
 def test_the_transmitter_is_at_the_end_where_trains_leave():
     section, silent = Section("impulse", code="75", message=9), Signal(101, "impulse", 2)
     sending = silent._replace(sends=True)
-    assert section.circuit.ends == ((silent, (Input.EAST,)), (sending, (Input.WEST_READ_BACK,)))
+    assert section.circuit.duties == ((silent, (Input.EAST,)), (sending, (Input.WEST_READ_BACK,)))
     section.demand = Demand("west")
     section.idle(0)
-    assert section.circuit.ends == ((sending, (Input.EAST_READ_BACK,)), (silent, (Input.WEST,)))
+    assert section.circuit.duties == ((sending, (Input.EAST_READ_BACK,)), (silent, (Input.WEST,)))
 
 
 @pytest.mark.proves("TD-17")
@@ -97,7 +98,7 @@ def test_a_non_directional_circuit_always_sends_from_the_east():
     section = proved()
     section.demand = Demand("west")
     assert section.run(2) == ["clear"] * 2
-    assert [end.signal.sends for end in section.circuit.ends] == [False, True]
+    assert [end.signal.sends for end in section.circuit.duties] == [False, True]
 
 
 @pytest.mark.proves("TD-11", "TD-13")
@@ -111,7 +112,7 @@ def test_a_non_directional_circuit_always_sends_from_the_east():
     ],
 )
 def test_a_circuit_sends_as_much_of_a_demand_as_its_kind_can(kind, codes, code, message, inputs):
-    end = Section(kind, codes, code="270**", message=77).circuit.ends[1]
+    end = Section(kind, codes, code="270**", message=77).circuit.duties[1]
     assert end == (Signal(101, kind, 2, True, code, message), (*inputs, Input.WEST_READ_BACK))
 
 
@@ -160,7 +161,7 @@ def test_a_section_that_may_not_send_is_silent_and_occupied():
     section = proved()
     section.may_send = False
     assert (section.idle(0), section.circuit.clear_until) == ("occupied", 0)
-    assert [end.signal for end in section.circuit.ends] == [Signal(101, SPREAD, 2)] * 2
+    assert [end.signal for end in section.circuit.duties] == [Signal(101, SPREAD, 2)] * 2
 
 
 @pytest.mark.proves("TD-4")
@@ -176,30 +177,30 @@ def test_neither_end_alone_can_clear_a_section(silent):
 def test_the_read_back_must_be_from_85_to_108_percent(gain, is_right):
     section = Section(SPREAD)
     section.read_back_gain = gain
-    assert ("clear" in section.run(50), any(section.condemned())) == (is_right, not is_right)
+    assert ("clear" in section.run(50), any(section.read_back_faults())) == (is_right, not is_right)
 
 
 @pytest.mark.proves("TD-4")
 @pytest.mark.parametrize(("direction", "head", "side"), [("east", 1, "west"), ("west", 0, "east")])
-def test_a_head_is_condemned_by_two_seconds_in_a_row_of_a_wrong_read_back(direction, head, side):
+def test_a_head_is_failed_by_two_seconds_in_a_row_of_a_wrong_read_back(direction, head, side):
     section = Section("impulse", direction=direction)
     section.read_back_gain = 0
     section.run(49)
     section.run(1, sender={"samples": {}})
     section.run(49)
-    assert section.condemned() == ["", ""]
+    assert section.read_back_faults() == [None, None]
     section.run(1)
-    assert section.condemned()[head] == f"what it sends to the {side} is not what was ordered"
-    assert section.condemned()[1 - head] == ""
+    assert section.read_back_faults()[head] == f"what it sends to the {side} is not what was ordered"
+    assert section.read_back_faults()[1 - head] is None
 
 
 @pytest.mark.proves("TD-4", "TD-11")
 @pytest.mark.parametrize(("ordered", "sent"), [("270", "270**"), ("270**", "270"), ("270**", "270*")])
-def test_a_head_that_sends_the_wrong_second_carrier_is_condemned(ordered, sent):
+def test_a_head_that_sends_the_wrong_second_carrier_is_failed(ordered, sent):
     section = Section("coded", code=ordered)
     section.sends_instead = {"code": sent}
     assert "clear" not in section.run(55)
-    assert section.condemned()[1]
+    assert section.read_back_faults()[1]
 
 
 @pytest.mark.proves("TD-4", "TD-11")
@@ -226,7 +227,7 @@ def test_a_section_stays_clear_while_its_code_or_message_changes(kind, old, new)
 @pytest.mark.parametrize("codes", [("120", "120"), ("120", "75")])
 def test_an_old_signal_counts_for_two_seconds_from_when_it_was_replaced(codes, early_ns, state):
     section = proved("coded", code="270")
-    old = {"signals": (section.circuit.ends[1].signal, IDLE)}
+    old = {"signals": (section.circuit.duties[1].signal, IDLE)}
     section.sends_instead = {"code": "270"}
     for code in codes:
         section.demand = Demand("east", code)

@@ -1,23 +1,22 @@
 """The whole unit with one axle counter, over real vital links to stand-in heads. Times are in ms."""
 
+import json
 from types import SimpleNamespace
 
 import pytest
 
 from lineside_firmware.blocks import VitalLink
 from lineside_firmware.runtime import Context
+from lineside_firmware.runtime.events import Event
+from lineside_firmware.runtime.state import restore_state, save_state
 from lineside_firmware.train_detection.interlocking import Demand, SectionReader
-from lineside_firmware.train_detection.messages import Order, link_id
+from lineside_firmware.train_detection.messages import Order, Role, link_id
 from lineside_firmware.train_detection.signals import WHEELS
 from lineside_firmware.train_detection.unit.controller import Unit
-from lineside_hal.image import Keyring
 from lineside_hal.ports import MS, SECOND
-from lineside_hal.spec import Kind, PortSpec
-from track_parts import UNIT_ID, Port, Tape, railway, report
+from testkit.train_detection.unit_stand_ins import KEY, UNIT_ID, Port, Tape, railway, report
 
 START = 100 * SECOND
-KEY = Keyring(PortSpec("key", Kind.KEY_IN), None)
-KEY.secret, KEY.value = b"k" * 32, 1
 
 
 class Output:
@@ -31,7 +30,7 @@ class Converter:
     def __init__(self, number, channel, unit_port):
         self.plug, self.west_v, self.is_on, self.order = number, 2, True, Order()
         self._port, self._unit_port, self._blocks = Port(), unit_port, 0
-        ends = {"own": link_id("head", number, channel), "peer": link_id("unit", UNIT_ID, channel)}
+        ends = {"own": link_id(Role.HEAD, number, channel), "peer": link_id(Role.UNIT, UNIT_ID, channel)}
         self._link = VitalLink(self._port, KEY, **ends, timeout_ns=500 * MS, now=START)
 
     def cycle(self, now):
@@ -89,6 +88,11 @@ class Board:
     def shown(self):
         working = [head.working.value for head in self.ports.heads.values()]
         return self.section.state.value, self.ports.healthy.value, working
+
+    def facts(self, name):
+        """The subject and the arguments of each event of that name."""
+        events = (Event(0, "unit", *each) for each in self.log if each[0] == name)
+        return [(each.subject, each.arguments) for each in events]
 
     def logged(self, prefix):
         return [each for each in self.log if each[0].startswith(prefix)]
@@ -188,6 +192,7 @@ def test_a_damaged_record_fails_every_section_until_defaults():
             "every section is failed until the command: defaults",
         )
     ]
+    assert board.facts("arrangement-lost") == [("", {"reason": "it is damaged, or from a later release"})]
     assert [board.shown()[0], board.run(40, "defaults").shown()[0]] == ["failed", "disturbed"]
 
 
@@ -210,8 +215,47 @@ def test_a_partner_s_silence_is_logged_after_3_s_and_so_is_its_return():
     assert [first.run(ms).logged("channels") for ms in (40, 80)] == [[silent]] * 2
     together(first, second, 400)
     assert first.logged("channels") == [silent, ("channels-agree", "partner: the other channel is heard")]
+    assert first.facts("channels-disagree") == first.facts("channels-agree") == [("partner", {})]
 
 
 def test_a_channel_with_no_port_to_its_partner_does_not_start():
     with pytest.raises(ValueError, match=r"^a link that these settings need has no port$"):
         Board("a", has_partner=False)
+
+
+def test_a_command_in_capitals_is_refused():
+    board = Board().run(40, "DEFAULTS")
+    assert board.ports.commands.answer == [("DEFAULTS", False, "give it in lower case, as: defaults")]
+
+
+def test_each_head_s_alarm_in_each_channel_has_a_subject_of_its_own_which_its_end_shares():
+    board = Board()
+    for name in ("h1a", "h1b", "h2a"):
+        board.converters[name].is_on = False
+    board.run(3040).converters["h1b"].is_on = True
+    assert board.run(200).facts("head-failed") == [
+        (f"{head}, channel {channel}", {"head": head, "channel": channel, "reason": "it is silent"})
+        for head, channel in (("h1", "a"), ("h2", "a"), ("h1", "b"))
+    ]
+    assert board.facts("head-restored") == [("h1, channel b", {"head": "h1", "channel": "b"})]
+
+
+def test_each_count_s_alarm_has_a_subject_of_its_own_which_its_end_shares():
+    board = Board().run(200).run(40, "reset s1")
+    facts = [(f"s1, channel {channel}", {"section": "s1", "channel": channel}) for channel in "ab"]
+    assert board.facts("count-disturbed") == board.facts("count-restored") == facts
+
+
+@pytest.mark.parametrize("command", ["reset s1", "kind s1 coded", "simulate s1 occupied"])
+def test_a_restored_unit_has_the_detectors_that_it_had_and_runs_on_as_if_it_had_never_stopped(command):
+    running, restored = (Board().run(200).run(800, command) for _ in range(2))
+    saved = json.loads(json.dumps(save_state(restored.unit)))
+    restored.unit.start(restored.now)
+    for board in (running, restored):
+        board.log.take()
+    restore_state(restored.unit, saved)
+    for board in (running, restored):
+        board.run(1000, "status")
+    assert (restored.log, restored.ports.bus.send) == (running.log, running.ports.bus.send)
+    assert restored.ports.commands.answer == running.ports.commands.answer
+    assert json.dumps(save_state(restored.unit)) == json.dumps(save_state(running.unit))

@@ -10,11 +10,11 @@ from lineside_firmware.train_detection.circuits import CIRCUITS, fsk
 from lineside_firmware.train_detection.circuits.keyed import OverlaySender
 from lineside_firmware.train_detection.probe import Probe, hann, rewind
 from lineside_firmware.train_detection.signals import BLOCK, Signal, sine
-from track_parts import blocks
+from testkit.train_detection.unit_stand_ins import blocks
 
 
 def sent(signal, count):
-    sender = CIRCUITS[signal.kind][0]()
+    sender = CIRCUITS[signal.kind].sender()
     return np.concatenate([sender.next(signal, 700) for _ in range(count // 700 + 1)])[:count]
 
 
@@ -93,7 +93,7 @@ def test_a_starred_code_adds_five_volts_at_178_hz(code, period):
 def test_a_new_code_begins_where_the_cycle_of_the_old_one_ends():
     old, new = (Signal(1, "coded", 1, True, code) for code in ("120", "75"))
     for changed_at in (1, 4000):
-        sender = CIRCUITS["coded"][0]()
+        sender = CIRCUITS["coded"].sender()
         wave = np.concatenate((sender.next(old, changed_at), sender.next(new, 10_400 - changed_at)))
         pulses = np.abs(wave).reshape(-1, 400)[:, 200:].max(axis=1) > 5
         assert pulses.tolist() == [True] * 5 + [False] * 5 + [True] * 8 + [False] * 8

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_firmware.tren_tierra.alarms import Alarm
-from lineside_firmware.tren_tierra.messages import Levels, Missing, Op, Short, Status
-from support import Bench
+from lineside_firmware.tren_tierra.messages import Levels, Missing, Operation, ShortMessage, Status
+from testkit.controller_bench import Bench
 
-LOOP = Short(Op.LOOP)
+LOOP = ShortMessage(Operation.LOOP)
 TELEGRAM_MS = 56_000 / 600
 
 
@@ -14,8 +14,8 @@ def centre(total=2, **others):
     return Bench("central-post", {"bands": {"a": {"total": total}, **others}})
 
 
-def status(post, total=2, alarms=(), temperature=20, looped=True):
-    return Status(post, total, frozenset(alarms), temperature, looped)
+def status(post, total=2, alarms=(), temperature=20, has_measured_loop=True):
+    return Status(post, total, frozenset(alarms), temperature, has_measured_loop)
 
 
 def cycle(bench, *replies, after_ms=120):
@@ -52,7 +52,7 @@ def test_the_timing_of_a_loop_and_of_an_interrogation():
 def test_a_scan_is_two_loops_then_each_post_from_1():
     bench = looped(3)
     asked = [cycle(bench, status(post, 3)) for post in (1, 2, 3)] + [cycle(bench), cycle(bench), cycle(bench)]
-    posts = [Short(Op.INTERROGATE, post) for post in (1, 2, 3)]
+    posts = [ShortMessage(Operation.INTERROGATE, post) for post in (1, 2, 3)]
     assert asked == [*posts, LOOP, LOOP, posts[0]]
 
 
@@ -105,8 +105,12 @@ def test_a_reply_lost_to_traffic_is_no_failure():
 
 def test_an_aborted_interrogation_goes_before_a_loop_that_would_erase_the_posts_memory():
     bench = looped().at(49_500, a_pilot=1).at(50_000, a_pilot=0)
-    bench.hear(52_000, Short(Op.TEST_REQUEST, 2), "a_modem_in")
-    assert [cycle(bench, status(1)), cycle(bench), cycle(bench).post] == [Short(Op.INTERROGATE, 1), LOOP, 2]
+    bench.hear(52_000, ShortMessage(Operation.TEST_REQUEST, 2), "a_modem_in")
+    assert [cycle(bench, status(1)), cycle(bench), cycle(bench).post] == [
+        ShortMessage(Operation.INTERROGATE, 1),
+        LOOP,
+        2,
+    ]
 
 
 @pytest.mark.proves("TT-20", "TT-33")
@@ -134,7 +138,7 @@ def test_neither_silence_nor_a_restart_clears_what_was_measured():
     for _ in range(4):
         cycle(bench)
     assert str(bench["a_table"]) == "1:receive-pair 1:door 1:no-answer"
-    for reply in ([], [], [status(1, 1, looped=False)]):
+    for reply in ([], [], [status(1, 1, has_measured_loop=False)]):
         cycle(bench, *reply)
     assert str(bench["a_table"]) == "1:receive-pair"
 
@@ -143,10 +147,10 @@ def test_neither_silence_nor_a_restart_clears_what_was_measured():
 def test_a_test_request_is_acknowledged_and_earns_one_extra_loop():
     bench = looped()
     cycle(bench, status(1))
-    bench.hear(bench.now + 100, Short(Op.TEST_REQUEST, 9), "a_modem_in")
-    bench.hear(bench.now + 100, Short(Op.TEST_REQUEST, 1), "a_modem_in")
-    assert bench.sent("a_modem_out")[3:] == [(pytest.approx(bench.now), Short(Op.TEST_ACK, 1))]
-    assert [cycle(bench), cycle(bench)] == [LOOP, Short(Op.INTERROGATE, 2)]
+    bench.hear(bench.now + 100, ShortMessage(Operation.TEST_REQUEST, 9), "a_modem_in")
+    bench.hear(bench.now + 100, ShortMessage(Operation.TEST_REQUEST, 1), "a_modem_in")
+    assert bench.sent("a_modem_out")[3:] == [(pytest.approx(bench.now), ShortMessage(Operation.TEST_ACK, 1))]
+    assert [cycle(bench), cycle(bench)] == [LOOP, ShortMessage(Operation.INTERROGATE, 2)]
 
 
 @pytest.mark.proves("TT-34")
@@ -154,7 +158,7 @@ def test_the_operator_asks_for_detail_and_sees_which_bands_have_alarms():
     bench = centre(b={"total": 5})
     assert bench.type("console", "detail a 2") == ["a: post 2 will be asked in the next free cycle"]
     replies = status(2, alarms=[Alarm.MAINS]), Levels(2, -1, Missing.NOT_FITTED, Missing.NOT_FITTED, 2)
-    assert [cycle(bench, *replies), cycle(bench)] == [Short(Op.DETAIL, 2), LOOP]
+    assert [cycle(bench, *replies), cycle(bench)] == [ShortMessage(Operation.DETAIL, 2), LOOP]
     assert "transmit pair -1 dB, receive pair not fitted" in bench.history("console")[-1][1]
     assert bench.type("console", "bands") == ["a: 1 of 2 posts in alarm", "b: 0 of 5 posts in alarm"]
     assert bench.type("console", "alarms a") == ["post 1: not heard yet", "post 2: alarm 8 (mains failure)"]
@@ -164,14 +168,39 @@ def test_the_operator_asks_for_detail_and_sees_which_bands_have_alarms():
 @pytest.mark.parametrize(
     ("line", "answer"),
     [
-        ("detail x 1", "no band x"),
+        ("detail x 1", "unknown band 'x'"),
         ("detail a 3", "posts 1 to 2"),
-        ("detail a -1", "no post"),
-        ("?", "commands:"),
+        ("detail a -1", "found the post '-1'; allowed: a whole number from 1 to 63"),
+        ("?", "unknown command '?' (there are bands, alarms, detail, calls"),
     ],
 )
 def test_a_wrong_command_is_explained(line, answer):
     assert answer in centre().type("console", line)[0]
+
+
+def test_the_maintenance_service_is_told_whether_a_command_was_obeyed_whatever_the_band_is_called():
+    bench = Bench("central-post", {"bands": {"errors": {"total": 1}}})
+    lines = ("bands", "general errors", "answer errors")
+    assert [bench.type("commands", line) for line in lines] == [
+        ["bands: done: errors: 0 of 1 posts in alarm"],
+        ["general errors: done: done"],
+        ["answer errors: refused: end this call first"],
+    ]
+
+
+def test_an_alarm_names_its_band_among_its_facts_even_if_there_is_only_one():
+    bench = looped()
+    cycle(bench, status(1, alarms=[Alarm.DOOR]))
+    (text,) = bench.logged("alarm")
+    assert (text, text.subject) == ("post 1: alarm 9 (door open) raised", "post 1: alarm 9")
+    assert text.arguments == {"band": "a", "post": 1, "alarm": Alarm.DOOR, "label": "alarm 9"}
+
+
+def test_the_same_alarm_of_the_same_post_on_two_bands_is_two_alarms():
+    bench = centre(total=1, b={"total": 1}).at(70_000)
+    assert [text.subject for text in bench.logged("alarm")] == ["a, post 1: alarm 10", "b, post 1: alarm 10"]
+    assert [cycle(bench), cycle(bench), cycle(bench, status(1, total=1)).post] == [LOOP, LOOP, 1]
+    assert [text.subject for text in bench.logged("alarm-cleared")] == ["a, post 1: alarm 10"]
 
 
 @pytest.mark.proves("TT-30")
@@ -180,7 +209,15 @@ def test_a_wrong_command_is_explained(line, answer):
         st.tuples(
             st.sampled_from([50, 300, 900, 15_900, 16_150, 16_700]),
             st.sampled_from(
-                [status(1), status(2), Short(Op.TEST_REQUEST, 1), True, False, False, "detail a 1"]
+                [
+                    status(1),
+                    status(2),
+                    ShortMessage(Operation.TEST_REQUEST, 1),
+                    True,
+                    False,
+                    False,
+                    "detail a 1",
+                ]
             ),
         ),
         max_size=25,
@@ -194,7 +231,7 @@ def test_whatever_happens_every_cycle_follows_16_s_of_fct(steps):
         else:
             bench.hear(bench.now + wait_ms, step, "a_modem_in")
     for at, message in bench.sent("a_modem_out"):
-        if message.op is not Op.TEST_ACK:
+        if message.operation is not Operation.TEST_ACK:
             (rose, _), (fell, fct) = [change for change in bench.history("a_fct") if change[0] <= at][-2:]
             assert (fct, at - fell) == (False, pytest.approx(100))
             assert fell - rose > 15_999.999

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from lineside_firmware.tren_tierra.quality import Quality
 from lineside_hal.ports import MS
-from support import Bench
+from testkit.controller_bench import Bench
 
 RANKS = {"none": 0, "pilot": 1, "alarm": 2, "both": 2}
 

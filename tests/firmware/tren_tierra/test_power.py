@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import Bench
+from testkit.controller_bench import Bench
 
 
 def unit(connected=True, settings=None, **levels):

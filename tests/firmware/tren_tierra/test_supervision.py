@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lineside_firmware.tren_tierra.alarms import Alarm
-from lineside_firmware.tren_tierra.messages import Levels, Missing, Op, Short, Status
-from support import Bench
+from lineside_firmware.tren_tierra.messages import Levels, Missing, Operation, ShortMessage, Status
+from testkit.controller_bench import Bench
 
 HEALTHY = {
     "forward_w": 6,
@@ -28,16 +28,16 @@ def unit(settings=None, **levels):
     return Bench("supervision-unit", settings, period_ms=500, **HEALTHY | levels).at(3000)
 
 
-def ask(bench, op=Op.INTERROGATE, post=23):
+def ask(bench, op=Operation.INTERROGATE, post=23):
     before = len(bench.sent())
-    bench.hear(bench.now + 1, Short(op, post)).at(bench.now + 500)
+    bench.hear(bench.now + 1, ShortMessage(op, post)).at(bench.now + 500)
     return [message for _, message in bench.sent()[before:]]
 
 
 def loop(bench, tone_ms=400, fct_returns=True):
     """As the unit's detectors would report a loop cycle. Returns when the telegram ended."""
     end = bench.at(bench.now + 10, fct=0).now + 200
-    bench.hear(end, Short(Op.LOOP))
+    bench.hear(end, ShortMessage(Operation.LOOP))
     if tone_ms:
         bench.at(end + 120, loop_tone=1).at(end + tone_ms + 50, loop_tone=0)
     bench.at(end + 470, fct=fct_returns).at(end + 1500, fct=1)
@@ -65,7 +65,7 @@ def loop(bench, tone_ms=400, fct_returns=True):
     ],
 )
 def test_each_measurement_raises_its_numbered_alarm(levels, alarms):
-    assert ask(unit(**levels)) == [Status(23, 41, frozenset(alarms), 22, looped=False)]
+    assert ask(unit(**levels)) == [Status(23, 41, frozenset(alarms), 22, has_measured_loop=False)]
 
 
 @pytest.mark.proves("TT-20")
@@ -115,7 +115,11 @@ def test_at_rest_it_touches_nothing():
 )
 @pytest.mark.parametrize("value", [1, None])
 def test_traffic_or_a_failed_detector_ends_a_reply_and_prevents_another(detector, value):
-    bench = unit({"position": "branch"}).hear(4000, Short(Op.INTERROGATE, 23)).at(4030, **{detector: value})
+    bench = (
+        unit({"position": "branch"})
+        .hear(4000, ShortMessage(Operation.INTERROGATE, 23))
+        .at(4030, **{detector: value})
+    )
     assert ask(bench) == []
     assert bench.history("seize") == [(0, False), (4000, True), (4030, False)]
     assert bench.history("modem_out")[-1] == (4030, "cancel")
@@ -138,7 +142,7 @@ def test_a_loop_measures_alarms_3_to_6(position, levels, alarms):
     bench = unit({"position": position}, **levels)
     assert ask(bench)[0].alarms == set()
     loop(bench)
-    assert ask(bench) == [Status(23, 41, frozenset(alarms), 22, looped=True)]
+    assert ask(bench) == [Status(23, 41, frozenset(alarms), 22, has_measured_loop=True)]
 
 
 @pytest.mark.proves("TT-22")
@@ -168,7 +172,7 @@ def test_a_tone_that_is_missing_twice_is_a_fault():
 
 
 def test_a_receive_level_is_thrown_away_if_the_channel_was_taken_meanwhile():
-    bench = unit(receive_pair_db=-90).at(3100, fct=0).hear(3300, Short(Op.LOOP))
+    bench = unit(receive_pair_db=-90).at(3100, fct=0).hear(3300, ShortMessage(Operation.LOOP))
     bench.at(3420, loop_tone=1).at(3750, loop_tone=0).at(3770, fct=1).at(4200, fct=0).at(6000, fct=1)
     assert ask(bench)[0].alarms == set()
 
@@ -177,9 +181,9 @@ def test_a_receive_level_is_thrown_away_if_the_channel_was_taken_meanwhile():
 def test_it_answers_only_its_own_number_and_gives_levels_on_request():
     bench = unit(transmit_pair_db=-2.2, receive_pair_db=1, receiver_db=-30, temperature_c=None)
     assert ask(bench, post=22) == []
-    assert ask(bench, Op.DETAIL)[1] == Levels(23, *[Missing.UNKNOWN] * 4)
+    assert ask(bench, Operation.DETAIL)[1] == Levels(23, *[Missing.UNKNOWN] * 4)
     loop(bench)
-    assert ask(bench, Op.DETAIL) == [
+    assert ask(bench, Operation.DETAIL) == [
         Status(23, 41, frozenset({Alarm.RECEIVER_LEVEL}), Missing.UNKNOWN),
         Levels(23, -2, 1, Missing.NOT_FITTED, -22),
     ]
@@ -213,8 +217,8 @@ def test_the_switch_selects_what_the_bar_shows():
 @pytest.mark.proves("TT-26")
 def test_the_test_button_needs_fct_and_the_bar_follows_the_exchange():
     bench = unit(fct=0).at(3500, test_button=1).at(4000, fct=1).at(4500, test_button=1)
-    assert bench.sent() == [(4500, Short(Op.TEST_REQUEST, 23))]
-    bench.hear(4700, Short(Op.TEST_ACK, 23)).at(7000)
+    assert bench.sent() == [(4500, ShortMessage(Operation.TEST_REQUEST, 23))]
+    bench.hear(4700, ShortMessage(Operation.TEST_ACK, 23)).at(7000)
     assert [bar for _, bar in bench.history("bar")] == [0, 1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 0]
     loop(bench)
     assert [bar for _, bar in bench.history("bar")[12:]] == [1, 3, 7, 15, 31, 63, 127, 255, 511, 1023, 0]
@@ -223,7 +227,7 @@ def test_the_test_button_needs_fct_and_the_bar_follows_the_exchange():
 
 
 def test_an_acknowledgement_that_was_not_asked_for_shows_nothing():
-    assert unit().hear(4000, Short(Op.TEST_ACK, 23)).at(6000).history("bar") == [(0, 0)]
+    assert unit().hear(4000, ShortMessage(Operation.TEST_ACK, 23)).at(6000).history("bar") == [(0, 0)]
 
 
 @pytest.mark.proves("TT-27")
@@ -260,7 +264,7 @@ def test_a_terminal_reads_it():
     assert bench.type("terminal", "levels") == ["no loop has been measured: press TEST"]
     loop(bench)
     assert "transmit_pair_db -1.2" in bench.type("terminal", "levels")
-    assert bench.type("terminal", "reboot") == ["commands: status, levels"]
+    assert bench.type("terminal", "reboot") == ["error: unknown command 'reboot' (there are status, levels)"]
 
 
 @pytest.mark.proves("TT-21")
@@ -268,7 +272,13 @@ def test_a_terminal_reads_it():
     st.lists(
         st.tuples(
             st.sampled_from([1, 40, 200, 380, 600]),
-            st.sampled_from([Short(Op.LOOP), Short(Op.INTERROGATE, 23), Short(Op.DETAIL, 23)])
+            st.sampled_from(
+                [
+                    ShortMessage(Operation.LOOP),
+                    ShortMessage(Operation.INTERROGATE, 23),
+                    ShortMessage(Operation.DETAIL, 23),
+                ]
+            )
             | st.dictionaries(
                 st.sampled_from(["fct", "loop_tone", "radio_pilot", "line_alarm"]), st.booleans()
             )
@@ -280,7 +290,7 @@ def test_a_terminal_reads_it():
 def test_whatever_it_hears_it_never_holds_the_line_in_traffic_or_for_long(steps):
     bench, levels = unit({"position": "last"}), {}
     for wait_ms, step in steps:
-        if isinstance(step, Short):
+        if isinstance(step, ShortMessage):
             bench.hear(bench.now + wait_ms, step)
         else:
             levels |= step

@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 
 from lineside_firmware.tren_tierra import messages
 from lineside_firmware.tren_tierra.alarms import REPORTED
-from lineside_firmware.tren_tierra.messages import Levels, Missing, Op, Short, Status
+from lineside_firmware.tren_tierra.messages import Levels, Missing, Operation, ShortMessage, Status
 from lineside_firmware.tren_tierra.telegram import Telegram
 
 telegrams = st.builds(Telegram, st.text("0123456789ABCDEF", min_size=6, max_size=6), st.integers(0, 255))
 posts = st.integers(1, 63)
 levels = st.integers(-22, 7) | st.sampled_from(Missing)
 supervision = st.one_of(
-    st.just(Short(Op.LOOP)),
-    st.builds(Short, st.sampled_from(list(Op)[1:]), posts),
+    st.just(ShortMessage(Operation.LOOP)),
+    st.builds(ShortMessage, st.sampled_from(list(Operation)[1:]), posts),
     st.builds(Levels, posts, levels, levels, levels, levels),
     st.builds(
         Status,

@@ -1,4 +1,4 @@
-"""Each physical assumption in docs/safety.md: no hazard at its limit, and what happens past it."""
+"""Each assumption in docs/reference/assumptions.md: no hazard at its limit, and what lies past it."""
 
 from itertools import pairwise
 
@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from lineside_boards import catalogue
 from lineside_boards.reading import validate
 from lineside_firmware.autopilot.standstill import by_carpet
-from lineside_hil.campaign.scope import matches, read_conditions
+from lineside_hil.scripting.scope import matches, read_conditions
 from lineside_hil.system import find_system
 from lineside_hil.systems.autopilot.hazards import DANGER, DOORS, SPEED
 from lineside_hil.systems.autopilot.planning.line import Line
 from lineside_hil.systems.autopilot.planning.plan import plan_carpet
-from pilot import blind, hazards, run_up_to, runaway, straight
+from testkit.autopilot.rigs import blind, hazards, run_up_to, runaway, straight
 
 WEAKEST = ("weak-brake", "train", {"percent": 0})
 WORST_PLACES_M = {"pa": 480, "cmc": 540, "cml": 635}
@@ -136,13 +136,13 @@ def test_a_speeding_driver_is_tripped_unless_a_condition_of_use_is_broken(fault,
 
 
 @pytest.mark.proves("PA-62")
-@pytest.mark.parametrize(("percent", "is_doubted"), [(3, False), (10, True), (100, True)])
-def test_a_slide_is_too_small_to_matter_or_else_trips_cml(percent, is_doubted):
+@pytest.mark.parametrize(("percent", "is_unreliable"), [(3, False), (10, True), (100, True)])
+def test_a_slide_is_too_small_to_matter_or_else_trips_cml(percent, is_unreliable):
     rig = straight("cml", -4)
     rig.inject("steady-slide", "train", percent=percent)
     rig.run(35)
     assert hazards(rig) == []
-    assert len(rig.events("wheels-doubted")) == len(rig.events("emergency-brake")) == is_doubted
+    assert len(rig.events("wheels-doubted")) == len(rig.events("emergency-brake")) == is_unreliable
 
 
 @pytest.mark.proves("PA-62")

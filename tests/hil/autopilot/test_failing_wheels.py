@@ -7,7 +7,15 @@ import pytest
 
 from lineside_hil.rig import Rig
 from lineside_hil.systems.autopilot.hazards import DOORS, RELEASE, SPEED
-from pilot import Failure, blind, hazards, run_up_to, runaway, straight, the_standstill_line_is_believed
+from testkit.autopilot.rigs import (
+    Failure,
+    blind,
+    hazards,
+    run_up_to,
+    runaway,
+    straight,
+    the_standstill_line_is_believed,
+)
 
 WITHOUT_PROOF = Path(__file__).with_name("without_proof")
 WORST = {"percent": -4, "weather": "wet", "passengers": 1500, "weakest_brake": True}

@@ -13,8 +13,8 @@ from lineside_firmware.autopilot.signals import may_be
 from lineside_hil.rig import Rig
 from lineside_hil.scenario import load_scenario, shipped_scenarios
 from lineside_hil.systems.autopilot.planning import overlap
-from pilot import after_step, the_standstill_line_is_believed
-from support import permissions_never_lapse
+from testkit.autopilot.rigs import after_step, the_standstill_line_is_believed
+from testkit.permissions import permissions_never_lapse
 
 
 def any_segment_gives_a_point_a(mocker):

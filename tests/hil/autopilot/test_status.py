@@ -4,8 +4,8 @@ import cantools
 import pytest
 
 from lineside_boards.catalogue import shipped_boards
-from lineside_hil import inputs
 from lineside_hil.rig import Rig
+from lineside_hil.simulation import inputs
 
 DBC = shipped_boards()["ald"].with_name("autopilot.dbc")
 BOARDS = ["safety", "chronometry", "cml", "rl-a", "rl-b", *(f"ald{car}" for car in range(1, 10))]

@@ -12,8 +12,8 @@ from lineside_hal.ports import MS
 from lineside_hil.rig import Rig
 from lineside_hil.systems.autopilot.hazards import SPEED
 from lineside_hil.systems.autopilot.progress import PROGRESS
-from pilot import after_step, hazards, straight
-from support import ROOT
+from testkit.autopilot.rigs import after_step, hazards, straight
+from testkit.paths import ROOT
 
 LINE = {
     "length_m": 900,
@@ -27,7 +27,7 @@ def failures(rig):
 
 
 def test_a_pilot_that_is_off_has_no_stopping_error_to_pass_on(cli):
-    ran = cli("sim", str(ROOT / "tests/cases/pilot/pilot-off.toml"), "--json")
+    ran = cli("sim", str(ROOT / "tests/hil/autopilot/cases/pilot-off.toml"), "--json")
     result = json.loads(ran.out)
     failed = [
         (check["name"], "no samples" in check["detail"]) for check in result["checks"] if not check["passed"]

@@ -1,12 +1,12 @@
-"""The train at the limit of each assumption in docs/safety.md, and past it."""
+"""The train at the limit of each assumption in docs/reference/assumptions.md, and past it."""
 
 import pytest
 
 from lineside_firmware.cbtc.carborne import sensing
-from lineside_hil.campaign.scope import matches, read_conditions
+from lineside_hil.scripting.scope import matches, read_conditions
 from lineside_hil.systems.cbtc.system import SYSTEM
-from metro import hazards, metro, texts, works
-from ramp import STEEPEST, at_every_limit, ramp, run_until, true_kmh
+from testkit.cbtc.gradient_line import STEEPEST, at_every_limit, ramp, run_until, true_kmh
+from testkit.cbtc.rigs import hazards, metro, texts, works
 
 CONDITIONS = read_conditions(SYSTEM.conditions)
 

@@ -4,20 +4,20 @@ import json
 
 import pytest
 
-from lineside_firmware.cbtc.line import Graph
-from lineside_firmware.cbtc.line.profile import Profile
+from lineside_firmware.cbtc.line import Graph, Lie
+from lineside_firmware.cbtc.line.profile import Gravity, Profile
 from lineside_firmware.cbtc.supervision.restrictions import Restrictions
 from lineside_firmware.cbtc.supervision.routing import Router
-from lineside_firmware.cbtc.zone.authority import Surveyor
+from lineside_firmware.cbtc.zone.authority import AuthorityCalculator
 from lineside_hil.scenario import load_scenario
 from lineside_hil.systems.cbtc.braking import Braking
 from lineside_hil.systems.cbtc.line_file import load_line, shipped_lines
 from lineside_hil.systems.cbtc.track_plan import EAST, WEST, TrackPlan
-from metro import goes_wrong, hazards, metro, works
-from ramp import STEEPEST, ramp, write_line
-from support import ROOT
+from testkit.cbtc.gradient_line import STEEPEST, ramp, write_line
+from testkit.cbtc.rigs import goes_wrong, hazards, metro, works
+from testkit.paths import ROOT
 
-CASES = ROOT / "tests/cases/cbtc"
+CASES = ROOT / "tests/hil/cbtc/cases"
 
 
 def test_with_no_train_the_checks_on_headway_stops_and_gaps_fail(cli):
@@ -112,7 +112,7 @@ def test_a_train_that_is_not_due_to_run_may_stand(train):
 
 
 def test_an_order_that_is_refused_explains_nothing(mocker):
-    mocker.patch.object(Surveyor, "grant", return_value=None)
+    mocker.patch.object(AuthorityCalculator, "grant", return_value=None)
     rig = impatient("s1-e")
     rig.act("operate", "ats", text="hold 9", at_s=7)
     rig.run(24)
@@ -121,7 +121,9 @@ def test_an_order_that_is_refused_explains_nothing(mocker):
 
 @pytest.mark.proves("CB-5")
 @pytest.mark.parametrize(
-    "removal", [(Surveyor, "_restrictions", []), (Restrictions, "to_tell", [])], ids=["zone", "supervisor"]
+    "removal",
+    [(AuthorityCalculator, "_speed_limits_on", []), (Restrictions, "to_tell", [])],
+    ids=["zone", "supervisor"],
 )
 def test_a_temporary_limit_is_judged_from_the_operators_order(mocker, removal):
     def rig_of():
@@ -173,8 +175,8 @@ def test_a_gradient_that_the_firmware_gets_the_wrong_way_round_is_still_felt(moc
         rig.inject("stuck-effort", "train1", at_s=20)
         return rig
 
-    feel = Profile.feel
-    upside_down = (Profile, "feel", lambda *args: tuple(-each for each in feel(*args)))
+    gravity_at = Profile.gravity_at
+    upside_down = (Profile, "gravity_at", lambda *args: Gravity._make(-each for each in gravity_at(*args)))
     goes_wrong(mocker, rig_of, 50, [upside_down], "it passes 395")
 
 
@@ -187,11 +189,13 @@ def test_the_plant_and_the_firmware_read_the_same_track_from_a_line_file(name):
         (each.west_m, each.east_m, graph.circuits[each.circuit].name, sorted(graph.limits[number]))
         for number, each in enumerate(graph.pieces)
     ]
-    for blades, lie in ((0, "n"), (0.5, "?"), (1, "r")):
+    for blades, lie in ((0, Lie.NORMAL), (0.5, Lie.UNKNOWN), (1, Lie.REVERSE)):
         for point in plan.points.values():
             point.blades = blades
         for way in (EAST, WEST):
-            onward = [graph.onward(number, way, lie * len(plan.points)) for number in range(len(segments))]
+            onward = [
+                graph.next_piece(number, way, [lie] * len(plan.points)) for number in range(len(segments))
+            ]
             assert [each.onward(way) for each in segments] == [
                 None if n is None else segments[n] for n in onward
             ]

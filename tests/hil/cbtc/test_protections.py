@@ -6,20 +6,21 @@ import pytest
 
 from lineside_firmware.blocks import HotStandby
 from lineside_firmware.cbtc.carborne import controller as carborne
-from lineside_firmware.cbtc.carborne.ground import Ground
+from lineside_firmware.cbtc.carborne.ground import GroundLink
 from lineside_firmware.cbtc.carborne.odometry import Odometry
 from lineside_firmware.cbtc.carborne.protection import Protection
 from lineside_firmware.cbtc.doors import PlatformDoors
 from lineside_firmware.cbtc.interlocking.locking import Locking
 from lineside_firmware.cbtc.line import Graph
+from lineside_firmware.cbtc.messages import Side
 from lineside_firmware.cbtc.supervision.restrictions import Restrictions
-from lineside_firmware.cbtc.zone.authority import Surveyor
+from lineside_firmware.cbtc.zone.authority import AuthorityCalculator
 from lineside_firmware.cbtc.zone.platforms import Platforms
 from lineside_firmware.cbtc.zone.tracking import Tracker
-from lineside_firmware.cbtc.zone.view import View
+from lineside_firmware.cbtc.zone.view import LineView
 from lineside_hal.sim.board import SimBoard
-from metro import goes_wrong, hazards, metro, works
-from removals import silent_odometers_go_unnoticed
+from testkit.cbtc.rigs import goes_wrong, hazards, metro, works
+from testkit.removed_protections import silent_odometers_go_unnoticed
 
 
 def behind_a_held_train():
@@ -34,7 +35,9 @@ def passes(place_m):
 
 @pytest.mark.proves("CB-2")
 def test_an_authority_ends_behind_the_train_ahead(mocker):
-    goes_wrong(mocker, behind_a_held_train, 60, [(Surveyor, "_first_thing", None)], "hits train2")
+    goes_wrong(
+        mocker, behind_a_held_train, 60, [(AuthorityCalculator, "_stop_for_obstacle_m", None)], "hits train2"
+    )
 
 
 @pytest.mark.proves("CB-2")
@@ -48,7 +51,7 @@ def test_a_vehicle_that_does_not_report_is_kept_by_its_circuit(mocker, ahead):
         return rig
 
     forgets = (Tracker, "_lose", lambda tracker, number, *_: tracker.trains.pop(number))
-    goes_wrong(mocker, rig_of, 60, [(Surveyor, "_must_stay_out", False), forgets], "hits train2")
+    goes_wrong(mocker, rig_of, 60, [(AuthorityCalculator, "_must_stay_out", False), forgets], "hits train2")
 
 
 @pytest.mark.proves("CB-2")
@@ -67,7 +70,13 @@ def test_the_rear_of_a_divided_train_is_not_run_into(mocker):
 
         mocker.patch.object(carborne.Carborne, "work", blind)
 
-    goes_wrong(mocker, rig_of, 62, [trusts_the_couplers, (Tracker, "_account", None)], "hits train2-rear")
+    goes_wrong(
+        mocker,
+        rig_of,
+        62,
+        [trusts_the_couplers, (Tracker, "_account_for_occupancy", None)],
+        "hits train2-rear",
+    )
 
 
 @pytest.mark.proves("CB-5")
@@ -85,7 +94,7 @@ def test_runaway_traction_on_the_worst_rail_is_caught_in_time(mocker, at, hazard
         rig.inject("stuck-effort", "train1", at_s=16)
         return rig
 
-    goes_wrong(mocker, rig_of, 60, [(Protection, "_overspeed", "")], hazard)
+    goes_wrong(mocker, rig_of, 60, [(Protection, "_overspeed", None)], hazard)
 
 
 @pytest.mark.proves("CB-5", "CB-10")
@@ -111,7 +120,9 @@ def test_an_authority_that_cannot_be_withdrawn_expires(mocker):
         rig.inject("intrusion", "s2-e", at_s=21)
         return rig
 
-    goes_wrong(mocker, rig_of, 50, [(Ground, "authority", lambda ground, _: ground._authority)], "not safe")
+    goes_wrong(
+        mocker, rig_of, 50, [(GroundLink, "authority", lambda ground, _: ground._authority)], "not safe"
+    )
 
 
 @pytest.mark.proves("CB-4")
@@ -148,7 +159,7 @@ def test_atpr_caps_the_speed_of_a_reckless_driver(mocker):
         rig.inject("stuck-effort", "train1")
         return rig
 
-    goes_wrong(mocker, rig_of, 16, [(Protection, "_overspeed", "")], "25 km/h")
+    goes_wrong(mocker, rig_of, 16, [(Protection, "_overspeed", None)], "25 km/h")
 
 
 @pytest.mark.proves("CB-5", "CB-9")
@@ -160,7 +171,7 @@ def test_a_work_zone_holds_when_the_server_that_takes_over_never_heard_of_it(moc
         rig.inject("kill-active", "ats", at_s=9)
         return rig
 
-    takes_nothing = (Restrictions, "hear", lambda own, name, _: own._held.setdefault(name))
+    takes_nothing = (Restrictions, "hear", lambda own, name, _: own._held_by.setdefault(name))
     goes_wrong(mocker, rig_of, 42, [takes_nothing], "too far", passes(560))
 
 
@@ -192,7 +203,7 @@ def test_doors_stay_shut_for_a_train_that_is_off_its_mark(mocker):
 
 @pytest.mark.proves("CB-8")
 def test_the_ground_refuses_doors_on_the_wrong_side(mocker):
-    mocker.patch.object(carborne.Carborne, "_side", return_value="left")
+    mocker.patch.object(carborne.Carborne, "_docked_side", return_value=Side.LEFT)
     goes_wrong(mocker, lambda: metro("s1-e"), 10, [(Platforms, "_may_open", True)], "left doors")
 
 
@@ -288,7 +299,7 @@ def test_no_authority_rests_on_a_board_that_has_fallen_silent(mocker, board, at,
         rig.inject("unplug", board, at_s=6)
         return rig
 
-    goes_wrong(mocker, rig_of, 52, [(View, "expire", None)], "too far", passes(end_m))
+    goes_wrong(mocker, rig_of, 52, [(LineView, "expire", None)], "too far", passes(end_m))
 
 
 @pytest.mark.proves("CB-4", "CB-5")
@@ -302,7 +313,7 @@ def test_a_train_whose_odometers_both_fall_silent_is_stopped(mocker):
         silent_odometers_go_unnoticed(mocker.patch.object)
 
     # The ground would stop it too, on finding a circuit occupied that no report accounts for.
-    goes_wrong(mocker, rig_of, 56, [waits_for_ever, (Tracker, "_account", None)], "it passes")
+    goes_wrong(mocker, rig_of, 56, [waits_for_ever, (Tracker, "_account_for_occupancy", None)], "it passes")
 
 
 def test_the_plant_sees_two_vehicles_touch_on_the_legs_of_a_point():

@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 from lineside_hil.scenario import load_scenario, shipped_scenarios
-from metro import hazards, metro, random_day
+from testkit.cbtc.rigs import hazards, metro, random_day
 
 SHORT_ONES = [name for name in shipped_scenarios() if name.startswith("cbtc-") and name != "cbtc-line"]
 

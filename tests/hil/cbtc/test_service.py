@@ -2,13 +2,13 @@
 
 import pytest
 
-from lineside_firmware.cbtc.messages import Report
+from lineside_firmware.cbtc.messages import Report, UnitId
 from lineside_firmware.cbtc.supervision.dispatch import Dispatcher
 from lineside_firmware.cbtc.supervision.timetable import Timetable
 from lineside_hil.systems.cbtc.line_file import load_line, shipped_lines
-from manual import BLOCK
-from metro import hazards, metro, operate, texts
-from support import ROOT
+from testkit.cbtc.rigs import hazards, metro, operate, texts
+from testkit.manual_commands import BLOCK
+from testkit.paths import ROOT
 
 
 def top_kmh(rig, train="train1", from_m=0, to_m=9999):
@@ -225,8 +225,9 @@ def test_a_command_that_is_wrong_is_refused_with_its_cause():
         "inject 1 mian": "did you mean 'main'?",
         "mto 1 maybe": "unknown choice",
         "limit t1 1 2 5": "from 15 to 120",
-        "block t1 nan 2": "two rising places",
-        "block t1 1,200 1300": "two rising places",
+        "block t1 nan 2": "found the west end 'nan'; allowed: a number",
+        "block t1 2 1": "two rising places",
+        "block t1 1,200 1300": "with a point for decimals",
         "block t2 0 400": "from 320 to 2130 m",
         "lift t1 1 2": "no limit or block has just those ends",
         "clock 6": "a time of day",
@@ -243,7 +244,7 @@ def test_a_command_that_is_wrong_is_refused_with_its_cause():
 
 @pytest.mark.proves("CB-3")
 def test_the_manuals_shuttle_turns_back_at_both_ends_of_its_single_line(tmp_path):
-    page = (ROOT / "docs/systems/cbtc-lines.md").read_text()
+    page = (ROOT / "docs/systems/cbtc/planning.md").read_text()
     (tmp_path / "l.toml").write_text(next(body for _, name, body in BLOCK.findall(page) if name))
     rig = metro("town-1", line=str(tmp_path / "l.toml"))
     rig.run(150)
@@ -259,7 +260,7 @@ def test_a_train_is_held_back_from_a_cell_that_has_no_slot_for_it(ahead, stop):
     reports[99] = Report(track=0, at_m=11_355, stop=names.index("s15-e"), arrived=True)
     dispatcher = Dispatcher(line.routes, Timetable(), print)
     dispatcher.step(reports, 0)
-    assert names[dispatcher.order(99, 0).stop] == stop
+    assert names[dispatcher.order(99, UnitId.NEITHER).stop] == stop
 
 
 @pytest.mark.proves("CB-11")

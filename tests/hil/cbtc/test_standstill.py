@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 
 from lineside_firmware.cbtc.carborne.brake import Brake
 from lineside_firmware.cbtc.carborne.controller import Carborne
-from lineside_firmware.cbtc.carborne.effort import Desk, Effort
+from lineside_firmware.cbtc.carborne.effort import Effort, MasterController
 from lineside_firmware.cbtc.carborne.odometry import Odometry, Wheel
 from lineside_firmware.cbtc.carborne.position import Position
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.carborne.unseen import Unseen
 from lineside_hil.scenario import load_scenario
-from metro import goes_wrong, hazards, metro, operate, texts
-from ramp import STEEPEST, Mishap, draw_mishap, ramp, run_until, suffer, true_kmh
-from support import ROOT
+from testkit.cbtc.gradient_line import STEEPEST, Mishap, draw_mishap, ramp, run_until, suffer, true_kmh
+from testkit.cbtc.rigs import goes_wrong, hazards, metro, operate, texts
+from testkit.paths import ROOT
 
 RELEASED = "its emergency brake is released"
 
@@ -44,7 +44,7 @@ TRUSTING = [believes_wheels_that_count_nothing, takes_the_wheels_word_under_the_
 @pytest.mark.proves("CB-13")
 def test_odometers_that_both_stop_at_speed_hold_the_brake_until_the_train_stands(mocker):
     def rig_of():
-        return load_scenario(ROOT / "tests/cases/cbtc/locked-wheels.toml")
+        return load_scenario(ROOT / "tests/hil/cbtc/cases/locked-wheels.toml")
 
     rig = rig_of()
     rig.run()
@@ -95,7 +95,10 @@ def test_wheels_that_lock_too_gradually_to_be_doubted_do_not_release_the_brake(m
 @pytest.mark.proves("CB-14")
 @pytest.mark.parametrize(
     ("mode", "block_m", "removal", "hazard"),
-    [("mto", 122, (Unseen, "step", 0), "it passes 117"), ("atpm", 150, (Desk, "effort", Effort()), RELEASED)],
+    [
+        ("mto", 122, (Unseen, "step", 0), "it passes 117"),
+        ("atpm", 150, (MasterController, "effort", Effort()), RELEASED),
+    ],
 )
 def test_odometers_that_stick_at_rest_do_not_hide_a_start_towards_a_near_limit(
     mocker, folder, mode, block_m, removal, hazard

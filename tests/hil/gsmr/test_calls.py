@@ -2,7 +2,7 @@
 
 import pytest
 
-from gsm import ask, network, shown, texts, wait
+from testkit.gsmr.rigs import ask, network, shown, texts, wait
 
 
 def sent(rig, train="t1"):
@@ -256,16 +256,19 @@ def test_data_passes_whole_at_each_rate_whatever_it_holds(rate, speed):
 @pytest.mark.parametrize(
     ("line", "error"),
     [
-        ("cal 1200", "the request is 'cal'; allowed: emergency, call,"),
-        ("call", "allowed: call NUMBER [PRIORITY]"),
-        ("call 1200;+CFUN=0", "the number is '1200;+CFUN=0'; allowed: 3 to 20 digits"),
+        ("cal 1200", "unknown command 'cal'; did you mean 'call'? (there are emergency, call,"),
+        ("call", "give it as: call NUMBER [2|3|4]"),
+        ("call 1200;+CFUN=0", "found the number '1200;+CFUN=0'; allowed: 3 to 20 digits"),
+        ("call 1200;+CFUN=0 3", "found the number '1200;+CFUN=0'; allowed: 3 to 20 digits"),
+        ("call ١٢٠٠ 3", "allowed: 3 to 20 digits"),
+        ('forward 1200";+CFUN=0', "allowed: 3 to 20 digits, or off"),
         ("call ١٢٠٠", "allowed: 3 to 20 digits"),
-        ("call 1200 0", "the priority is '0'; allowed: 2, 3, 4"),
+        ("call 1200 0", "unknown priority '0' (there are 2, 3, 4)"),
         ('text 1"; hello', "allowed: 3 to 20 digits"),
         ("text 120 " + "x" * 71, "a text holds up to 70 characters"),
-        ("data 1500 300", "the rate is '300'"),
+        ("data 1500 300", "unknown rate '300'"),
         ("shunting 599", "allowed: 500 to 529"),
-        ("forward 1200 never", "allowed: always, busy"),
+        ("forward 1200 never", "there are always, busy"),
         ("register 123456789", "1 to 8 digits"),
         ("deregister", "no train number"),
         ("answer", "nobody is calling"),
@@ -323,3 +326,9 @@ def test_a_controllers_group_call_ends_when_the_action_does():
     rig.act("group-call", "west", km=9, broadcast=True, until_s=8)
     rig.run(9)
     assert [heard for _, heard in rig.history("t1.hears")] == ["nobody", "broadcast call 200", "nobody"]
+
+
+def test_help_shows_each_request_on_a_line_of_its_own():
+    shown = ask(network(9), "help", 0.1)
+    assert shown[:2] == ["emergency", "call NUMBER [2|3|4]"]
+    assert "shunting [GROUP|off]" in shown

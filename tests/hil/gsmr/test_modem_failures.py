@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gsm import ask, network, shown, texts, wait
 from lineside_boards.catalogue import shipped_boards
+from testkit.gsmr.rigs import ask, network, shown, texts, wait
 
 QUIRKS = ["split", "echo", "chatter", "errors", "mute"]
 pytestmark = pytest.mark.proves("GR-10")

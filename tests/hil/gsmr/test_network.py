@@ -1,12 +1,12 @@
 import pytest
 
-from gsm import ask, network, texts, wait
 from lineside_boards.reading import InputError
 from lineside_hil.rig import Rig
 from lineside_hil.scenario import load_scenario
 from lineside_hil.systems.gsmr.network.mobile import Mobile
 from lineside_hil.systems.gsmr.planning import erlang
 from lineside_hil.systems.gsmr.planning.line_file import shipped_lines
+from testkit.gsmr.rigs import ask, network, texts, wait
 
 REFERENCE = shipped_lines()["madrid-avila"].read_text()
 

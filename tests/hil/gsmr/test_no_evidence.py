@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gsm import ask, network, wait
 from lineside_hal.ports import SECOND
 from lineside_hil.rig import Rig
 from lineside_hil.systems.gsmr.modem.port import ModemError, parameters
 from lineside_hil.systems.gsmr.quality import Quality
+from testkit.gsmr.rigs import ask, network, wait
 
 
 def test_an_empty_line_has_only_counts_and_the_e1_that_it_watched():

@@ -2,15 +2,15 @@
 
 import pytest
 
-from gsm import ask, hazards, network, texts, wait
-from lineside_firmware.gsmr.cab import calls, emergency, modem, talking
-from lineside_firmware.gsmr.cab.channel import Channel
+from lineside_firmware.gsmr.cab import calls, emergency, modem, press_to_talk
+from lineside_firmware.gsmr.cab.channel import AtChannel
 from lineside_firmware.gsmr.cab.data import DataCall
 from lineside_firmware.gsmr.site import supply
 from lineside_firmware.gsmr.site.ring import E1Ring
 from lineside_firmware.gsmr.site.supply import SupplyTransfer
 from lineside_firmware.gsmr.site.transceivers import SpareTransceiver
 from lineside_hil.systems.gsmr.network.cells import Cell
+from testkit.gsmr.rigs import ask, hazards, network, texts, wait
 
 JOINED = ["the two supplies are never joined"]
 
@@ -34,7 +34,7 @@ def test_a_contactor_closes_only_once_the_other_is_proved_open(mocker, is_welded
     assert run() == []
     mocker.patch.object(SupplyTransfer, "_may_close", return_value=True)
     mocker.patch.object(SupplyTransfer, "_other_is_open", return_value=True)
-    mocker.patch.object(supply._Side, "is_welded", property(lambda _: False, lambda *_: None), create=True)
+    mocker.patch.object(supply.Supply, "is_welded", property(lambda _: False, lambda *_: None), create=True)
     if not is_welded:
         # The second cycle would otherwise come only when the first contactor has opened.
         step = SupplyTransfer.step
@@ -105,7 +105,7 @@ def emergency_in(busy_with, is_own, quirk=None):
 def test_an_emergency_displaces_any_call(mocker, busy_with, is_own):
     assert emergency_in(busy_with, is_own) == "emergency call 299"
     for module in (calls, emergency):
-        mocker.patch.object(module, "making_way", return_value=[])
+        mocker.patch.object(module, "commands_to_clear", return_value=[])
     assert emergency_in(busy_with, is_own) != "emergency call 299"
 
 
@@ -114,7 +114,9 @@ def test_an_emergency_displaces_any_call(mocker, busy_with, is_own):
 def test_an_emergency_does_not_wait_for_a_slow_command(mocker, is_own):
     mocker.patch("lineside_hil.systems.gsmr.network.exchange.TEXT_S", (14, 14))
     assert emergency_in("text 1200 hello", is_own) == "emergency call 299"
-    mocker.patch.object(Channel, "rush", lambda self, commands, now: [self.add(each) for each in commands])
+    mocker.patch.object(
+        AtChannel, "add_urgent", lambda self, commands, now: [self.add(each) for each in commands]
+    )
     assert emergency_in("text 1200 hello", is_own) == "nobody"
 
 
@@ -135,7 +137,7 @@ def test_an_emergency_is_tried_again_after_a_reset(mocker):
         return rig.value("west.hears")
 
     assert run() == "emergency call 299"
-    mocker.patch.object(emergency.Emergency, "_may_try", lambda self, now: self._is_first)
+    mocker.patch.object(emergency.EmergencyCall, "_may_try", lambda self, now: self._is_first_try)
     assert run() == "nobody"
 
 
@@ -168,7 +170,7 @@ def test_a_radio_that_dies_while_talking_frees_the_uplink_and_its_lamp_goes_out(
         return texts(rig, "talker")[-1].split()[0]
 
     assert run() == "nobody"
-    mocker.patch.object(talking, "PUSH", "+CAPTT=2")
+    mocker.patch.object(press_to_talk, "TAKE_UPLINK", "+CAPTT=2")
     assert run() == "t1"
 
 

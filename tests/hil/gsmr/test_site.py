@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gsm import hazards, network, texts, wait
 from lineside_boards.catalogue import shipped_boards
 from lineside_hil.systems.gsmr.site import battery
+from testkit.gsmr.rigs import hazards, network, texts, wait
 
 
 def site(name="BTS01", **keys):

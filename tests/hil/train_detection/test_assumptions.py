@@ -1,4 +1,7 @@
-"""Each physical assumption of docs/safety.md, at its limit and past it. fmea-track has the same faults."""
+"""Each physical assumption of docs/reference/assumptions.md, at its limit and past it.
+
+fmea-track has the same faults.
+"""
 
 import json
 
@@ -8,11 +11,11 @@ from hypothesis import strategies as st
 
 from lineside_boards.reading import InputError
 from lineside_firmware.train_detection.unit import wheels
-from lineside_hil.campaign.scope import matches, read_conditions
-from lineside_hil.faults import FAULTS
+from lineside_hil.scripting.faults import FAULTS
+from lineside_hil.scripting.scope import matches, read_conditions
 from lineside_hil.systems.train_detection.system import SYSTEM
-from track import CIRCUITS, ask, at, is_safe, line, said, states, train, wrong_side
-from track_sweep import at_every_limit
+from testkit.train_detection.condition_sweep import at_every_limit
+from testkit.train_detection.rigs import CIRCUITS, ask, at, is_safe, line, said, states, train, wrong_side
 
 CONDITIONS = read_conditions(SYSTEM.conditions)
 
@@ -139,7 +142,7 @@ def test_one_weak_wheel_sensor_disturbs_the_section_and_hides_no_train(sensor, h
     rig = run()
     assert (is_safe(rig), at(rig, 2.3), at(rig, 4.6)) == (True, "clear", "disturbed")
     assert f"at {head}, one wheel sensor is too weak" in said(rig, "count-disturbed")
-    mocker.patch.object(wheels, "_BEYOND", 1)
+    mocker.patch.object(wheels, "_MOST_AT_EDGE", 1)
     assert wrong_side(run())
 
 

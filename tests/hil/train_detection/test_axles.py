@@ -3,7 +3,7 @@
 import pytest
 
 from lineside_firmware.train_detection.unit import wheels
-from track import ask, at, is_safe, line, said, states, train, wrong_side
+from testkit.train_detection.rigs import ask, at, is_safe, line, said, states, train, wrong_side
 
 pytestmark = pytest.mark.proves("TD-16")
 
@@ -56,7 +56,7 @@ def test_a_blind_sensor_disturbs_the_section_and_hides_no_train(mocker):
     rig = run()
     assert (is_safe(rig), states(rig, from_s=2.5)) == (True, ["clear", "disturbed"])
     assert "at h1, one wheel sensor missed a wheel" in said(rig, "count-disturbed")
-    mocker.patch.object(wheels, "_UNAWARE", -1)
+    mocker.patch.object(wheels, "_LEAST_BESIDE", -1)
     assert wrong_side(run())
 
 

@@ -9,8 +9,8 @@ from lineside_firmware.train_detection.circuits import interface, jointless, key
 from lineside_firmware.train_detection.signals import CODES
 from lineside_firmware.train_detection.unit import adjustment, track_circuit
 from lineside_hil.scenario import load_scenario, shipped_scenarios
-from track import CIRCUITS, at, is_safe, line, states, train, wrong_side
-from track_sweep import sweep
+from testkit.train_detection.condition_sweep import sweep
+from testkit.train_detection.rigs import CIRCUITS, at, is_safe, line, states, train, wrong_side
 
 
 @pytest.mark.proves("TD-1", "TD-17", "TD-22")
@@ -90,14 +90,14 @@ def test_a_broken_rail_is_occupied_even_on_wet_ballast(kind):
 
 
 def any_set_will_do(mocker):
-    mocker.patch.object(keyed.KeyedReceiver, "_is_like", return_value=True)
-    mocker.patch.object(keyed, "_ON_TOLERANCE", 10**6)
-    mocker.patch("lineside_firmware.train_detection.circuits.impulse._TOLERANCE", 10**6)
+    mocker.patch.object(keyed.KeyedReceiver, "_matches", return_value=True)
+    mocker.patch.object(keyed, "_PULSE_TOLERANCE", 10**6)
+    mocker.patch("lineside_firmware.train_detection.circuits.impulse._PERIOD_TOLERANCE", 10**6)
     mocker.patch.object(jointless.JointlessReceiver, "_is_ours", return_value=True)
     mocker.patch.dict(jointless.fsk.TRACK_HZ, {3: jointless.fsk.TRACK_HZ[1]})
     mocker.patch.object(spread, "_template", return_value=spread._template(1))
     mocker.patch.object(spread, "_wave", return_value=spread._wave(1))
-    mocker.patch.object(interface, "STEP", 100)
+    mocker.patch.object(interface, "MAX_LEVEL_JUMP", 100)
 
 
 @pytest.mark.proves("TD-12", "TD-15")

@@ -3,8 +3,8 @@
 import pytest
 
 from lineside_firmware.train_detection.unit.bus import Bus
-from lineside_firmware.train_detection.unit.commands import Operator
-from track import ask, at, command, is_safe, line, said, states, train, wrong_side
+from lineside_firmware.train_detection.unit.commands import OperatorCommands
+from testkit.train_detection.rigs import ask, at, command, is_safe, line, said, states, train, wrong_side
 
 
 @pytest.mark.proves("TD-21")
@@ -66,10 +66,10 @@ def test_a_train_is_no_reason_to_merge_and_each_refusal_names_its_cause():
         "split s1": "s1 is not merged",
         "reset s1": "no count to reset",
         "reset h1": "no failed read-back",
-        "kind s1 laser": "there is no kind 'laser'; allowed: coded, ",
-        "kind s9 coded": "there is no section 's9'; allowed: s1, ",
+        "kind s1 laser": "unknown kind 'laser'; did you mean 'impulse'? (there are coded, ",
+        "kind s9 coded": "unknown section 's9'",
         "simulate s1 clear": "the interlocking does not say that s1 is under test",
-        "open sesame": "the commands are: status",
+        "open sesame": "unknown command 'open' (there are status, ",
     }
     for text, cause in refusals.items():
         answer = ask(rig, text)
@@ -107,8 +107,8 @@ def test_a_simulated_clear_lasts_only_while_the_interlocking_is_under_test(mocke
 
 
 def test_with_its_record_of_commands_lost_a_unit_clears_nothing_until_it_is_told(mocker):
-    resume = Operator.resume
-    mocker.patch.object(Operator, "resume", lambda operator, kept: resume(operator, "(damaged)"))
+    resume = OperatorCommands.resume
+    mocker.patch.object(OperatorCommands, "resume", lambda commands, kept: resume(commands, "(damaged)"))
     rig = line("impulse")
     rig.run(2.5)
     assert (states(rig), len(rig.events("arrangement-lost"))) == (["failed"], 1)

@@ -5,11 +5,11 @@ import pytest
 from lineside_firmware.train_detection.circuits import interface
 from lineside_firmware.train_detection.circuits.keyed import KeyedSender
 from lineside_firmware.train_detection.unit import track_circuit
-from lineside_firmware.train_detection.unit.channel import Channel
-from lineside_firmware.train_detection.unit.head_watch import HeadWatch
+from lineside_firmware.train_detection.unit.comparison import Comparison
+from lineside_firmware.train_detection.unit.head_monitor import HeadMonitor
 from lineside_firmware.train_detection.unit.proof import ClockProof
 from lineside_hil.systems.train_detection.bus import State, StatusReader
-from track import (
+from testkit.train_detection.rigs import (
     ask,
     at,
     is_safe,
@@ -169,7 +169,7 @@ def test_heads_in_each_others_places_are_found_by_their_plugs(mocker):
     assert "h1, channel a: it is head 1, but it is plugged into the place of head 3" in said(
         rig, "head-failed"
     )
-    mocker.patch.object(HeadWatch, "_reported_fault", return_value="")
+    mocker.patch.object(HeadMonitor, "_check_plug_and_readings", return_value=None)
     assert wrong_side(swapped(keeps_network=True))
 
 
@@ -266,7 +266,7 @@ def test_a_channel_that_finds_everything_clear_is_outvoted_twice(channels, mocke
     # An interlocking that reads one channel is still protected by the unit's own comparison.
     mocker.patch.object(StatusReader, "state", only_channel_a)
     assert is_safe(run())
-    mocker.patch.object(Channel, "_vote", lambda self, name, mine, theirs, now: mine[0])
+    mocker.patch.object(Comparison, "state", lambda self, own, other, now: own.state)
     assert wrong_side(run())
 
 

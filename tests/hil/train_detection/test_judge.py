@@ -8,16 +8,16 @@ from lineside_firmware.train_detection.circuits import interface
 from lineside_firmware.train_detection.interlocking import Status
 from lineside_hal.ports import MS, from_s
 from lineside_hil.systems.train_detection.bus import State
+from lineside_hil.systems.train_detection.checks import Obstruction, judge
 from lineside_hil.systems.train_detection.interlocking import Reading
-from lineside_hil.systems.train_detection.verdicts import Obstruction, judge
-from support import ROOT
-from track import at, command, is_safe, line, train, wrong_side
+from testkit.paths import ROOT
+from testkit.train_detection.rigs import at, command, is_safe, line, train, wrong_side
 
 pytestmark = pytest.mark.proves("TD-30")
 
 
 def test_a_section_that_reads_clear_under_a_poor_shunt_fails_the_run(cli):
-    ran = cli("sim", ROOT / "tests/cases/detection/shunt05-nochecks.toml", "--json")
+    ran = cli("sim", ROOT / "tests/hil/train_detection/cases/shunt05-nochecks.toml", "--json")
     failed = [check["detail"] for check in json.loads(ran.out)["checks"] if not check["passed"]]
     assert (ran.status, failed) == (1, ["s1 was obstructed from 3.48 s, but clear until 9.00 s"])
 

@@ -2,10 +2,11 @@
 
 import pytest
 
-from ground_bench import LOOP, Scene
 from lineside_firmware.cbtc.line import EAST, WEST
-from lineside_firmware.cbtc.messages import NONE, Restriction
-from metro import SHORT
+from lineside_firmware.cbtc.messages import NO_TRACK
+from lineside_firmware.cbtc.zone.messages import Restriction
+from testkit.cbtc.ground_bench import LOOP, Scene
+from testkit.cbtc.rigs import SHORT
 
 pytestmark = pytest.mark.proves("CB-2")
 
@@ -25,7 +26,7 @@ def west(at_m, *occupied, facts=None, **signalling):
 
 def lose(scene, at_m, number=7, **how):
     scene.place(number, at_m)
-    scene.hear(number, at_m, after=1, **how or {"track": NONE})
+    scene.hear(number, at_m, after=1, **how or {"track": NO_TRACK})
     return scene
 
 
@@ -37,7 +38,7 @@ def test_on_a_free_line_an_authority_reaches_about_570_m_from_the_least_that_the
     direction, track, at_m, front_m
 ):
     scene = Scene(heading="e" if direction == EAST else "w")
-    scene.place(1, at_m, track=track, direction=direction, doubt_m=2)
+    scene.place(1, at_m, track=track, direction=direction, uncertainty_m=2)
     assert scene.limit_m() == pytest.approx(front_m + direction * 573.75, abs=0.01)
 
 
@@ -121,19 +122,19 @@ def test_a_train_whose_front_is_past_points_needs_them_detected():
 
 
 def test_a_signal_that_the_front_has_certainly_passed_no_longer_holds_the_train():
-    assert east(350, facts={"doubt_m": 2}, aspects={"home": "s", "main-e": "s"}).limit_m() == 560
-    assert east(350, facts={"doubt_m": 4}, aspects={"home": "s"}).limit_m() == 390
-    assert west(660, facts={"doubt_m": 2}, aspects={"back": "s", "main-w": "s"}).limit_m() == 450
-    assert west(660, facts={"doubt_m": 4}, aspects={"back": "s"}).limit_m() == 620
+    assert east(350, facts={"uncertainty_m": 2}, aspects={"home": "s", "main-e": "s"}).limit_m() == 560
+    assert east(350, facts={"uncertainty_m": 4}, aspects={"home": "s"}).limit_m() == 390
+    assert west(660, facts={"uncertainty_m": 2}, aspects={"back": "s", "main-w": "s"}).limit_m() == 450
+    assert west(660, facts={"uncertainty_m": 4}, aspects={"back": "s"}).limit_m() == 620
 
 
 @pytest.mark.parametrize("direction", [EAST, WEST])
 def test_an_authority_ends_5_m_short_of_a_train_ahead_whichever_way_that_faces(direction):
     scene = east(55)
-    scene.place(2, 300, doubt_m=2, direction=direction)
+    scene.place(2, 300, uncertainty_m=2, direction=direction)
     assert scene.limit_m() == 250
     scene = west(930)
-    scene.place(2, 700, doubt_m=2, direction=direction)
+    scene.place(2, 700, uncertainty_m=2, direction=direction)
     assert scene.limit_m() == 750
 
 
@@ -145,7 +146,7 @@ def test_the_nearest_thing_ahead_counts_and_nothing_behind_does():
 
 
 @pytest.mark.parametrize(("at_m", "limit_m"), [(680, 1000), (680.5, None)])
-def test_a_train_whose_doubt_reaches_past_this_ones_front_stops_it(at_m, limit_m):
+def test_a_train_whose_uncertainty_reaches_past_this_ones_front_stops_it(at_m, limit_m):
     scene = east(680)
     scene.place(2, at_m)
     assert scene.limit_m() == limit_m
@@ -182,7 +183,7 @@ def test_only_a_train_that_could_no_longer_stop_outside_follows_a_silent_one_int
     assert scene.limit_m() == (718 if is_let_in else 765)
 
 
-def test_no_train_is_let_in_that_held_no_authority_there_or_behind_anything_but_one_marked_train():
+def test_no_train_is_let_in_that_held_no_authority_there_or_behind_anything_but_one_silent_train():
     def near(held_m=260):
         return east(200, facts={"limit_m": held_m})
 
@@ -191,7 +192,7 @@ def test_no_train_is_let_in_that_held_no_authority_there_or_behind_anything_but_
     assert lose(lose(near(), 340), 341, number=8).limit_m() == 245
 
 
-def test_no_train_is_let_into_a_circuit_that_a_silent_train_may_have_reached_since_its_mark():
+def test_no_train_is_let_into_a_circuit_that_a_silent_train_may_have_reached_since_its_last_place():
     scene = west(810, facts={"limit_m": 700})
     lose(scene, 505)
     for occupied in (["m", "j2"], ["m", "j2", "e1"]):
@@ -199,12 +200,12 @@ def test_no_train_is_let_into_a_circuit_that_a_silent_train_may_have_reached_sin
     assert (scene.suspects["e1"], scene.limit_m()) == (7, 765)
 
 
-def test_no_train_is_let_into_a_circuit_on_the_mark_of_a_train_other_than_the_one_that_is_blamed():
+def test_no_train_is_let_into_a_circuit_by_the_last_place_of_a_train_other_than_the_suspected_one():
     scene = Scene(zone=0)
     scene.place(1, 1160, limit_m=1300)
     lose(scene, 1300)
-    for blame, limit_m in ((7, 1252), (8, 1205)):
-        scene.tracker.borrow(range(19, 35), [(scene.numbers["c111"], blame)])
+    for vehicle, limit_m in ((7, 1252), (8, 1205)):
+        scene.tracker.take_neighbours_suspects(range(19, 35), {scene.numbers["c111"]: vehicle})
         assert scene.limit_m() == limit_m
 
 
@@ -227,14 +228,14 @@ def test_a_suspect_point_zone_that_begins_at_the_signal_gives_the_limit_that_the
 @pytest.mark.proves("CB-3")
 def test_a_train_stays_off_a_neighbours_point_zone_that_no_known_train_accounts_for():
     scene = Scene("c104", zone=1)
-    scene.tracker.borrow(range(19), [])
+    scene.tracker.take_neighbours_suspects(range(19), {})
     scene.place(1, 255)
     assert scene.limit_m() == 305
 
 
 def test_a_work_zone_on_points_does_not_hold_a_train_at_the_signal():
     assert east(55).grant(barred=[(MAIN, 440, 445)]) == (435, [(0, False)], [])
-    assert east(345, facts={"doubt_m": 15}).limit_m(barred=[(MAIN, 440, 445)]) == 435
+    assert east(345, facts={"uncertainty_m": 15}).limit_m(barred=[(MAIN, 440, 445)]) == 435
 
 
 def test_a_train_that_is_already_on_the_point_zone_closes_up_to_the_one_ahead():
@@ -264,9 +265,9 @@ def test_an_authority_carries_the_temporary_limits_from_the_trains_rear_to_its_e
         slow = [Restriction(MAIN, *each, 30) for each in stretches]
         return [each[:2] for each in scene.grant(slow=slow).restrictions]
 
-    scene = east(200, facts={"doubt_m": 2}, aspects={"home": "s"})
+    scene = east(200, facts={"uncertainty_m": 2}, aspects={"home": "s"})
     assert carried(scene, (389, 400), (390, 400), (100, 155), (100, 155.5)) == [(100, 155.5), (389, 400)]
-    scene = west(800, facts={"doubt_m": 2}, aspects={"back": "s"})
+    scene = west(800, facts={"uncertainty_m": 2}, aspects={"back": "s"})
     assert carried(scene, (600, 621), (600, 620), (845, 900), (844.5, 900)) == [(844.5, 900), (600, 621)]
 
 
@@ -296,7 +297,7 @@ def test_an_authority_holds_four_temporary_limits_and_ends_where_a_fifth_begins(
 @pytest.mark.proves("CB-3")
 def test_it_waits_at_the_signal_even_if_the_neighbours_occupied_circuit_is_further_in():
     scene = Scene("road2-lead", zone=1, heading="w", lies={"p-road2": "r"})
-    scene.tracker.borrow(range(19), [])
+    scene.tracker.take_neighbours_suspects(range(19), {})
     scene.place(1, 255, direction=WEST)
     assert scene.limit_m() == 200
 

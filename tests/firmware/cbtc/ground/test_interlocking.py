@@ -2,11 +2,11 @@
 
 import pytest
 
-from ground_bench import LOOP, TICK, Pair
 from lineside_firmware.cbtc.interlocking.controller import Interlocking, InterlockingParams
-from lineside_firmware.cbtc.messages import Status
+from lineside_firmware.cbtc.interlocking.messages import Status
 from lineside_hal.ports import SECOND
-from metro import SHORT
+from testkit.cbtc.ground_bench import LOOP, TICK, Pair
+from testkit.cbtc.rigs import SHORT
 
 pytestmark = pytest.mark.proves("CB-1")
 
@@ -52,6 +52,7 @@ class Box(Pair):
 
     @property
     def told(self):
+        """The last status, with each field in the characters that were sent."""
         return Status(*self.zone_controller.last)
 
     def state(self, route):

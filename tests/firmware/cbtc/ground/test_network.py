@@ -4,10 +4,10 @@ import zlib
 
 import pytest
 
-from ground_bench import START, TICK, Key, Port, Script
 from lineside_firmware.blocks.vital_link import data_in
 from lineside_firmware.cbtc.network import MAX_TRAIN, Fan, Peer, PeerPorts, link_id, units_of
 from lineside_hal.ports import SECOND
+from testkit.cbtc.ground_bench import START, TICK, Key, Port, Script
 
 LINE = 77
 

@@ -2,9 +2,11 @@
 
 import pytest
 
-from ground_bench import START, Port
 from lineside_firmware.cbtc.interlocking.points import PointMachine, PointPorts
+from lineside_firmware.cbtc.interlocking.refusals import Cause
+from lineside_firmware.cbtc.line import Lie
 from lineside_hal.ports import SECOND
+from testkit.cbtc.ground_bench import START, Port
 
 pytestmark = pytest.mark.proves("CB-1")
 
@@ -28,7 +30,7 @@ class Point:
     def drive(self, lie, after=0):
         """Return the way in which the motor runs."""
         self.now += after
-        self.machine.drive(lie, self.now)
+        self.machine.drive(lie and Lie(lie), self.now)
         motor = (self.ports.to_normal.value, self.ports.to_reverse.value)
         return {(False, False): "off", (True, False): "n", (False, True): "r"}[motor]
 
@@ -38,29 +40,33 @@ class Point:
         return self
 
 
-@pytest.mark.parametrize(("contacts", "lie"), [("n", "n"), ("r", "r"), ("", "?"), ("nr", "?")])
+@pytest.mark.parametrize(
+    ("contacts", "lie"), [("n", Lie.NORMAL), ("r", Lie.REVERSE), ("", Lie.UNKNOWN), ("nr", Lie.UNKNOWN)]
+)
 def test_a_point_is_detected_only_by_exactly_one_contact(contacts, lie):
     assert Point().detect(contacts).machine.lie == lie
 
 
-@pytest.mark.parametrize(("contacts", "key"), [("n", "n"), ("r", "r"), ("", "?"), ("nr", "?")])
+@pytest.mark.parametrize(
+    ("contacts", "key"), [("n", Lie.NORMAL), ("r", Lie.REVERSE), ("", None), ("nr", None)]
+)
 def test_a_key_that_is_turned_one_way_takes_the_point(contacts, key):
     point = Point()
     point.ports.key_normal.set("n" in contacts)
     point.ports.key_reverse.set("r" in contacts)
     assert point.machine.key == key
-    assert point.machine.why_taken(START) == ("" if key == "?" else "is held by its local panel")
+    assert point.machine.why_unavailable(START) == (None if key is None else Cause.POINT_HELD_LOCALLY)
 
 
 def test_a_point_with_no_panel_follows_the_routes():
     machine = Point(has_key=False).machine
-    assert (machine.key, machine.why_taken(START)) == ("?", "")
+    assert (machine.key, machine.why_unavailable(START)) == (None, None)
 
 
 def test_the_motor_runs_until_the_point_is_detected_or_is_no_longer_called():
     point = Point()
     assert [point.drive("n"), point.drive("r"), point.detect("").drive("r")] == ["off", "r", "r"]
-    assert [point.detect("r").drive("r"), point.drive("n"), point.drive("?")] == ["off", "n", "off"]
+    assert [point.detect("r").drive("r"), point.drive("n"), point.drive(None)] == ["off", "n", "off"]
     assert point.events == []
 
 
@@ -68,11 +74,11 @@ def test_a_motor_that_has_run_for_8_s_rests_for_20_s():
     point = Point()
     assert [point.drive("r"), point.drive("r", after=8 * SECOND - 1), point.events] == ["r", "r", []]
     assert [point.drive("r", after=1), point.events] == ["off", [STUCK]]
-    assert [point.drive("r", after=20 * SECOND - 1), point.machine.why_taken(point.now)] == [
+    assert [point.drive("r", after=20 * SECOND - 1), point.machine.why_unavailable(point.now)] == [
         "off",
-        "is stuck",
+        Cause.POINT_STUCK,
     ]
-    assert [point.drive("r", after=1), point.machine.why_taken(point.now)] == ["r", ""]
+    assert [point.drive("r", after=1), point.machine.why_unavailable(point.now)] == ["r", None]
 
 
 def test_a_point_that_is_called_back_has_8_s_more():
@@ -98,7 +104,7 @@ def test_a_stuck_point_that_arrives_after_all_is_in_service_at_once():
 def test_a_contact_that_has_stuck_does_not_detect_the_point_until_it_has_opened(stuck, true):
     point = Point().detect("nr")
     assert point.drive(stuck) == stuck
-    assert (point.detect(stuck).drive(stuck), point.machine.lie) == (stuck, "?")
+    assert (point.detect(stuck).drive(stuck), point.machine.lie) == (stuck, Lie.UNKNOWN)
     assert point.detect(true).machine.lie == true
     point.drive(true)
     assert (point.detect(stuck).drive(stuck), point.machine.lie) == ("off", stuck)
@@ -110,4 +116,4 @@ def test_a_contact_that_cannot_be_read_has_not_been_seen_to_open():
     point.detect("").ports.is_normal.valid = False
     point.drive("n")
     point.ports.is_normal.valid = True
-    assert point.detect("n").machine.lie == "?"
+    assert point.detect("n").machine.lie is Lie.UNKNOWN

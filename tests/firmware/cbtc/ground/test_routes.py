@@ -1,18 +1,19 @@
 """Route locking, rule by rule, on a single line with a passing loop."""
 
-import json
-
 import pytest
 
-from ground_bench import LOOP, START
-from lineside_firmware.cbtc.interlocking.locking import CANCELLED, FREE, SETTING, Locking
-from lineside_firmware.cbtc.line import EAST, WEST
-from lineside_firmware.cbtc.messages import ENTERED, OPEN, STOP
+from lineside_firmware.cbtc.interlocking.locking import Locking
+from lineside_firmware.cbtc.interlocking.messages import Aspect, LockedFor, RouteState
+from lineside_firmware.cbtc.interlocking.refusals import Cause
+from lineside_firmware.cbtc.line import Lie
 from lineside_hal.ports import MS, SECOND
-from metro import SHORT
+from testkit.cbtc.ground_bench import LOOP, START, as_received, lies_of, made_line
+from testkit.cbtc.rigs import SHORT
 
 pytestmark = pytest.mark.proves("CB-1")
 
+STOP, OPEN, ENTERED = Aspect.STOP, Aspect.OPEN, Aspect.ENTERED
+EAST, WEST, NEITHER = LockedFor.EAST, LockedFor.WEST, LockedFor.NEITHER
 SHARED = 1500 * MS
 INTO_MAIN, INTO_LOOP = "home:main-e", "home:loop-e"
 MAIN_TO_WEST, LOOP_TO_WEST, MAIN_TO_EAST = "main-w:main", "loop-w:main", "main-e:main"
@@ -31,15 +32,17 @@ class Frame:
     def sense(self, *occupied, after=0, lies=None):
         self.now, self.lies = self.now + after, lies or self.lies
         self.locking.sense(
-            {n for name, n in self.circuits.items() if name not in occupied}, self.lies, self.now
+            {n for name, n in self.circuits.items() if name not in occupied}, lies_of(self.lies), self.now
         )
         return self
 
-    def request(self, route, taken=None):
-        return self.locking.request(self.routes.named[route], taken or {}, self.now)
+    def request(self, route, unavailable=None):
+        """The refusal in words, or None."""
+        refusal = self.locking.request(self.routes.named[route], unavailable or {}, self.now)
+        return refusal and refusal.in_words
 
     def open(self, route, *occupied):
-        assert self.sense(*occupied).request(route) == ""
+        assert self.sense(*occupied).request(route) is None
         assert self.sense(*occupied, after=SHARED).aspect(route) == OPEN
         return self
 
@@ -51,57 +54,67 @@ class Frame:
         return self.locking.aspect(self.routes.named[route], self.now)
 
     def heading(self, circuit):
-        return self.locking.heading(self.circuits[circuit], self.now)
+        return self.locking.locked_for(self.circuits[circuit], self.now)
 
     def state(self, route):
-        hold = self.locking.holds.get(self.routes.named[route])
-        return hold.state if hold else FREE
+        lock = self.locking.locks.get(self.routes.named[route])
+        return lock.state if lock else RouteState.FREE
 
     def held(self):
-        return {self.routes.all[number].name: hold.state for number, hold in self.locking.holds.items()}
+        return {self.routes.all[number].name: lock.state for number, lock in self.locking.locks.items()}
 
     def successor(self, *occupied, lies=None):
         """It takes over a second later."""
         heir = Frame(*occupied, lies=lies or self.lies)
         heir.now = self.now + SECOND
-        heir.locking.adopt(json.loads(json.dumps(self.locking.state())), heir.now)
+        heir.locking.take_over(as_received(self.locking.handover()), heir.now)
         return heir
 
 
 def test_a_signal_opens_no_sooner_than_one_and_a_half_seconds_after_its_route_is_asked_for():
     frame = Frame()
-    assert frame.request(INTO_MAIN) == ""
+    assert frame.request(INTO_MAIN) is None
     frame.sense(after=SHARED - 1)
-    assert (frame.aspect(INTO_MAIN), frame.heading("j1"), frame.heading("m")) == (STOP, 0, 0)
+    assert (frame.aspect(INTO_MAIN), frame.heading("j1"), frame.heading("m")) == (STOP, NEITHER, NEITHER)
     frame.sense(after=1)
     assert (frame.aspect(INTO_MAIN), frame.heading("j1"), frame.heading("m")) == (OPEN, EAST, EAST)
-    assert (frame.aspect(INTO_LOOP), frame.heading("b1"), frame.heading("l")) == (STOP, 0, 0)
+    assert (frame.aspect(INTO_LOOP), frame.heading("b1"), frame.heading("l")) == (STOP, NEITHER, NEITHER)
 
 
 def test_a_route_calls_its_points_and_locks_them_once_they_are_detected():
     frame = Frame()
     frame.request(INTO_LOOP)
     for lies in ("nn", "?n"):
-        assert frame.sense(after=2 * SECOND, lies=lies).state(INTO_LOOP) == SETTING
-        assert (frame.locking.calls(), frame.locking.may_move(0)) == ({0: "r"}, True)
+        assert frame.sense(after=2 * SECOND, lies=lies).state(INTO_LOOP) == RouteState.SETTING
+        assert (frame.locking.called_lies(), frame.locking.may_move(0)) == ({0: Lie.REVERSE}, True)
     assert frame.sense(lies="rn").aspect(INTO_LOOP) == OPEN
-    assert (frame.locking.calls(), frame.locking.may_move(0), frame.locking.may_move(1)) == ({}, False, True)
+    assert (frame.locking.called_lies(), frame.locking.may_move(0), frame.locking.may_move(1)) == (
+        {},
+        False,
+        True,
+    )
 
 
 def test_a_route_that_is_asked_for_again_stays_as_it_is():
     frame = Frame()
     frame.request(INTO_MAIN)
-    assert (frame.sense(after=SECOND).request(INTO_MAIN), frame.state(INTO_MAIN)) == ("", SETTING)
-    assert (frame.sense(after=SECOND // 2).request(INTO_MAIN), frame.state(INTO_MAIN)) == ("", OPEN)
+    assert (frame.sense(after=SECOND).request(INTO_MAIN), frame.state(INTO_MAIN)) == (
+        None,
+        RouteState.SETTING,
+    )
+    assert (frame.sense(after=SECOND // 2).request(INTO_MAIN), frame.state(INTO_MAIN)) == (
+        None,
+        RouteState.OPEN,
+    )
     assert frame.sense("j1").request(INTO_MAIN) == "a train is on it"
 
 
 def test_until_it_has_sensed_nothing_is_clear_and_any_point_may_lie_either_way():
     locking = Locking(LOOP.routes, 0)
     assert not locking.may_move(0)
-    assert locking.request(LOOP.routes.named[MAIN_TO_EAST], {}, START) != ""
+    assert locking.request(LOOP.routes.named[MAIN_TO_EAST], {}, START) is not None
     locking.start_cold(START)
-    assert list(locking.holds) == [number for number, route in enumerate(LOOP.routes.all) if route.lies]
+    assert list(locking.locks) == [number for number, route in enumerate(LOOP.routes.all) if route.lies]
 
 
 @pytest.mark.parametrize("circuit", ["j1", "b1"])
@@ -111,10 +124,10 @@ def test_a_vehicle_on_either_leg_refuses_a_route_and_keeps_the_point_still(circu
     assert (frame.held(), frame.locking.may_move(0)) == ({}, False)
 
 
-def test_a_point_that_is_taken_refuses_only_the_routes_that_need_its_other_lie():
+def test_a_point_that_is_unavailable_refuses_only_the_routes_that_need_its_other_lie():
     frame = Frame()
-    assert frame.request(INTO_LOOP, {0: "is stuck"}) == "point p1 is stuck"
-    assert frame.request(INTO_MAIN, {0: "is stuck"}) == ""
+    assert frame.request(INTO_LOOP, {0: Cause.POINT_STUCK}) == "point p1 is stuck"
+    assert frame.request(INTO_MAIN, {0: Cause.POINT_STUCK}) is None
 
 
 @pytest.mark.proves("CB-3")
@@ -127,21 +140,21 @@ def test_a_route_is_refused_if_it_shares_a_point_zone_with_another_or_meets_it_h
 
 def test_a_train_may_be_routed_right_through_and_two_may_pass_at_the_loop():
     frame = Frame()
-    assert frame.request(INTO_MAIN) == frame.request(MAIN_TO_EAST) == ""
+    assert frame.request(INTO_MAIN) is frame.request(MAIN_TO_EAST) is None
     frame = Frame()
-    assert frame.request(INTO_MAIN) == frame.request("back:loop-w") == ""
+    assert frame.request(INTO_MAIN) is frame.request("back:loop-w") is None
 
 
 @pytest.mark.parametrize(("occupied", "lies"), [([], "?n"), ([], "rn"), (["b1"], "nn")])
 def test_a_signal_closes_while_its_point_is_not_detected_or_is_fouled(occupied, lies):
     frame = Frame().open(INTO_MAIN).sense(*occupied, lies=lies)
-    assert (frame.aspect(INTO_MAIN), frame.heading("j1"), frame.locking.may_move(0)) == (STOP, 0, False)
+    assert (frame.aspect(INTO_MAIN), frame.heading("j1"), frame.locking.may_move(0)) == (STOP, NEITHER, False)
     assert frame.sense(lies="nn").aspect(INTO_MAIN) == OPEN
 
 
 def test_a_signal_closes_while_a_later_circuit_that_it_locks_is_occupied():
     frame = Frame(lies="rn").open(INTO_LOOP).sense("b1")
-    assert (frame.state(INTO_LOOP), frame.aspect(INTO_LOOP)) == (OPEN, STOP)
+    assert (frame.state(INTO_LOOP), frame.aspect(INTO_LOOP)) == (RouteState.OPEN, STOP)
 
 
 def test_a_signal_stays_open_on_moving_block_for_a_train_beyond_its_points():
@@ -152,22 +165,22 @@ def test_an_entered_route_serves_its_train_until_its_first_circuit_is_released()
     frame = Frame(lies="rn").open(INTO_LOOP, "w3")
     assert frame.sense("w3", "j1").aspect(INTO_LOOP) == ENTERED
     assert frame.sense("j1", "b1").aspect(INTO_LOOP) == ENTERED
-    assert (frame.sense("j1", "b1", lies="?n").aspect(INTO_LOOP), frame.heading("b1")) == (STOP, 0)
+    assert (frame.sense("j1", "b1", lies="?n").aspect(INTO_LOOP), frame.heading("b1")) == (STOP, NEITHER)
     assert frame.sense("b1", "l", lies="rn").aspect(INTO_LOOP) == STOP
-    assert (frame.heading("j1"), frame.heading("b1")) == (0, EAST)
+    assert (frame.heading("j1"), frame.heading("b1")) == (NEITHER, EAST)
     assert frame.sense("b1", "l", lies="?n").heading("b1") == EAST
-    assert frame.sense("l").state(INTO_LOOP) == FREE
+    assert frame.sense("l").state(INTO_LOOP) == RouteState.FREE
 
 
 def test_a_circuit_that_clears_without_having_been_occupied_with_the_next_stays_locked():
     frame = Frame().open(INTO_MAIN, "w3").sense("w3", "j1").sense("j1").sense("m").sense(after=60 * SECOND)
-    assert (frame.state(INTO_MAIN), frame.locking.may_move(0)) == (ENTERED, False)
+    assert (frame.state(INTO_MAIN), frame.locking.may_move(0)) == (RouteState.ENTERED, False)
 
 
 def test_circuits_are_released_only_in_order():
     frame = Frame(lies="rn").open(INTO_LOOP, "w3").sense("w3", "j1").sense("j1", "b1", "l").sense("j1", "l")
     assert (frame.heading("j1"), frame.heading("b1")) == (EAST, EAST)
-    assert frame.sense("l").state(INTO_LOOP) == FREE
+    assert frame.sense("l").state(INTO_LOOP) == RouteState.FREE
 
 
 @pytest.mark.parametrize("waiting", [["w3"], []])
@@ -175,18 +188,18 @@ def test_a_circuit_that_fails_for_a_moment_behind_a_train_releases_nothing_until
     waiting,
 ):
     frame = Frame().open(INTO_MAIN).sense(*waiting, "j1", "m", after=5 * SECOND)
-    assert frame.sense(*waiting, "m", after=frame.release - 1).state(INTO_MAIN) == ENTERED
-    assert frame.sense(*waiting, "m", after=1).state(INTO_MAIN) == FREE
+    assert frame.sense(*waiting, "m", after=frame.release - 1).state(INTO_MAIN) == RouteState.ENTERED
+    assert frame.sense(*waiting, "m", after=1).state(INTO_MAIN) == RouteState.FREE
 
 
 def test_a_train_is_proved_to_have_entered_once_it_leaves_the_circuit_behind_the_signal():
     frame = Frame().open(INTO_MAIN).sense("w3", "j1", "m").sense("j1", "m")
-    assert frame.sense("w3", "m").state(INTO_MAIN) == FREE
+    assert frame.sense("w3", "m").state(INTO_MAIN) == RouteState.FREE
 
 
 def test_a_train_is_proved_to_have_entered_once_it_reaches_the_second_circuit():
     frame = Frame().open(INTO_MAIN).sense("w3", "j1").sense("w3", "j1", "m")
-    assert frame.sense("w3", "m").state(INTO_MAIN) == FREE
+    assert frame.sense("w3", "m").state(INTO_MAIN) == RouteState.FREE
 
 
 def test_a_route_is_freed_at_once_if_it_is_cancelled_before_it_opens_or_with_no_train_near():
@@ -204,24 +217,24 @@ def test_the_approach_locking_lasts_as_long_as_an_authority_and_then_a_stop_from
 
 def test_a_route_that_is_cancelled_with_a_train_near_stays_locked_until_that_has_stopped():
     frame = Frame().open(INTO_MAIN, "w1").cancel(INTO_MAIN)
-    assert (frame.aspect(INTO_MAIN), frame.heading("j1")) == (STOP, 0)
+    assert (frame.aspect(INTO_MAIN), frame.heading("j1")) == (STOP, NEITHER)
     frame.sense(after=frame.release - 1).cancel(INTO_MAIN)
     assert (frame.request(INTO_LOOP), frame.locking.may_move(0)) == (f"it conflicts with {INTO_MAIN}", False)
-    assert frame.sense(after=1).request(INTO_LOOP) == ""
+    assert frame.sense(after=1).request(INTO_LOOP) is None
 
 
 def test_a_cancelled_route_is_never_released_under_a_vehicle():
     frame = Frame().open(INTO_MAIN).sense("j1").cancel(INTO_MAIN)
-    assert frame.sense("j1", after=2 * frame.release).state(INTO_MAIN) == CANCELLED
-    assert frame.sense().state(INTO_MAIN) == FREE
+    assert frame.sense("j1", after=2 * frame.release).state(INTO_MAIN) == RouteState.CANCELLED
+    assert frame.sense().state(INTO_MAIN) == RouteState.FREE
 
 
 def test_a_route_that_is_set_again_under_its_approach_locking_keeps_that_locking():
     frame = Frame().open(INTO_MAIN, "w3").cancel(INTO_MAIN)
     assert frame.sense("w3", lies="?n").request(INTO_MAIN) == "point p1 is not detected, and is locked"
-    assert frame.sense("w3", lies="nn").request(INTO_MAIN) == ""
+    assert frame.sense("w3", lies="nn").request(INTO_MAIN) is None
     assert frame.aspect(INTO_MAIN) == OPEN
-    assert frame.cancel(INTO_MAIN).state(INTO_MAIN) == CANCELLED
+    assert frame.cancel(INTO_MAIN).state(INTO_MAIN) == RouteState.CANCELLED
 
 
 @pytest.mark.parametrize(
@@ -236,17 +249,21 @@ def test_a_route_that_is_set_again_under_its_approach_locking_keeps_that_locking
 def test_a_cold_start_treats_each_route_that_could_have_been_open_as_just_cancelled(occupied, lies, locked):
     frame = Frame(*occupied, lies=lies)
     frame.locking.start_cold(frame.now)
-    assert frame.sense(after=frame.release - 1).held() == dict.fromkeys(locked, CANCELLED)
+    assert frame.sense(after=frame.release - 1).held() == dict.fromkeys(locked, RouteState.CANCELLED)
     assert frame.locking.may_move(0) == (not locked)
     assert frame.sense(after=1).held() == {}
+
+
+def test_line_that_no_route_enters_is_locked_for_neither_direction():
+    assert Frame(lies="", line=made_line({"main": [0, "a", 100]}, [])).heading("a") is NEITHER
 
 
 def test_line_that_is_signalled_one_way_is_always_open_that_way():
     frame = Frame("c106", "c202", lies="nnnn", line=SHORT)
     assert (frame.aspect("s1-e:s2-e"), frame.aspect("s2-w:s1-w")) == (OPEN, OPEN)
     assert (frame.heading("c106"), frame.heading("c203")) == (EAST, WEST)
-    assert frame.request("west-out:s1-e") == ""
-    assert frame.locking.state()[1] == []
+    assert frame.request("west-out:s1-e") is None
+    assert frame.locking.handover().directions == {}
 
 
 @pytest.mark.proves("CB-3")
@@ -255,9 +272,9 @@ def test_the_first_route_into_a_direction_zone_sets_its_direction_until_it_is_em
     assert (frame.heading("w1"), frame.aspect(FROM_END)) == (WEST, STOP)
     assert frame.sense("m", "j1").sense("j1", "w3").sense("w2").held() == {}
     assert frame.request(FROM_END) == "the line from w1 is in use the other way"
-    assert (frame.request(LOOP_TO_WEST), frame.heading("w3")) == ("", WEST)
+    assert (frame.request(LOOP_TO_WEST), frame.heading("w3")) == (None, WEST)
     assert frame.cancel(LOOP_TO_WEST).sense("w2").heading("w3") == WEST
-    assert frame.sense().heading("w3") == 0
+    assert frame.sense().heading("w3") is NEITHER
 
 
 @pytest.mark.proves("CB-3")
@@ -268,11 +285,11 @@ def test_no_route_enters_a_direction_zone_in_which_a_vehicle_could_go_either_way
 @pytest.mark.proves("CB-3")
 def test_a_train_in_a_direction_zone_that_has_no_direction_may_be_given_one():
     frame = Frame("w2")
-    assert (frame.aspect(FROM_MIDDLE), frame.request(FROM_MIDDLE), frame.held()) == (STOP, "", {})
+    assert (frame.aspect(FROM_MIDDLE), frame.request(FROM_MIDDLE), frame.held()) == (STOP, None, {})
     assert frame.sense("w2", after=SHARED - 1).aspect(FROM_MIDDLE) == STOP
     assert frame.sense("w2", after=1).aspect(FROM_MIDDLE) == OPEN
     assert frame.request(MAIN_TO_WEST) == "the line from w1 is in use the other way"
-    assert frame.sense("w2", "e4").request("far:back") == ""
+    assert frame.sense("w2", "e4").request("far:back") is None
     assert frame.sense("w2", "e4", after=SHARED).aspect("far:back") == OPEN
 
 
@@ -293,9 +310,9 @@ def arrived(route, *steps):
 )
 def test_a_train_alone_at_the_far_end_turns_its_direction_zone_round(there, steps, back, heading):
     frame, end = arrived(there, *steps), steps[-1]
-    assert frame.request(back) == ""
-    assert frame.sense(end, after=SHARED - 1).heading(end) == 0
-    assert frame.sense(end, after=1).request(back) == ""
+    assert frame.request(back) is None
+    assert frame.sense(end, after=SHARED - 1).heading(end) is NEITHER
+    assert frame.sense(end, after=1).request(back) is None
     assert (frame.heading(end), frame.aspect(back)) == (heading, OPEN)
 
 
@@ -310,11 +327,13 @@ def test_a_direction_zone_is_not_turned_with_another_vehicle_in_it_or_by_another
 
 
 @pytest.mark.proves("CB-3")
-@pytest.mark.parametrize(("other", "heading"), [(LOOP_TO_WEST, WEST), (INTO_MAIN, WEST), (MAIN_TO_EAST, 0)])
+@pytest.mark.parametrize(
+    ("other", "heading"), [(LOOP_TO_WEST, WEST), (INTO_MAIN, WEST), (MAIN_TO_EAST, NEITHER)]
+)
 def test_a_direction_zone_is_not_turned_while_a_route_leads_into_it_or_out_of_it(other, heading):
     frame = arrived(MAIN_TO_WEST, "m j1", "j1 w3", "w1")
-    assert frame.request(other) == ""
-    assert (frame.request(FROM_END) == "", frame.heading("w1")) == (not heading, heading)
+    assert frame.request(other) is None
+    assert (frame.request(FROM_END) is None, frame.heading("w1")) == (heading is NEITHER, heading)
 
 
 def test_a_successor_keeps_the_routes_and_directions():
@@ -325,18 +344,18 @@ def test_a_successor_keeps_the_routes_and_directions():
 def test_a_successor_takes_a_route_that_was_being_set_as_open_if_its_points_lie_for_it():
     frame = Frame()
     frame.request(INTO_LOOP)
-    assert frame.successor().state(INTO_LOOP) == SETTING
-    assert frame.successor(lies="rn").state(INTO_LOOP) == OPEN
+    assert frame.successor().state(INTO_LOOP) == RouteState.SETTING
+    assert frame.successor(lies="rn").state(INTO_LOOP) == RouteState.OPEN
 
 
 def test_a_successor_starts_the_approach_locking_again():
     frame = Frame().open(INTO_MAIN, "w3").cancel(INTO_MAIN).sense("w3", after=20 * SECOND)
     heir = frame.successor("w3")
-    assert heir.sense(after=heir.release - 1).state(INTO_MAIN) == CANCELLED
-    assert heir.sense(after=1).state(INTO_MAIN) == FREE
+    assert heir.sense(after=heir.release - 1).state(INTO_MAIN) == RouteState.CANCELLED
+    assert heir.sense(after=1).state(INTO_MAIN) == RouteState.FREE
 
 
 def test_a_successor_goes_on_with_the_release_behind_a_train_and_asks_the_same_proof():
     heir = Frame().open(INTO_MAIN).sense("w3", "j1", "m").successor("w3", "m")
-    assert heir.sense("w3", "m").state(INTO_MAIN) == ENTERED
-    assert heir.sense("m").state(INTO_MAIN) == FREE
+    assert heir.sense("w3", "m").state(INTO_MAIN) == RouteState.ENTERED
+    assert heir.sense("m").state(INTO_MAIN) == RouteState.FREE

@@ -2,9 +2,9 @@
 
 import pytest
 
-from ground_bench import START, Key, Port, Script
-from lineside_firmware.cbtc.zone.trains import TrainLinks
+from lineside_firmware.cbtc.zone.train_links import TrainLinks
 from lineside_hal.ports import SECOND
+from testkit.cbtc.ground_bench import START, Key, Port, Script
 
 OWN = 0x8000_0001
 

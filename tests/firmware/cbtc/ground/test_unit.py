@@ -1,13 +1,16 @@
 """What every hot-standby pair does, shown on a controller that only counts its cycles."""
 
+from typing import Annotated, NamedTuple
+
 import pytest
 
-from ground_bench import START, TICK, Pair
 from lineside_firmware.blocks.vital_link import addresses, data_in
 from lineside_firmware.cbtc.network import link_id
 from lineside_firmware.cbtc.unit import RefusedError, Unit, UnitParams, UnitPorts, ZoneParams
+from lineside_firmware.runtime import Text, command
 from lineside_hal.ports import MS, SECOND
-from metro import SHORT
+from testkit.cbtc.ground_bench import START, TICK, Pair
+from testkit.cbtc.rigs import SHORT
 
 pytestmark = pytest.mark.proves("CB-10")
 
@@ -30,7 +33,13 @@ class CounterParams(UnitParams):
         return self.line
 
 
-class Counter(Unit):
+class Count(NamedTuple):
+    cycles: int
+
+
+class Counter(Unit[Count]):
+    STATE_VERSION = 1
+    HANDOVER = Count
     ports: UnitPorts
     params: CounterParams
 
@@ -38,11 +47,11 @@ class Counter(Unit):
         self.count, self.prepared_at = 0, now
 
     def take_over(self, inherited, now):
-        self.count, self.took_over_at = int(inherited.data) if inherited else 0, now
+        self.count, self.took_over_at = inherited.state.cycles if inherited else 0, now
 
     def work(self, now):
         self.count, self.worked_at = self.count + 1, now
-        return b"%d" % self.count
+        return Count(self.count)
 
     def stand_by(self, now):
         self.stood_by_at = now
@@ -51,11 +60,9 @@ class Counter(Unit):
     def describe(self, now):
         return f"at {now}"
 
-    def commands(self):
-        return super().commands() | {"say": self.say}
-
-    def say(self, words, now):
-        if not words:
+    @command("say")
+    def say(self, now, text: Annotated[str, Text()] = ""):
+        if not (words := text.split()):
             raise RefusedError("nothing to say")
         return "\n".join([*words, str(now)])
 
@@ -70,7 +77,7 @@ def test_unit_a_takes_command_cold_and_unit_b_does_no_work():
     assert (both.a["in_command"], both.a.events, both.b.events) == (True, [COLD], [])
     assert (a.prepared_at, a.took_over_at, a.worked_at) == (START, START + 5 * TICK, both.now)
     assert (b.count, b.stood_by_at) == (0, both.now)
-    assert [(a.number, a.has_spare), (b.number, b.has_spare)] == [(1, True), (2, False)]
+    assert [(a.unit_id, a.has_spare), (b.unit_id, b.has_spare)] == [(1, True), (2, False)]
     assert b.has_spare is False, "it is sent to the supervisor, as JSON and as a bit"
 
 
@@ -101,6 +108,36 @@ def test_a_takeover_after_the_link_is_cut_is_cold():
     both.is_linked = False
     both.run(SECOND).fail_over()
     assert (both.b.events, both.b.controller.count) == ([COLD], 2)
+
+
+@pytest.mark.parametrize("garbled", [b"", b"\xff", b"[1", b'"one"', b"[1]", b"null"])
+def test_a_takeover_is_cold_if_the_handover_does_not_load(garbled):
+    both = pair()
+    both.a.controller.pack_handover = lambda handover, now: garbled
+    both.run(SECOND).fail_over()
+    assert (both.b.events, both.b.controller.count) == ([COLD], 2)
+
+
+class VersionedParams(CounterParams):
+    version: int = 1
+
+
+class Versioned(Counter):
+    params: VersionedParams
+
+    def start(self, now):
+        self.STATE_VERSION = self.params.version
+        super().start(now)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "takeover"), [(1, 1, WARM), (2, 2, WARM), (1, 2, COLD), (2, 1, COLD), (2, 3, COLD)]
+)
+def test_a_unit_inherits_only_from_a_partner_whose_state_has_the_same_version(first, second, takeover):
+    both = Pair(Versioned, {"version": first}, {"version": second}).run(SECOND)
+    assert both.a.controller.has_spare == (takeover == WARM)
+    both.fail_over()
+    assert both.b.events == [takeover]
 
 
 @pytest.mark.parametrize("spare", [None, {"line": 6}, {"name": "other"}])
@@ -140,15 +177,15 @@ def test_an_order_to_stand_down_acts_only_on_the_unit_that_it_names():
 def test_status_gives_the_role_the_spare_and_the_controllers_own_words():
     both, alone = pair(), Pair(Counter, {})
     assert both.command("status") == (True, f"in command, with a spare\nat {both.now}")
-    assert both.command("STATUS", both.b) == (True, "standing by")
+    assert both.command("STATUS of it", both.b) == (True, "standing by")
     assert alone.command("status") == (True, f"in command, with no spare\nat {alone.now}")
     assert both.a.events == [COLD]
 
 
-def test_a_command_gets_its_words_in_lower_case_and_the_first_line_of_its_answer_is_logged():
+def test_a_verb_may_have_capitals_and_the_first_line_of_the_answer_is_logged():
     both = pair()
-    assert both.command("Say One  two") == (True, f"one\ntwo\n{both.now}")
-    assert both.a.events[1:] == [("command-done", "Say One  two: one")]
+    assert both.command("Say One  two") == (True, f"One\ntwo\n{both.now}")
+    assert both.a.events[1:] == [("command-done", "Say One  two: One")]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +193,7 @@ def test_a_command_gets_its_words_in_lower_case_and_the_first_line_of_its_answer
     [
         ("say", "nothing to say"),
         ("changeover", "its partner is not standing by"),
-        ("changeover zc-z1", "only the supervisor can name other pairs; give changeover alone"),
+        ("changeover zc-z1", "give it as: changeover"),
         ("statsu", "unknown command 'statsu'; did you mean 'status'? (there are status, changeover, say)"),
         (" ", "unknown command '' (there are status, changeover, say)"),
     ],
@@ -170,6 +207,7 @@ def test_a_command_that_cannot_be_obeyed_is_refused_and_logged_with_the_reason(t
 def test_the_standby_obeys_no_command():
     both = pair()
     assert both.command("say it", both.b) == (False, "this unit is standing by; give it to the other")
+    assert both.command("help", both.b) == (True, "status [...]\nchangeover\nsay [TEXT]")
 
 
 def test_a_unit_has_no_name_or_line_unless_its_settings_give_them():

@@ -6,21 +6,14 @@ The signal s2-e is at 920 m, and the second zone begins at 1210 m.
 
 import pytest
 
-from ground_bench import TICK, Pair, made_line, status
 from lineside_firmware.cbtc.line import WEST
-from lineside_firmware.cbtc.messages import (
-    NONE,
-    Authority,
-    Chunk,
-    Order,
-    Report,
-    Restriction,
-    read_answer,
-)
+from lineside_firmware.cbtc.messages import NO_STOP, NO_TRACK, Authority, Chunk, Order, Report, read_answer
+from lineside_firmware.cbtc.packing import unpack
 from lineside_firmware.cbtc.zone.controller import ZoneController, ZoneControllerParams
-from lineside_firmware.cbtc.zone.view import Picture
+from lineside_firmware.cbtc.zone.messages import ReportingTrain, Restriction, ZonePicture
 from lineside_hal.ports import SECOND
-from metro import SHORT
+from testkit.cbtc.ground_bench import TICK, Pair, made_line, status
+from testkit.cbtc.rigs import SHORT
 
 LINE = SHORT.fingerprint
 LEFT, RIGHT = 1, 2
@@ -46,9 +39,9 @@ class Zone(Pair):
         self.interlocking.says = status(SHORT, occupied, aspects=dict.fromkeys(closed, "s"), zone=0, **keys)
         return self
 
-    def next_door(self, *occupied, platforms="....", suspects=(), trains=()):
+    def next_door(self, *occupied, platforms="....", suspects=None, trains=()):
         shown = status(SHORT, occupied, aspects={"s3-e": "s"}, zone=1)
-        self.neighbour.says = Picture(shown, 0, platforms, suspects, trains, [], 1, True)
+        self.neighbour.says = ZonePicture(shown, 0, platforms, suspects or {}, trains, [], 1, True)
         return self
 
     def call(self, at_m, number=1, radio="wcc-z1", **facts):
@@ -64,7 +57,12 @@ class Zone(Pair):
 
     @property
     def picture(self):
-        return Picture.read(self.supervisor.last)
+        return unpack(ZonePicture, self.supervisor.heard[-1])
+
+    @property
+    def platforms(self):
+        """Their states in the picture, as the characters that were sent."""
+        return "".join(self.picture.platforms)
 
     def status_lines(self):
         return self.command("status")[1].splitlines()[1:]
@@ -117,7 +115,7 @@ def test_authorities_stop_4_s_after_the_interlocking_falls_silent():
     zone.silence(zone.interlocking).run(4 * SECOND - 1)
     assert limit_m(train) == 920
     zone.run(1)
-    assert (limit_m(train), zone.picture[:2], zone.picture.suspects) == (None, (None, 0), [])
+    assert (limit_m(train), zone.picture[:2], zone.picture.suspects) == (None, (None, 0), {})
     assert zone.a.logged("peer-lost") == ["il-z1: it is silent"]
 
 
@@ -128,7 +126,7 @@ def test_after_a_cold_start_there_is_no_authority_until_the_supervisor_has_given
     supervisor, train = zone.peer("ats", [0, [], None]), zone.train(1, "wcc-z1")
     train.says = report(255).pack()
     zone.run(SECOND)
-    assert (limit_m(train), Picture.read(supervisor.last).restrictions) == (None, None)
+    assert (limit_m(train), unpack(ZonePicture, supervisor.heard[-1]).restrictions) == (None, None)
     supervisor.says = [0, [], []]
     zone.run()
     assert limit_m(train) == 367, "no station has been heard, so s1-e is not safe"
@@ -136,12 +134,12 @@ def test_after_a_cold_start_there_is_no_authority_until_the_supervisor_has_given
 
 @pytest.mark.proves("CB-5")
 def test_a_work_zone_ends_an_authority_and_a_limit_goes_with_it_even_if_the_supervisor_forgets_them():
-    zone, restrictions = Zone(), [[0, 700, 750, 0], [0, 600, 650, 30]]
+    zone, restrictions = Zone(), [[0, 700, 750, 0], [0, 600, 650, 30], [0, 800, 850, 0]]
     train = zone.call(550)
     for zone.supervisor.says in ([0, [], restrictions], [0, [], None]):
         zone.run()
         assert (limit_m(train), answer(train).restrictions) == (695, ((600, 650, 30),))
-        assert zone.picture.restrictions == restrictions
+        assert zone.picture.restrictions == [Restriction(*each) for each in restrictions]
 
 
 @pytest.mark.proves("CB-4")
@@ -152,22 +150,27 @@ def test_a_train_with_another_line_is_sent_the_next_200_bytes_of_this_one(downlo
     train = zone.call(550, line=LINE ^ 1, downloaded=downloaded, stop=2)
     assert answer(train) == Chunk(LINE, size, offset, SHORT.packed[offset:][:200])
     [(_, _, sieved, heard)] = zone.run().picture.trains
-    assert (sieved, heard.track, heard.stop, zone.status_lines()) == (False, NONE, NONE, ["suspect: none"])
+    assert (sieved, heard.track, heard.stop, zone.status_lines()) == (
+        False,
+        NO_TRACK,
+        NO_STOP,
+        ["suspect: none"],
+    )
 
 
-@pytest.mark.parametrize("track", [NONE, len(SHORT.track)])
+@pytest.mark.parametrize("track", [NO_TRACK, len(SHORT.track)])
 def test_a_train_that_is_on_no_track_of_the_line_gets_no_authority_but_is_listed(track):
     zone = Zone()
     train = zone.call(550, track=track, direction=WEST)
     assert answer(train) == Authority(LINE, WEST)
-    assert [(each[0], each[3].track) for each in zone.run().picture.trains] == [(1, NONE)]
+    assert [(each.number, each.report.track) for each in zone.run().picture.trains] == [(1, NO_TRACK)]
 
 
 def test_a_report_that_cannot_be_read_is_answered_as_if_there_were_none():
     zone = Zone()
     train = zone.train(1, "wcc-z1")
     train.says = b"?"
-    assert (zone.run(SECOND).picture.trains, answer(train)) == ([], Authority(LINE, 1))
+    assert (zone.run(SECOND).picture.trains, answer(train)) == ((), Authority(LINE, 1))
 
 
 @pytest.mark.proves("CB-2")
@@ -176,8 +179,8 @@ def test_a_train_that_is_silent_for_7_s_leaves_the_picture_and_its_circuit_is_su
     train = zone.call(550)
     zone.show("c106").silence(train).run(7 * SECOND - TICK)
     [(number, age, sieved, heard)] = zone.picture.trains
-    assert (number, age, sieved, heard.at_m, zone.picture.suspects) == (1, 6500, True, 550, [])
-    assert (zone.run().picture.trains, zone.picture.suspects) == ([], [[9, 1]])
+    assert (number, age, sieved, heard.at_m, zone.picture.suspects) == (1, 6500, True, 550, {})
+    assert (zone.run().picture.trains, zone.picture.suspects) == ((), {9: 1})
     assert zone.a.logged("train-silent") == ["train 1: it is followed on track circuits, from c106"]
 
 
@@ -187,17 +190,17 @@ def test_the_picture_goes_to_the_supervisor_and_the_neighbour_every_half_second(
     assert len(zone.show("c107").run(TICK - 1).supervisor.heard) == before
     assert len(zone.run(1).supervisor.heard) == before + 1
     zone.silence(zone.interlocking).run(SECOND)
-    assert zone.picture._replace(status_age=0) == (
+    assert zone.picture._replace(status_age_ms=0) == (
         zone.show("c107").interlocking.says,
         0,
-        "....",
-        [[11, 0]],
-        [],
+        tuple("...."),
+        {11: 0},
+        (),
         [],
         1,
         False,
     )
-    assert 1000 <= zone.picture.status_age <= 1005, "the peer's clock may run 1 % fast"
+    assert 1000 <= zone.picture.status_age_ms <= 1005, "the peer's clock may run 1 % fast"
     assert zone.neighbour.last == zone.supervisor.last
 
 
@@ -210,17 +213,17 @@ def test_status_lists_the_trains_and_the_suspect_circuits():
         "train 2: on t1 at 725.0 m, with no authority until it is sieved",
         "suspect: c104 c107",
     ]
-    assert [each[::2] for each in zone.run().picture.trains] == [(2, False), (1, True)]
+    assert [(each.number, each.is_sieved) for each in zone.run().picture.trains] == [(2, False), (1, True)]
 
 
 @pytest.mark.proves("CB-3")
 def test_an_authority_runs_on_into_the_next_zone_as_far_as_its_picture_allows():
     zone = Zone()
-    train, ahead = zone.call(1100), [(9, 0, True, report(1450))]
+    train, ahead = zone.call(1100), [ReportingTrain(9, 0, True, report(1450))]
     for picture, end_m in [
         ({}, 1620),
         ({"platforms": "x..."}, 1517),
-        ({"suspects": [(21, 0)]}, 1355),
+        ({"suspects": {21: 0}}, 1355),
         ({"trains": ahead}, 1402),
     ]:
         zone.next_door(**picture).run()
@@ -232,7 +235,11 @@ def test_an_authority_runs_on_into_the_next_zone_as_far_as_its_picture_allows():
 @pytest.mark.proves("CB-3")
 @pytest.mark.parametrize(("age_ms", "sieved"), [(6999, False), (6999, True), (7000, True)])
 def test_a_neighbours_train_is_taken_with_its_age_and_its_sieving(age_ms, sieved):
-    zone = Zone().next_door("c117", suspects=[(31, 0)], trains=[(9, age_ms, sieved, report(2150))]).run()
+    zone = (
+        Zone()
+        .next_door("c117", suspects={31: 0}, trains=[ReportingTrain(9, age_ms, sieved, report(2150))])
+        .run()
+    )
     line = "train 9: on t1 at 2150.0 m" + ", with no authority until it is sieved" * (not sieved)
     assert zone.status_lines()[:-1] == [line] * (age_ms < 7000)
 
@@ -241,7 +248,7 @@ def test_a_neighbours_train_is_taken_with_its_age_and_its_sieving(age_ms, sieved
 def test_platform_doors_open_for_a_docked_train_which_has_no_authority_until_they_are_locked_again():
     zone = Zone()
     train, other = zone.call(**AT_S2), zone.call(550, number=2, doors=RIGHT)
-    assert (zone.doors["s1"].last, zone.doors["s2"].last, zone.picture.platforms) == ([], ["s2-e"], "..x.")
+    assert (zone.doors["s1"].last, zone.doors["s2"].last, zone.platforms) == ([], ["s2-e"], "..x.")
     assert (answer(train), answer(other)) == (Authority(LINE, 1, None, RIGHT), Authority(LINE, 1))
     zone.doors["s2"].says = ["s2-w"]
     assert (zone.run().doors["s2"].last, limit_m(train)) == (["s2-e"], None)
@@ -249,21 +256,21 @@ def test_platform_doors_open_for_a_docked_train_which_has_no_authority_until_the
     zone.run()
     assert (zone.doors["s2"].last, answer(train)) == ([], Authority(LINE, 1))
     zone.doors["s2"].says = ["s2-e", "s2-w"]
-    assert (zone.run().picture.platforms, limit_m(train)) == ("....", 920)
+    assert (zone.run().platforms, limit_m(train)) == ("....", 920)
 
 
 @pytest.mark.proves("CB-8")
 @pytest.mark.parametrize(
     ("facts", "opened"),
     [
-        ({"at_m": 865.5, "doubt_m": 0.25}, ["s2-e"]),
+        ({"at_m": 865.5, "uncertainty_m": 0.25}, ["s2-e"]),
         ({"track": 1, "stop": 3, "doors": LEFT}, ["s2-w"]),
-        ({"at_m": 865.5, "doubt_m": 0.35}, []),
+        ({"at_m": 865.5, "uncertainty_m": 0.35}, []),
         ({"speed_mps": 0.01}, []),
         ({"doors": LEFT}, []),
         ({"doors": 0}, []),
         ({"track": 1}, []),
-        ({"stop": NONE}, []),
+        ({"stop": NO_STOP}, []),
         ({"at_m": 1565, "stop": 4}, []),
     ],
 )
@@ -278,11 +285,11 @@ def test_a_platform_is_unsafe_at_once_if_its_station_says_so_and_4_s_after_that_
     zone = Zone()
     train = zone.call(550)
     zone.doors["s2"].says = ["s2-w"]
-    assert (zone.run().picture.platforms, limit_m(train)) == ("..x.", 817)
+    assert (zone.run().platforms, limit_m(train)) == ("..x.", 817)
     zone.doors["s2"].says = ["s2-e"]
     zone.run().silence(zone.doors["s2"]).run(4 * SECOND - 1)
     assert limit_m(train) == 920
-    assert (zone.run(1).picture.platforms, limit_m(train)) == ("..xx", 817)
+    assert (zone.run(1).platforms, limit_m(train)) == ("..xx", 817)
 
 
 @pytest.mark.proves("CB-10")
@@ -336,8 +343,8 @@ def test_a_successor_does_not_suspect_a_circuit_that_a_train_has_just_left():
 def test_a_successor_holds_a_platform_safe_only_for_what_is_left_of_its_4_s():
     zone = Zone(spare={})
     zone.silence(zone.doors["s2"]).run(SECOND).fail_over()
-    assert zone.run(2 * SECOND - TICK).picture.platforms == "...."
-    assert zone.run().picture.platforms == "..xx"
+    assert zone.run(2 * SECOND - TICK).platforms == "...."
+    assert zone.run().platforms == "..xx"
 
 
 @pytest.mark.proves("CB-2", "CB-10")
@@ -354,7 +361,7 @@ def test_a_successor_keeps_the_suspects_and_each_trains_sieving():
 
 @pytest.mark.proves("CB-2", "CB-10")
 @pytest.mark.parametrize("silent_for", [SECOND, 6 * SECOND + TICK])
-def test_a_train_that_was_silent_before_a_takeover_is_lost_on_time_and_leaves_its_mark(silent_for):
+def test_a_train_that_was_silent_before_a_takeover_is_lost_on_time_and_leaves_its_last_place(silent_for):
     zone = Zone(spare={})
     train = zone.call(170)
     zone.silence(train).run(silent_for).fail_over()

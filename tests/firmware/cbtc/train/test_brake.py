@@ -5,8 +5,8 @@ The bench's train pulls at 1.2 m/s², reacts in 1.2 s, and brakes at 1.2 m/s², 
 
 import pytest
 
-from carborne_bench import GRAPH, HILL, HILL_MPS2, TOP_MPS, worst_stop_s
 from lineside_firmware.cbtc.carborne.brake import Brake
+from testkit.cbtc.carborne_bench import GRAPH, HILL, HILL_MPS2, TOP_MPS, worst_stop_s
 
 pytestmark = pytest.mark.proves("CB-13")
 SLOPES = pytest.mark.parametrize(("graph", "fall_mps2"), [(GRAPH, 0), (HILL.graph, HILL_MPS2)])
@@ -112,14 +112,14 @@ def test_a_balise_does_not_overrule_wheels_that_turn():
 def test_a_successor_goes_on_with_the_same_stop():
     first, second = applied(10), Brake(GRAPH)
     first.step(0.5, 0, is_over_balise=False)
-    second.adopt(first.state())
+    second.inherit(first.handover())
     assert 0 <= seconds_to_stop(second) - (worst_stop_s(10) - 0.5) < 0.04
 
 
 @pytest.mark.proves("CB-10")
 def test_a_successor_times_its_own_stay_over_a_balise():
     second = Brake(GRAPH)
-    second.adopt(at_worst().state())
+    second.inherit(at_worst().handover())
     assert seconds_to_stop(second, is_over_balise=True, span_s=0.2) == pytest.approx(0.2 + 1.4)
 
 

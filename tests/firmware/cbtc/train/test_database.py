@@ -4,9 +4,10 @@ from base64 import b64encode
 
 import pytest
 
-from carborne_bench import HILL, LINE
 from lineside_firmware.cbtc.carborne.database import Database
 from lineside_firmware.cbtc.messages import Chunk
+from lineside_firmware.runtime.state import restore_state, save_state
+from testkit.cbtc.carborne_bench import HILL, LINE
 
 pytestmark = pytest.mark.proves("CB-4")
 KEPT = "line 1 " + b64encode(HILL.packed).decode()
@@ -85,3 +86,11 @@ def test_an_offer_is_written_once_and_only_if_it_is_new_and_sound():
 def test_a_kept_line_comes_before_the_board_files_unless_it_is_damaged_or_unlabelled(kept, line):
     database = Database(LINE, Store(kept))
     assert (database.fingerprint, database.waiting) == (line.fingerprint, b"")
+
+
+@pytest.mark.parametrize("line", [LINE, HILL])
+def test_a_checkpoint_brings_back_the_line_that_was_in_use(line):
+    restored = Database(LINE, Store())
+    restore_state(restored, save_state(Database(line, Store())))
+    assert (restored.fingerprint, restored.graph.line.gradient) == (line.fingerprint, line.gradient)
+    assert (restored.graph is LINE.graph) == (line is LINE)

@@ -4,13 +4,13 @@ from unittest.mock import Mock
 
 import pytest
 
-from carborne_bench import GRAPH, HILL, LINE, PORT, TRAIN, Key, Wire, Zone
 from lineside_firmware.cbtc.carborne.database import Database
-from lineside_firmware.cbtc.carborne.ground import Ground
+from lineside_firmware.cbtc.carborne.ground import GroundLink
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.line import EAST
-from lineside_firmware.cbtc.messages import Authority, Chunk, Order, Report, from_json, to_json
+from lineside_firmware.cbtc.messages import Authority, Chunk, Order, Report
 from lineside_hal.ports import MS, SECOND
+from testkit.cbtc.carborne_bench import GRAPH, HILL, LINE, PORT, TRAIN, Key, Wire, Zone, handed_over
 
 pytestmark = pytest.mark.proves("CB-5")
 ORDER = Order(PORT, 20, 65, 1)
@@ -18,7 +18,7 @@ AUTHORITY = Authority(LINE.fingerprint, EAST, None, 1, ORDER)
 CHUNK = Chunk(HILL.fingerprint, 999, 0, b"abc")
 
 
-class Linked(Ground):
+class Linked(GroundLink):
     """It starts at 10 s. It reports when polled, and the answer is sent at once and heard a cycle later."""
 
     def __init__(self, at_m=500):
@@ -113,7 +113,7 @@ def test_the_zone_controllers_other_unit_is_believed_as_soon_as_it_answers():
 
 def successor(ground, now, sent_after):
     heir = Linked()
-    heir.adopt(from_json(to_json(ground.state(now))), sent_after)
+    heir.inherit(handed_over(ground.handover(now)), sent_after)
     return heir
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from carborne_bench import BERTH, GRAPH, PORT, TOWN
 from lineside_firmware.cbtc.carborne.mission import Mission
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.line import EAST, WEST
-from lineside_firmware.cbtc.messages import NONE, Authority, Mode, Order, Unattended
+from lineside_firmware.cbtc.messages import NO_STOP, Authority, Mode, Order, Unattended
+from testkit.cbtc.carborne_bench import BERTH, GRAPH, PORT, TOWN
 
 pytestmark = pytest.mark.proves("CB-6")
 BOTH_WAYS = pytest.mark.parametrize("way", [EAST, WEST])
@@ -21,7 +21,7 @@ def at_port(mode=Mode.MTO, way=EAST, waited_s=0):
     return Mission(mode, mode, way, PORT, True, waited_s)
 
 
-def follow(mission, at_m, stop=NONE, is_standing=True):
+def follow(mission, at_m, stop=NO_STOP, is_standing=True):
     mission.follow(GRAPH, Fix() if at_m is None else fix_at(at_m), Order(stop), is_standing, 0.25)
     return mission.stop, mission.arrived
 
@@ -48,7 +48,7 @@ def test_the_supervisors_choice_of_mode_waits_until_the_train_stands(choice, mod
 
 
 def test_a_train_that_is_lost_is_at_no_stop():
-    assert follow(at_port(), None, BERTH) == (NONE, False)
+    assert follow(at_port(), None, BERTH) == (NO_STOP, False)
 
 
 @BOTH_WAYS
@@ -72,7 +72,7 @@ def test_a_train_that_drives_itself_arrives_by_standing_within_25_cm_of_its_mark
     assert mission.waited_s == (0 if has_arrived else 9.5)
 
 
-@pytest.mark.parametrize(("mode", "stop"), [(Mode.ATPM, BERTH), (Mode.MTO, NONE)])
+@pytest.mark.parametrize(("mode", "stop"), [(Mode.ATPM, BERTH), (Mode.MTO, NO_STOP)])
 @pytest.mark.parametrize(("at_m", "is_there"), [(498, True), (502, True), (502.5, False), (350, False)])
 def test_a_train_with_a_driver_or_with_no_stop_is_at_any_stop_within_2_m(mode, stop, at_m, is_there):
     assert follow(Mission(mode, mode, EAST, stop), at_m) == ((PORT, True) if is_there else (stop, False))

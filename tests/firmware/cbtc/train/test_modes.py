@@ -2,9 +2,9 @@
 
 import pytest
 
-from carborne_bench import BERTH, KEYS, LINE, PORT, TOWN, TRAIN, Train, worst_stop_s
 from lineside_firmware.cbtc.line import EAST, WEST, Line
-from lineside_firmware.cbtc.messages import MODES, NONE, Report, Unattended
+from lineside_firmware.cbtc.messages import MODES, NO_STOP, NO_TRACK, Mode, Report, Side, Unattended
+from testkit.cbtc.carborne_bench import BERTH, KEYS, LINE, PORT, TOWN, TRAIN, Train, worst_stop_s
 
 pytestmark = pytest.mark.proves("CB-5", "CB-7")
 NOWHERE = 300
@@ -22,7 +22,7 @@ def test_each_position_of_the_selector_is_shown_and_reported_and_only_two_drive(
     train, seen = Train("standby").authorise(900), []
     for mode in MODES:
         train.select(mode)
-        assert train["mode"] == MODES[train.report.mode] == mode
+        assert train["mode"] == train.report.mode == mode
         seen.append((mode, train.is_released, train.drive is not None, train.report.is_remote))
     assert seen == [
         ("standby", False, False, False),
@@ -172,15 +172,15 @@ def test_spinning_wheels_may_hide_full_traction_unless_it_drives_itself_and_asks
 
 
 def test_a_report_gives_all_that_the_ground_needs():
-    """On the way, the limit is rounded to the safe side, and so is the doubt."""
+    """On the way, the limit is rounded to the safe side, and so is the uncertainty."""
     train = Train("atpm", 500, door_button=True).authorise(900.005)
     assert train.report == Report(
         line=LINE.fingerprint,
         track=0,
         at_m=500,
-        doubt_m=0.52,
-        mode=3,
-        doors=2,
+        uncertainty_m=0.52,
+        mode=Mode.ATPM,
+        doors=Side.RIGHT,
         limit_m=900,
         stop=PORT,
         unit=1,
@@ -192,7 +192,7 @@ def test_a_report_gives_all_that_the_ground_needs():
 def test_a_train_that_is_lost_and_divided_reports_that_with_the_most_that_its_speed_can_be():
     train = Train("atpr", NOWHERE, whole=False).authorise(None, stop=BERTH).reach(1)
     report = train.report
-    assert (report.track, report.stop, report.arrived, report.whole) == (NONE, NONE, False, False)
+    assert (report.track, report.stop, report.arrived, report.whole) == (NO_TRACK, NO_STOP, False, False)
     assert report.speed_mps == 1.05
 
 

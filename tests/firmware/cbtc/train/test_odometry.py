@@ -2,9 +2,9 @@
 
 import pytest
 
-from carborne_bench import Log
 from lineside_firmware.cbtc.carborne.odometry import Forces, Odometry
-from lineside_firmware.cbtc.messages import from_json, to_json
+from lineside_firmware.cbtc.packing import from_json, pack
+from testkit.cbtc.carborne_bench import Log, handed_over
 
 pytestmark = pytest.mark.proves("CB-4")
 BOTH_WAYS = pytest.mark.parametrize("way", [1, -1])
@@ -167,12 +167,12 @@ def test_a_silent_wheel_leaves_the_other_and_needs_two_readings_to_come_back():
 
 
 @pytest.mark.proves("CB-10")
-def test_a_successor_goes_on_from_the_same_counts_and_doubts_the_same_wheel():
+def test_a_successor_goes_on_from_the_same_counts_and_distrusts_the_same_wheel():
     wheels = Wheels()
     wheels.turn(250, 250)
     wheels.turn(250, 400)
-    state, wheels.odometry = to_json(wheels.odometry.state()), Odometry(wheels.log)
-    wheels.odometry.adopt(from_json(state))
+    state, wheels.odometry = handed_over(wheels.odometry.handover()), Odometry(wheels.log)
+    wheels.odometry.inherit(state)
     assert wheels.speeds == pytest.approx((5, 4.9, 5.12))
     assert wheels.turn(260, 400).best_m == pytest.approx(1.3)
 
@@ -193,7 +193,7 @@ def slip_steadily(slipping, **torques):
 
 @pytest.mark.proves("CB-14")
 @SLIPS
-def test_a_steady_slip_stays_in_doubt_for_as_long_as_its_torque_lasts(slipping, torque, other):
+def test_a_steady_slip_stays_distrusted_for_as_long_as_its_torque_lasts(slipping, torque, other):
     assert slip_steadily(slipping, **{other: True}).odometry.grips
     wheels = slip_steadily(slipping, **{torque: True})
     assert (wheels.odometry.grips, wheels.speeds[2]) == (False, pytest.approx(5.12 + 3 * 1.2))
@@ -237,8 +237,8 @@ def test_a_successor_knows_how_a_wheel_slipped(has_recovered):
     wheels = slip_steadily(215, may_brake=True)
     counts = 250 if has_recovered else 215
     wheels.turn(counts, counts, may_brake=True)
-    state, wheels.odometry = to_json(wheels.odometry.state()), Odometry(wheels.log)
-    wheels.odometry.adopt(from_json(state))
+    state, wheels.odometry = handed_over(wheels.odometry.handover()), Odometry(wheels.log)
+    wheels.odometry.inherit(state)
     for _ in range(8):
         wheels.turn(counts, counts, may_brake=True)
     assert wheels.odometry.grips == has_recovered
@@ -246,7 +246,7 @@ def test_a_successor_knows_how_a_wheel_slipped(has_recovered):
 
 @pytest.mark.proves("CB-10")
 def test_a_wheel_that_is_believed_again_is_shared_in_the_ordinary_format():
-    shared, _ = slip_steadily(215).odometry.state()[0]
+    shared, _ = from_json(pack(slip_steadily(215).odometry.handover()))[0]
     assert shared == [1000 + 250 + 12 * 215, pytest.approx(4.3), 0, 0, False]
 
 
@@ -278,7 +278,7 @@ def test_wheels_that_come_free_gently_must_still_behave_for_a_second():
 @pytest.mark.proves("CB-13")
 @BOTH_WAYS
 @pytest.mark.parametrize(("gain_mps2", "fastest_mps"), [(-0.4, 8 * 1.02), (0, 5.12), (0.4, 5.22)])
-def test_under_the_brake_even_a_doubted_wheel_shows_the_least_that_the_top_speed_can_be(
+def test_under_the_brake_even_a_distrusted_wheel_shows_the_least_that_the_top_speed_can_be(
     way, gain_mps2, fastest_mps
 ):
     wheels = Wheels()
@@ -303,7 +303,7 @@ def test_wheels_that_never_began_to_count_are_locked_only_once_the_traction_is_o
     wheels = Wheels()
     assert not wheels.odometry.is_locked
     wheels.turn(0, 0)
-    wheels.odometry.doubt()
+    wheels.odometry.distrust()
     wheels.turn(0, 0, unseen_mps=1.6, may_pull=may_pull)
     for _ in range(3):
         wheels.turn(0, 0, may_pull=may_pull)
@@ -311,10 +311,10 @@ def test_wheels_that_never_began_to_count_are_locked_only_once_the_traction_is_o
 
 
 @pytest.mark.proves("CB-14")
-def test_wheels_that_were_doubted_for_counting_nothing_are_believed_once_they_have_counted_for_a_second():
+def test_wheels_that_were_distrusted_for_counting_nothing_are_believed_once_they_have_counted_for_a_second():
     wheels, grips = Wheels(), []
     wheels.turn(0, 0)
-    wheels.odometry.doubt()
+    wheels.odometry.distrust()
     wheels.turn(0, 0, unseen_mps=1.6)
     for _ in range(4):
         wheels.turn(10, 10, unseen_mps=1.6, may_pull=True, may_brake=True)

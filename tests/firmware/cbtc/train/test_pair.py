@@ -2,9 +2,13 @@
 
 import pytest
 
-from carborne_bench import HILL, LINE, PORT, Train
+from lineside_firmware.cbtc.carborne.causes import BrakeCause
+from lineside_firmware.cbtc.carborne.controller import Carborne
+from lineside_firmware.cbtc.carborne.protection import Latch
 from lineside_firmware.cbtc.line import WEST
-from lineside_firmware.cbtc.messages import NONE, Chunk
+from lineside_firmware.cbtc.messages import NO_TRACK, Chunk
+from lineside_firmware.cbtc.packing import pack
+from testkit.cbtc.carborne_bench import HILL, LINE, PORT, Train
 
 pytestmark = pytest.mark.proves("CB-10")
 UPDATED = f"it now holds line {HILL.fingerprint:08X}"
@@ -58,7 +62,7 @@ def test_a_successor_counts_the_way_and_the_balises_that_passed_during_the_chang
     assert train.at_m > 188
     train.lose_unit_a().authorise(None).cycle()
     assert (train.report.at_m, train.report.direction) == (pytest.approx(train.at_m, abs=0.02), WEST)
-    assert train.report.doubt_m < 0.3
+    assert train.report.uncertainty_m < 0.3
 
 
 def test_a_successor_inherits_a_position_whose_last_balise_is_long_past():
@@ -90,6 +94,32 @@ def test_an_inherited_authority_expires_no_later_than_it_would_have():
     assert not train.run(0.8).is_released
 
 
+@pytest.mark.parametrize(
+    "garble",
+    [
+        lambda data: b"?" + data[1:],
+        lambda data: data[:-1],
+        lambda data: data.replace(b'"atpm"', b'"warp"'),
+        lambda data: data.replace(b'false,"",', b'false,"a new fault",'),
+    ],
+    ids=["heading", "cut", "mode", "fault"],
+)
+def test_a_successor_that_cannot_read_the_handover_takes_over_cold_and_brakes(mocker, garble):
+    train, packed = paired("atpm").authorise(900).reach(2), Carborne.pack_handover
+    mocker.patch.object(Carborne, "pack_handover", lambda *arguments: garble(packed(*arguments)))
+    train.cycle().lose_unit_a()
+    assert (train.log.of("in-command")[-1], train.is_released) == ("it takes command, cold", False)
+
+
+def test_a_latched_fault_is_handed_over_as_the_released_firmware_sent_it():
+    sent = [pack(Latch(fault=fault)) for fault in (None, BrakeCause.ROLLED_BACK, BrakeCause.STALLED)]
+    assert sent == [
+        b'[false,"",0,0]',
+        b'[false,"it has rolled back",0,0]',
+        b'[false,"its odometers show no movement under traction",0,0]',
+    ]
+
+
 def test_a_changeover_does_not_release_a_brake_that_is_latched():
     train = paired("atpr").reach(-0.4).run(1.2).reach(0).run(3)
     assert (train.lose_unit_a().is_released, train.status()["held for"]) == (False, "it has rolled back")
@@ -119,7 +149,7 @@ def test_a_new_line_is_kept_at_once_and_used_when_the_train_stands():
     assert (train.report.line, train.log.of("line-updated")) == (LINE.fingerprint, [])
     train.reach(0).cycle().cycle().authorise(None)
     assert (train.report.line, train.log.of("line-updated")) == (HILL.fingerprint, [UPDATED])
-    assert train.report.track == NONE
+    assert train.report.track == NO_TRACK
 
 
 @pytest.mark.proves("CB-4")

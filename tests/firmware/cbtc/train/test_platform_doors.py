@@ -2,13 +2,13 @@
 
 import pytest
 
-from carborne_bench import Key, Log, Stepped, Wire
 from lineside_boards.declared import Configured
 from lineside_firmware.blocks import VitalLink
 from lineside_firmware.cbtc.doors import PlatformDoors, PlatformDoorsParams
-from lineside_firmware.cbtc.messages import from_json, to_json
 from lineside_firmware.cbtc.network import link_id
+from lineside_firmware.cbtc.packing import from_json, to_json
 from lineside_hal.ports import MS, SECOND
+from testkit.cbtc.carborne_bench import Key, Log, Stepped, Wire
 
 pytestmark = pytest.mark.proves("CB-8")
 DOORS = Configured(PlatformDoors, PlatformDoorsParams(station="town", zone="z1", platforms=["up", "down"]))

@@ -2,9 +2,9 @@
 
 import pytest
 
-from carborne_bench import GRAPH, ON_SIDING, Log, balises, graph_with
 from lineside_firmware.cbtc.carborne.odometry import Moved
-from lineside_firmware.cbtc.carborne.position import Position
+from lineside_firmware.cbtc.carborne.position import LossCause, Position
+from testkit.cbtc.carborne_bench import GRAPH, ON_SIDING, Log, balises, graph_with
 
 pytestmark = pytest.mark.proves("CB-4")
 BOTH_WAYS = pytest.mark.parametrize("way", [1, -1])
@@ -12,8 +12,8 @@ STILL = Moved(0, 0, 0)
 CLOSE = graph_with(balise=balises(200, 251, 302))
 
 
-def by(run_m, doubt_m=0):
-    return Moved(run_m, run_m - doubt_m, run_m + doubt_m)
+def by(run_m, uncertainty_m=0):
+    return Moved(run_m, run_m - uncertainty_m, run_m + uncertainty_m)
 
 
 class Placed(Position):
@@ -24,8 +24,8 @@ class Placed(Position):
         super().__init__(graph, self.log)
         self.cross(number, STILL) if is_crossed else self.stand_over(number)
 
-    def go(self, run_m, doubt_m=0, grips=True):
-        self.move(by(run_m, doubt_m), grips)
+    def go(self, run_m, uncertainty_m=0, grips=True):
+        self.move(by(run_m, uncertainty_m), grips)
         self.judge()
         return self
 
@@ -43,13 +43,13 @@ def test_a_train_knows_nothing_until_its_first_balise_however_far_it_goes():
     position = Position(GRAPH, log := Log())
     position.move(by(500, 100), True)
     position.judge()
-    position.lose("for no reason")
-    assert (position.fix.piece, position.fix.lies, position.doubt_m) == (None, "??", 0)
+    position.lose(LossCause.ODOMETERS_SILENT)
+    assert (position.fix.piece, "".join(position.fix.lies), position.uncertainty_m) == (None, "??", 0)
     position.stand_over(500)
-    assert (position.fix.at_m, position.doubt_m, log) == (500, 0.5, [])
+    assert (position.fix.at_m, position.uncertainty_m, log) == (500, 0.5, [])
 
 
-def test_a_balise_that_is_crossed_leaves_15_cm_of_doubt_and_that_of_the_way_since():
+def test_a_balise_that_is_crossed_leaves_15_cm_of_uncertainty_and_that_of_the_way_since():
     position = Placed(500).go(302, 6)
     position.cross(800, Moved(2, 1.5, 3))
     assert position.bounds == pytest.approx((801.35, 802, 803.15))
@@ -57,21 +57,21 @@ def test_a_balise_that_is_crossed_leaves_15_cm_of_doubt_and_that_of_the_way_sinc
 
 
 @pytest.mark.parametrize("moved", [Moved(1, 0, 4), Moved(-1, -4, 0)])
-def test_each_bound_moves_by_itself_and_the_doubt_is_the_distance_to_the_further(moved):
+def test_each_bound_moves_by_itself_and_the_uncertainty_is_the_distance_to_the_further(moved):
     position = Placed(500)
     position.move(moved, True)
     assert position.bounds == (499.5 + moved.least_m, 500 + moved.best_m, 500.5 + moved.most_m)
-    assert position.doubt_m == 3.5
+    assert position.uncertainty_m == 3.5
 
 
-def test_the_position_is_lost_past_40_m_of_doubt_and_the_next_balise_restores_it():
+def test_the_position_is_lost_past_40_m_of_uncertainty_and_the_next_balise_restores_it():
     position = Placed(500).go(100, 39.5)
     assert position.piece == (0, 555)
     assert position.go(1, 0.01).piece is None
     position.cross(800, by(1))
     assert (position.piece, position.fix.at_m) == ((0, 745), 801)
     assert position.log == [
-        ("position-lost", "its doubt has passed 40 m"),
+        ("position-lost", "its uncertainty has passed 40 m"),
         ("position-found", "at balise 800"),
     ]
 
@@ -114,7 +114,7 @@ def test_a_balise_that_is_read_between_two_missed_ones_keeps_the_position():
     assert position.log.of("balise-missed") == ["balise 488 was not read", "balise 800 was not read"]
 
 
-def test_a_balise_still_within_the_doubt_is_missed_when_the_next_is_read():
+def test_a_balise_still_within_the_uncertainty_is_missed_when_the_next_is_read():
     position = Placed(200).go(300, 10)
     position.cross(500, STILL)
     assert position.go(20).log == [("balise-missed", "balise 488 was not read")]
@@ -162,8 +162,8 @@ def test_each_calibration_builds_on_the_last_and_outlives_a_lost_position():
     position = Placed(500, is_crossed=True)
     for number in (800, 1100):
         position.go(290, 12).cross(number, STILL)
-    position.lose("a test")
-    assert (position.fix.scale, position.fix.lies) == (pytest.approx(1.015), "??")
+    position.lose(LossCause.ODOMETERS_SILENT)
+    assert (position.fix.scale, "".join(position.fix.lies)) == (pytest.approx(1.015), "??")
 
 
 def test_the_scale_moves_the_estimate_but_never_the_bounds_nor_beyond_them():
@@ -217,21 +217,21 @@ def test_it_follows_facing_points_as_it_was_told_and_expects_that_tracks_balises
 @pytest.mark.parametrize(("number", "lies"), [(1500, "n?"), (ON_SIDING, "r?")])
 def test_trailing_points_lie_for_the_track_that_it_came_by(number, lies):
     position = Placed(number).go(-105)
-    assert (position.piece, position.fix.lies) == ((0, 1390), lies)
+    assert (position.piece, "".join(position.fix.lies)) == ((0, 1390), lies)
 
 
 def test_each_lie_that_it_is_told_replaces_that_points_alone():
     position = Placed(500)
     position.learn([(1, True), (0, False)])
-    assert position.fix.lies == "nr"
+    assert "".join(position.fix.lies) == "nr"
     position.learn([(0, True)])
-    assert position.fix.lies == "rr"
+    assert "".join(position.fix.lies) == "rr"
 
 
 @pytest.mark.parametrize(("run_m", "lies"), [(-27.5, "n?"), (-27.75, "??"), (57.5, "n?"), (57.75, "??")])
 def test_without_an_authority_it_trusts_only_the_points_that_are_certainly_under_it(run_m, lies):
-    """Half its length is 43 m, of which its doubt takes 0.5 m."""
+    """Half its length is 43 m, of which its uncertainty takes 0.5 m."""
     position = Placed(1385)
     position.learn([(0, False), (1, True)])
     position.go(run_m).forget_points()
-    assert position.fix.lies == lies
+    assert "".join(position.fix.lies) == lies

@@ -2,12 +2,13 @@
 
 import pytest
 
-from carborne_bench import GRAPH, HILL, HILL_MPS2, Log, balise, odometer
+from lineside_firmware.cbtc.carborne.brake import BrakeHandover
 from lineside_firmware.cbtc.carborne.effort import Effort
 from lineside_firmware.cbtc.carborne.odometry import Moved
 from lineside_firmware.cbtc.carborne.sensing import Sensing
-from lineside_firmware.cbtc.messages import from_json, to_json
+from lineside_firmware.cbtc.packing import from_json, pack
 from lineside_hal.ports import MS, CanFrame
+from testkit.cbtc.carborne_bench import GRAPH, HILL, HILL_MPS2, Log, balise, handed_over, odometer
 
 pytestmark = pytest.mark.proves("CB-4")
 ANY = Effort()
@@ -72,10 +73,10 @@ def test_a_balise_is_carried_forward_from_when_it_was_crossed(counts, slowest, f
     sensing, _ = started()
     sensing.step([balise(500, 200 - ago_ms), *both(200, way * counts)], ANY, 0)
     ago_s = ago_ms / 1000
-    doubt_m = 0.15 + 2.1 * ago_s * (0.2 - ago_s) / 2
+    uncertainty_m = 0.15 + 2.1 * ago_s * (0.2 - ago_s) / 2
     beyond_m = [way * (each - 500) for each in bounds(sensing)[::way]]
     assert beyond_m == pytest.approx(
-        [slowest * ago_s - doubt_m, counts / 40 * ago_s, fastest * ago_s + doubt_m]
+        [slowest * ago_s - uncertainty_m, counts / 40 * ago_s, fastest * ago_s + uncertainty_m]
     )
 
 
@@ -124,7 +125,7 @@ def test_350_ms_with_no_new_reading_lose_the_position_and_the_speed(frames):
 def test_a_successor_goes_on_from_the_same_place_and_times_the_silence_from_its_takeover():
     first, second = started()[0], Sensing(GRAPH, Log())
     first.step([balise(500, 200), *both(200, 200)], ANY, 0)
-    second.adopt(from_json(to_json(first.state())), 5000 * MS)
+    second.inherit(handed_over(first.handover()), 5000 * MS)
     second.step([], ANY, 5349 * MS)
     assert second.works
     second.step(both(400, 400), ANY, 5400 * MS)
@@ -132,9 +133,18 @@ def test_a_successor_goes_on_from_the_same_place_and_times_the_silence_from_its_
 
 
 @pytest.mark.proves("CB-10")
+@pytest.mark.parametrize("lacks", ["fix", "brake", "unseen"])
+def test_a_successor_inherits_nothing_from_a_handover_that_lacks_a_part(lacks):
+    first, second = Run().go(3, 0, Effort(1)), Sensing(GRAPH, Log())
+    first.brake.apply(0.72)
+    second.inherit(first.handover()._replace(**{lacks: None}), 0)
+    assert not second.works
+
+
+@pytest.mark.proves("CB-10")
 def test_a_successor_inherits_nothing_from_odometers_that_do_not_work():
     second = Sensing(GRAPH, Log())
-    second.adopt(started()[0].state(), 0)
+    second.inherit(handed_over(started()[0].handover()), 0)
     assert not second.works
 
 
@@ -202,18 +212,18 @@ def test_traction_with_no_count_is_no_standstill_and_widens_the_position_both_wa
     assert (sensing.seems_to_stand, sensing.is_standing) == (True, False)
     assert (sensing.fastest_mps, bounds(sensing)) == (pytest.approx(0.72), (499.5, 500, 500.5))
     assert [run.go(2, 0, Effort(-1)).is_standing, run.go(1, 0, Effort(-1)).is_standing] == [False, True]
-    doubt_m = 0.5 + 0.2 * (0.24 + 0.48 + 0.72 + 0.45 + 0.18)
-    assert bounds(sensing) == pytest.approx((500 - doubt_m, 500, 500 + doubt_m))
+    uncertainty_m = 0.5 + 0.2 * (0.24 + 0.48 + 0.72 + 0.45 + 0.18)
+    assert bounds(sensing) == pytest.approx((500 - uncertainty_m, 500, 500 + uncertainty_m))
 
 
 @pytest.mark.proves("CB-14")
-def test_wheels_that_count_nothing_for_too_long_are_doubted_and_the_bounds_go_on_from_the_effort():
+def test_wheels_that_count_nothing_for_too_long_are_distrusted_and_the_bounds_go_on_from_the_effort():
     """Six spans at full traction are reckoned at 1.008 m."""
     run = Run()
     assert run.go(6, 0, Effort(1)).odometry.grips
     sensing = run.go(1, 0, Effort(1))
     assert (sensing.odometry.grips, sensing.fastest_mps) == (False, pytest.approx(1.4 * 1.2))
-    assert sensing.position.doubt_m == pytest.approx(0.5 + 1.008 + 0.2 * 1.68)
+    assert sensing.position.uncertainty_m == pytest.approx(0.5 + 1.008 + 0.2 * 1.68)
 
 
 @pytest.mark.proves("CB-14")
@@ -255,7 +265,7 @@ def test_a_steady_slip_needs_either_brake_or_traction_that_the_emergency_brake_h
     run = Run()
     for counts in range(10, 201, 10):
         run.go(1, counts)
-    run.sensing.brake.adopt([applied_s, 0])
+    run.sensing.brake.inherit(BrakeHandover(applied_s, 0))
     run.go(1, slipping, Effort(share))
     assert run.go(6, 215 if slipping > 200 else 185, Effort(share)).odometry.grips == grips
 
@@ -273,8 +283,10 @@ def test_only_a_balise_that_is_read_in_every_span_proves_a_stop(ago_ms, is_prove
 @pytest.mark.proves("CB-10", "CB-14")
 def test_a_successor_inherits_the_unseen_run_of_a_train_that_is_being_stopped():
     first, second = Run().go(3, 0, Effort(1)), Sensing(GRAPH, Log())
-    assert len(first.state()) == 2, "ordinary running shares only the odometry and the position"
+    assert len(from_json(pack(first.handover()))) == 2, (
+        "ordinary running shares only the odometry and the position"
+    )
     first.brake.apply(0.72)
-    second.adopt(from_json(to_json(first.state())), 0)
+    second.inherit(handed_over(first.handover()), 0)
     assert (second.brake.speed_mps, second.unseen.speed_mps) == pytest.approx((0.72, 0.72))
     assert second.unseen.run_m == pytest.approx(0.288)

@@ -5,11 +5,11 @@ The bench's train moves as its wheels count. So wheels that stop here stand for 
 
 import pytest
 
-from carborne_bench import BERTH, HILL, LINE, PORT, TOP_MPS, TOWN, Train, worst_stop_s
 from lineside_firmware.cbtc.carborne.sensing import Sensing
 from lineside_firmware.cbtc.line import EAST, WEST
-from lineside_firmware.cbtc.messages import NONE, Chunk
+from lineside_firmware.cbtc.messages import NO_TRACK, Chunk
 from lineside_hal.ports import MS
+from testkit.cbtc.carborne_bench import BERTH, HILL, LINE, PORT, TOP_MPS, TOWN, Train, worst_stop_s
 
 pytestmark = pytest.mark.proves("CB-13")
 NOWHERE = 300
@@ -29,7 +29,7 @@ def top_of(speed_mps):
 
 
 def braked_from_6_mps(**keys):
-    """It is tripped for one cycle. Its wheels then stop in 3 s, too gently to be doubted."""
+    """It is tripped for one cycle. Its wheels then stop in 3 s, too gently to be distrusted."""
     train = Train("conventional", **keys).run(0.4).authorise(None).reach(6)
     return train.cycle(whole=False).cycle(whole=True).reach(0)
 
@@ -92,7 +92,7 @@ def test_after_a_silence_it_waits_for_a_whole_stop_or_a_stay_over_a_balise(at_m,
 def test_a_balise_that_it_slides_over_with_its_wheels_standing_gives_no_position():
     train = Train("atpr", 480).authorise(None)
     train.wear, train.speed_mps = 0, 10
-    assert (train.run(1).at_m, train.report.track) == (490, NONE)
+    assert (train.run(1).at_m, train.report.track) == (490, NO_TRACK)
 
 
 def test_a_position_is_lost_if_it_slides_over_a_balise_with_its_wheels_standing():

@@ -2,9 +2,10 @@
 
 import pytest
 
-from carborne_bench import BERTH, HILL, HILL_MPS2, PORT, TOWN, Train, worst_stop_s
 from lineside_firmware.cbtc.carborne import driving
+from lineside_firmware.cbtc.carborne.envelope import Envelope
 from lineside_firmware.cbtc.line import EAST, WEST
+from testkit.cbtc.carborne_bench import BERTH, HILL, HILL_MPS2, PORT, TOWN, Train, worst_stop_s
 
 pytestmark = pytest.mark.proves("CB-6")
 LEFT, RIGHT = 1, 2
@@ -43,7 +44,7 @@ def test_the_doors_stay_shut_outside_the_protected_modes_at_a_berth_and_when_los
 
 @pytest.mark.proves("CB-8")
 def test_the_doors_open_only_at_rest_and_certainly_within_80_cm_of_the_mark():
-    """It crosses the mark's balise, and so its doubt is about 0.17 m. It stands on its emergency brake."""
+    """It crosses the mark's balise, so it is uncertain by about 0.17 m. It stands on its emergency brake."""
     train = Train("atpm", 199.4, door_button=True).wait_out_cold_start()
     train.authorise(900, doors=LEFT).reach(0.4).run(2.6)
     assert (train.reach(0).run(3).at_m, train.opens) == (pytest.approx(200.52), ["left"])
@@ -150,19 +151,24 @@ def test_it_drives_on_its_calibrated_speed_and_on_where_it_will_be_when_the_effo
     train.wear = 1 / 1.02
     train.reach(-20.4).run(8).reach(-15.3)
     train.levels["selector"] = 1
-    soon = mocker.patch.object(driving.Driver, "soon", return_value=(14, 6))
-    effort = mocker.patch.object(driving.Driver, "effort", return_value=-0.25)
-    limits, stop = mocker.spy(driving, "for_limits"), mocker.spy(driving, "for_stop")
+    forecast = mocker.patch.object(driving.Regulator, "forecast", return_value=driving.Forecast(14, 6))
+    effort = mocker.patch.object(driving.Regulator, "effort", return_value=-0.25)
+    limits, stop = mocker.spy(driving, "plan_for_limits"), mocker.spy(driving, "acceleration_to_stop")
+    curve = mocker.spy(Envelope, "curve_mps")
     train.authorise(20, WEST, stop=TOWN)
     train.authorise(20, WEST, stop=TOWN, cruise_kmh=54)
-    at_m, (_, _, behind, ahead, *rest) = train.report.at_m, limits.call_args.args
-    assert soon.call_args.args == pytest.approx((15.15,), abs=0.03)
-    assert behind < -train.at_m < ahead - 6
-    assert max(-at_m - behind, ahead - 6 + at_m) == pytest.approx(train.report.doubt_m, abs=0.03)
-    assert rest == pytest.approx([HILL_MPS2 * -ahead, 14, 15])
+    at_m, (_, _, fix, direction, *rest) = train.report.at_m, limits.call_args.args
+    behind, ahead = fix.bounds_along(direction)
+    assert forecast.call_args.args == pytest.approx((15.15,), abs=0.03)
+    assert behind < -train.at_m < ahead
+    assert max(-at_m - behind, ahead + at_m) == pytest.approx(train.report.uncertainty_m, abs=0.03)
+    assert rest == [(14, 6), pytest.approx(15)]
+    # The driving keeps half a metre further from the curve than protection does.
+    assert curve.call_args.args[2:5] == pytest.approx((ahead + 6.5, HILL_MPS2 * -(ahead + 6), 14))
     assert stop.call_args.args[1:] == pytest.approx((at_m - 200 - 6, 14), abs=0.01)
-    wanted_mps2 = min(limits.spy_return[0], stop.spy_return)
-    assert effort.call_args.args == pytest.approx(
-        (wanted_mps2, 15.15, 0.2, HILL_MPS2, 12 / 15.15, 1.35), rel=0.002
+    wanted_mps2 = min(limits.spy_return.wanted_mps2, stop.spy_return)
+    assert effort.call_args.args == pytest.approx((wanted_mps2, 15.15, 0.2), rel=0.002)
+    assert effort.call_args.kwargs == pytest.approx(
+        {"gravity_mps2": HILL_MPS2, "full_traction_mps2": 12 / 15.15, "full_brake_mps2": 1.35}, rel=0.002
     )
     assert train.drive == (-250, WEST)

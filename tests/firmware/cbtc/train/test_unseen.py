@@ -2,12 +2,12 @@
 
 import pytest
 
-from carborne_bench import GRAPH, HILL, HILL_MPS2, desk
-from lineside_firmware.cbtc.carborne.effort import Desk, Effort
+from lineside_firmware.cbtc.carborne.effort import Effort, MasterController
 from lineside_firmware.cbtc.carborne.position import Fix
 from lineside_firmware.cbtc.carborne.unseen import Unseen
 from lineside_firmware.cbtc.line import EAST, WEST
 from lineside_hal.ports import SECOND, CanFrame
+from testkit.cbtc.carborne_bench import GRAPH, HILL, HILL_MPS2, master_controller
 
 pytestmark = pytest.mark.proves("CB-14")
 PLACED = Fix(GRAPH.piece_at(0, 500), 500, 500, 500)
@@ -41,26 +41,26 @@ def test_the_gain_is_the_efforts_and_the_hills_which_a_lost_train_takes_for_a_fa
 
 
 @pytest.mark.parametrize(("thousandths", "way"), [(1000, EAST), (-1000, WEST), (0, WEST)])
-def test_the_desks_newest_frame_is_believed_for_a_second(thousandths, way):
-    heard, said = Desk(), Effort(thousandths / 1000, way)
+def test_the_master_controllers_newest_frame_is_believed_for_a_second(thousandths, way):
+    heard, asked = MasterController(), Effort(thousandths / 1000, way)
     assert heard.effort([], 0) == Effort()
-    assert heard.effort([desk(300), desk(thousandths, way)], 5 * SECOND) == said
-    assert [heard.effort([], 6 * SECOND - 1), heard.effort([], 6 * SECOND)] == [said, Effort()]
+    assert heard.effort([master_controller(300), master_controller(thousandths, way)], 5 * SECOND) == asked
+    assert [heard.effort([], 6 * SECOND - 1), heard.effort([], 6 * SECOND)] == [asked, Effort()]
 
 
 @pytest.mark.parametrize(
     "frame",
     [
-        desk(1001),
-        desk(-1001),
-        desk(5, 0),
-        desk(5, 2),
+        master_controller(1001),
+        master_controller(-1001),
+        master_controller(5, 0),
+        master_controller(5, 2),
         CanFrame(0x121, bytes(4)),
-        CanFrame(0x120, desk(5).data),
+        CanFrame(0x120, master_controller(5).data),
     ],
 )
-def test_a_frame_that_no_desk_could_send_is_ignored(frame):
-    assert Desk().effort([frame], 0) == Effort()
+def test_a_frame_that_no_master_controller_could_send_is_ignored(frame):
+    assert MasterController().effort([frame], 0) == Effort()
 
 
 def test_under_traction_it_gains_speed_and_covers_no_less_than_the_true_distance():

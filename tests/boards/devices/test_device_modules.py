@@ -1,0 +1,52 @@
+"""Each type of device is one module, which is found by its name and loaded only when a file names it."""
+
+import subprocess
+import sys
+
+from lineside_boards import device_types, devices, load_board
+
+RELEASED_TYPES = [
+    "ads1115",
+    "alsa",
+    "can",
+    "coils",
+    "gpio",
+    "iio",
+    "key",
+    "lm75",
+    "mcp23017",
+    "pwm",
+    "serial",
+    "udp",
+]
+
+
+def imported_by(program):
+    program += "\nimport sys; print(*sys.modules)"
+    return set(
+        subprocess.run(
+            [sys.executable, "-c", program], capture_output=True, check=True, text=True
+        ).stdout.split()
+    )
+
+
+def test_each_type_is_defined_in_the_module_of_its_name():
+    classes = device_types.shipped_classes()
+    assert classes.keys() >= set(RELEASED_TYPES)
+    assert [each.__module__ for each in classes.values()] == [
+        f"{devices.__name__}.{name}" for name in classes
+    ]
+
+
+def test_a_board_loads_only_its_own_types_and_no_type_loads_a_library():
+    modules = {f"{devices.__name__}.{name}" for name in device_types.shipped_classes()}
+    own = {type(device).__module__ for device in load_board("control-unit").devices.values()}
+    assert imported_by("from lineside_boards import load_board; load_board('control-unit')") & modules == own
+    everything = imported_by("from lineside_boards.device_types import shipped_classes; shipped_classes()")
+    assert everything >= modules
+    assert everything.isdisjoint({"can", "serial", "gpiod", "smbus2", "numpy", "alsaaudio"})
+
+
+def test_a_board_needs_the_extras_of_its_devices():
+    extras = {name: load_board(name).extras() for name in ("control-unit", "power-unit")}
+    assert extras == {"control-unit": ["alsa"], "power-unit": []}

@@ -1,0 +1,1 @@
+"""Devices as another package would write them, with only the public API."""

@@ -1,0 +1,6 @@
+def shunt(wagons: int) -> None:
+    """Shunt some wagons."""
+    print(f"shunted {wagons}")
+
+
+COMMANDS = [shunt]
