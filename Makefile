@@ -3,7 +3,7 @@ VENV ?= .venv
 PREFIX ?= /opt/lineside
 EXTRAS ?= [alsa]
 # test_boards.py goes with the guide so that all three virtual machines end together.
-GUIDE := tests/kernel/test_guide.py tests/kernel/test_boards.py
+GUIDE := tests/integration/kernel/test_guide.py tests/integration/kernel/test_boards.py
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
@@ -11,7 +11,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo console screenshot provision test test-kernel kernel-suite kernel-scenario kernel-guide lint bench constraints clean
-.PHONY: mutate fuzz soak campaigns matrix
+.PHONY: api-check mutate fuzz soak campaigns matrix docs
 
 demo: $(VENV)/.run
 	@mkdir -p build
@@ -20,7 +20,7 @@ demo: $(VENV)/.run
 console: $(VENV)/.run
 	$(BIN)/lineside console $(SCENARIO)
 
-# Run it as root, on the board. docs/bench.md has an example.
+# Run it as root, on the board. docs/how-to/provision-a-board.md has an example.
 provision:
 	@test -n "$(BOARD)" -a -n "$(KEYS)" || { echo "usage: make provision BOARD=NAME KEYS=FOLDER [OPTIONS=...]" >&2; exit 2; }
 	$(PYTHON) -m venv "$(PREFIX)"
@@ -35,7 +35,7 @@ test-kernel: $(VENV)/.alsa
 	@$(MAKE) --no-print-directory --jobs=3 --output-sync kernel-suite kernel-scenario kernel-guide
 
 kernel-suite: $(VENV)/.alsa
-	$(BIN)/pytest --lineside-rig kernel -p no:xdist tests/contract tests/kernel $(GUIDE:%=--ignore %) $(PYTEST_ARGS)
+	$(BIN)/pytest --lineside-rig kernel -p no:xdist tests/integration/contract tests/integration/kernel $(GUIDE:%=--ignore %) $(PYTEST_ARGS)
 
 kernel-guide: $(VENV)/.alsa
 	$(BIN)/pytest --lineside-rig kernel -p no:xdist $(GUIDE)
@@ -49,16 +49,20 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Compares the public API with the last release's, which must be in the clone's history.
+api-check: $(VENV)/.lint
+	.ci/api-check $(BIN)/python
+
 bench: $(VENV)/.alsa
 	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr input_limits maintenance console linux; do \
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
 
 mutate: $(VENV)/.mutate
-	$(BIN)/python tests/mutation/run.py $(PARTS)
+	$(BIN)/python tests/integration/mutation/run.py $(PARTS)
 
 fuzz: $(VENV)/.fuzz
-	PYTHONPATH=tests $(BIN)/python tests/fuzz/run.py $(FUZZ)
+	PYTHONPATH=tests $(BIN)/python tests/integration/fuzz/run.py $(FUZZ)
 
 soak: $(VENV)/.run
 	$(BIN)/python benchmarks/soak.py $(SYSTEMS)
@@ -67,9 +71,13 @@ campaigns: $(VENV)/.test
 	PYTHONPATH=tests $(BIN)/python benchmarks/campaigns.py
 
 matrix: $(VENV)/.test
-	@$(BIN)/python tests/matrix.py
+	@PYTHONPATH=tests $(BIN)/python -m testkit.requirement_matrix
 
-docs/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk/*.py) | $(VENV)/.run
+# Rewrites the tables that the manual takes from the code.
+docs: $(VENV)/.run
+	PYTHONPATH=docs $(BIN)/python -m generate
+
+docs/reference/sensitivity.svg: benchmarks/receiver.py $(wildcard hal/lineside_hal/dsp/fsk/*.py) | $(VENV)/.run
 	PYTHONPATH=tests $(BIN)/python benchmarks/receiver.py $@
 
 # It needs chromium.

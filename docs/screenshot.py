@@ -5,7 +5,7 @@ import sys
 import tempfile
 from contextlib import closing
 
-from consoles import ConsoleProcess, chromium
+from testkit.console_processes import ConsoleProcess, chromium
 
 os.environ["LOGNAME"] = "operator"
 with (
