@@ -17,6 +17,6 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          fetch-depth: 0  # pip clones this checkout for the install check.
+          fetch-depth: 0  # The API check reads the released commit, and pip clones this checkout for the install check.
       - run: git config --global --add safe.directory '*'
       - run: .ci/run
