@@ -145,6 +145,8 @@ ports = { heartbeat = "GPIO17", bus = "can" }
 def test_one_command_provisions_a_board_that_can_be_flashed_and_flooded(pi, cli, tmp_path, monkeypatch):
     system, site, line = System(pi), Site(tmp_path / "keys"), pi.line(17)
     monkeypatch.setenv("LINESIDE_KEYS", str(site.folder))
+    # The machine's clock skips ahead while the host fetches each file, so a first start can take over 10 s.
+    monkeypatch.setenv("LINESIDE_WAIT", "120")
     (board := tmp_path / "echo.toml").write_text(COMMISSIONED)
     pi.made.can_bus("can0")
     bites = pi.watchdog_bites()
