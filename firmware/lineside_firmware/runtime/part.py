@@ -48,6 +48,11 @@ def declared_on(owner: type, kind: type[Declaration]) -> list[Declaration]:
     return [member for member in members.values() if isinstance(member, kind)]
 
 
+def is_part(hint: Any) -> bool:
+    """Return whether an annotation names a class of part, with or without type arguments."""
+    return isinstance(kind := get_origin(hint) or hint, type) and issubclass(kind, Part)
+
+
 def _readable_annotations(owner: type) -> list[Any]:
     try:
         return list(annotations(owner).values())
@@ -59,8 +64,8 @@ def _readable_annotations(owner: type) -> list[Any]:
 def _parts_in(hint: Any) -> Iterator[type[Part]]:
     if get_origin(hint) is Annotated:
         yield from _parts_in(get_args(hint)[0])
-    elif isinstance(kind := get_origin(hint) or hint, type) and issubclass(kind, Part):
-        yield kind
+    elif is_part(hint):
+        yield get_origin(hint) or hint
     else:
         for inner in get_args(hint):
             yield from _parts_in(inner)

@@ -8,7 +8,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, NamedTuple, Union, get_args, get_origin
 
-from lineside_firmware.runtime.part import Part, annotations
+from lineside_firmware.runtime.part import Part, annotations, is_part
 from lineside_firmware.runtime.stored_forms import StateError, StoredAs, form_of, listed, pairs_in
 
 _ABSENT: Any = object()
@@ -195,12 +195,8 @@ def _type_arguments(hint: Any) -> tuple[Any, ...]:
     return get_args(hint)
 
 
-def _is_part(hint: Any) -> bool:
-    return isinstance(kind := get_origin(hint) or hint, type) and issubclass(kind, Part)
-
-
 def _holds_parts(hint: Any) -> bool:
-    return _is_part(hint) or any(map(_holds_parts, get_args(hint)))
+    return is_part(hint) or any(map(_holds_parts, get_args(hint)))
 
 
 @cache
@@ -208,7 +204,7 @@ def _shape(hint: Any) -> tuple[type, tuple[Any, ...]]:
     """Return how a field holds its parts (`Part` itself, `dict` or `list`), and the types inside."""
     origin, inner = get_origin(hint), get_args(hint)
     members = [each for each in inner if each is not NoneType] if origin in (Union, UnionType) else [hint]
-    if all(map(_is_part, members)):
+    if all(map(is_part, members)):
         return Part, tuple(members)
     if origin in (Union, UnionType) and len(members) == 1:
         return _shape(members[0])
