@@ -170,6 +170,14 @@ def test_a_failure_makes_every_input_invalid_and_has_a_known_event(start, card, 
     eventually(lambda: board.ports["input_v"].value == 5)
 
 
+@pytest.mark.parametrize("method", ["measure", "read_levels", "write_levels"])
+def test_a_connection_that_lacks_a_method_which_its_pins_need_is_told_which(start, card, monkeypatch, method):
+    monkeypatch.delattr(relay_card.Card, method)
+    board = start(CARD)
+    assert f"Card has no {method} method" in board.logs("device-error")
+    assert not board.ports["input_v"].valid
+
+
 def test_a_driver_that_hangs_is_reported_and_its_late_answer_is_not_believed(start, card, mocker):
     mocker.patch("lineside_hal.linux.board.PROGRESS_CHECK_NS", 150 * MS)
     board = start(CARD.replace("offset = 1", "offset = 1, max_age_ms = 200"))
