@@ -21,8 +21,10 @@ def main(backend: str, links: str, home: str, role: str, pipe: str) -> int:
     lifeline = Lifeline(int(pipe))
     try:
         from lineside_boards.maintenance.plan import Plan
+        from lineside_boards.maintenance.retired_keys import held_unless_signed
 
         plan = Plan.launched(Home(Path(home)), Role(role), backend, json.loads(links))
+        plan = held_unless_signed(plan, Home(Path(home)))
         if backend == "sim" or plan.role is Role.RESCUE:
             from lineside_tools.onboard import on_sim
 

@@ -10,7 +10,8 @@ import json
 import lzma
 import re
 import tarfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from lineside_firmware.maintenance.protocol import RefusedError
@@ -37,6 +38,10 @@ class Manifest(NamedTuple):
     size: int
     sha256: str
     """This and `size` are of the archive."""
+    packages: Sequence[str] = ()
+    """Those that it carries besides Lineside, each with its version."""
+    compiled: Mapping[str, str] = {}
+    """The wheel's tag of each of those that runs only on some computers."""
 
 
 class Head(NamedTuple):
@@ -45,6 +50,11 @@ class Head(NamedTuple):
     signature: bytes
     text: bytes
 
+    @property
+    def sha256(self) -> str:
+        """Of all that is signed, so it stays the same when another key signs the bundle."""
+        return hashlib.sha256(self.signed).hexdigest()
+
 
 def version_key(version: str) -> tuple[int, ...]:
     return (*map(int, version.split(".")), 0, 0)[:3]
@@ -52,19 +62,34 @@ def version_key(version: str) -> tuple[int, ...]:
 
 def assemble(about: Mapping[str, Any], files: Mapping[str, bytes], sign: Callable[[bytes], bytes]) -> bytes:
     """The same files and key always give the same bytes."""
+    return seal(about, pack(files), sign)
+
+
+def pack(files: Mapping[str, bytes]) -> bytes:
+    """Return an archive. A board repeats this to apply a patch, so a change here makes patches fail."""
     with tarfile.open(fileobj=(raw := io.BytesIO()), mode="w") as tar:
         for name in sorted(files):
             entry = tarfile.TarInfo(name)
             entry.size = len(files[name])
             tar.addfile(entry, io.BytesIO(files[name]))
     filters = [{"id": lzma.FILTER_LZMA2, "dict_size": 1 << 20}]
-    return seal(about, lzma.compress(raw.getvalue(), filters=filters), sign)
+    return lzma.compress(raw.getvalue(), filters=filters)
 
 
 def seal(about: Mapping[str, Any], archive: bytes, sign: Callable[[bytes], bytes]) -> bytes:
     manifest = {**about, "size": len(archive), "sha256": hashlib.sha256(archive).hexdigest()}
     signed = b"%s%d\n%s\n" % (MAGIC, FORMAT, json.dumps(manifest).encode())
     return signed + base64.b64encode(sign(signed)) + b"\n" + archive
+
+
+def signed_again(data: bytes, sign: Callable[[bytes], bytes]) -> bytes:
+    """Return the same bundle, with another key's signature in place of its own."""
+    head = read_head(data)
+    return head.signed + base64.b64encode(sign(head.signed)) + b"\n" + data[len(head.text) :]
+
+
+def is_plain_path(name: str) -> bool:
+    return bool(_PATH.fullmatch(name))
 
 
 def read_head(data: bytes) -> Head:
@@ -79,7 +104,7 @@ def read_head(data: bytes) -> Head:
     try:
         first, text, signature, _ = lines
         fields = json.loads(text)
-        manifest = Manifest(*(fields[name] for name in Manifest._fields))
+        manifest = Manifest(**{name: fields[name] for name in Manifest._fields if name in fields})
         if not _is_well_formed(manifest):
             raise ValueError
         signed = b"%s\n%s\n" % (first, text)
@@ -99,15 +124,7 @@ def read_files(data: bytes) -> dict[str, bytes]:
         raise RefusedError(f"the bundle is cut short, by {size - len(archive)} bytes")
     if hashlib.sha256(archive).hexdigest() != head.manifest.sha256:
         raise RefusedError("the bundle has been altered: its contents do not match its checksum")
-    try:
-        unpacker = lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=128 << 20)
-        raw = unpacker.decompress(archive, MAX_UNPACKED_BYTES + 1)
-        if len(raw) > MAX_UNPACKED_BYTES:
-            raise RefusedError(f"the bundle is too large: it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB")
-        with tarfile.open(fileobj=io.BytesIO(raw), mode="r:") as tar:
-            files = _members(tar, raw)
-    except (lzma.LZMAError, tarfile.TarError, ValueError, OverflowError) as error:
-        raise RefusedError(f"the bundle's archive cannot be read: {error}") from None
+    files = unpack(archive)
     folders = {name[: slash.start()] for name in files for slash in re.finditer("/", name)}
     if both := sorted(folders & files.keys()):
         raise RefusedError(f"the bundle has {both[0]!r} as a file and as a folder")
@@ -116,11 +133,24 @@ def read_files(data: bytes) -> dict[str, bytes]:
     return files
 
 
+def unpack(archive: bytes) -> dict[str, bytes]:
+    """Return an archive's files by path. Its size is limited, and none of them can lead out of a slot."""
+    try:
+        unpacker = lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=128 << 20)
+        raw = unpacker.decompress(archive, MAX_UNPACKED_BYTES + 1)
+        if len(raw) > MAX_UNPACKED_BYTES:
+            raise RefusedError(f"the bundle is too large: it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB")
+        with tarfile.open(fileobj=io.BytesIO(raw), mode="r:") as tar:
+            return _members(tar, raw)
+    except (lzma.LZMAError, tarfile.TarError, ValueError, OverflowError) as error:
+        raise RefusedError(f"the bundle's archive cannot be read: {error}") from None
+
+
 def _members(tar: tarfile.TarFile, raw: bytes) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     for entry in tar:
         name = entry.name
-        if not _PATH.fullmatch(name):
+        if not is_plain_path(name):
             raise RefusedError(f"the bundle's path {name[:120]!r} is not a plain one inside its slot")
         if not entry.isreg() or entry.issparse():
             raise RefusedError(
@@ -135,11 +165,13 @@ def _members(tar: tarfile.TarFile, raw: bytes) -> dict[str, bytes]:
 
 
 def _is_well_formed(manifest: Manifest) -> bool:
-    kind, version, python, requires, for_devices, size, sha256 = manifest
+    lists = (manifest.requires, manifest.requires_for_devices, manifest.packages or [])
+    if not (all(type(each) is list for each in lists) and isinstance(manifest.compiled, Mapping)):
+        return False
+    texts = [manifest.type, manifest.version, manifest.python, manifest.sha256, *manifest.compiled.values()]
     return (
-        type(requires) is type(for_devices) is list
-        and all(type(text) is str for text in (kind, version, python, sha256, *requires, *for_devices))
-        and bool(VERSION.fullmatch(version))
-        and type(size) is int
-        and size > 0
+        all(type(text) is str for text in chain(texts, *lists))
+        and bool(VERSION.fullmatch(manifest.version))
+        and type(manifest.size) is int
+        and manifest.size > 0
     )

@@ -21,7 +21,10 @@ EVENTS_MARGIN = Room(size=64 << 10, files=8)
 
 @dataclass(frozen=True)
 class Unit:
-    """What belongs to one piece of hardware, whichever bundle it runs."""
+    """What belongs to one piece of hardware, whichever bundle it runs.
+
+    It can gain no field, since the first release's code reads it after a downgrade and in a rescue.
+    """
 
     type: str
     serial: str
@@ -31,6 +34,7 @@ class Unit:
     board_file: str = ""
     """The one that it was provisioned with. Its `[maintenance]` table serves while the board is blank."""
     site_key: str = field(default="", repr=False)
+    """The key that unlocks it: one derived for this board, or the site key itself on an older board."""
     signer: str = ""
     """The public key that bundles must be signed for. Both keys are in hex."""
 
@@ -44,6 +48,10 @@ class Home:
         """What commands have changed, by the port that took them."""
         self.unsent = Sealed(folder / "unsent", self.disk)
         """The events that wait for a broker."""
+        self.rotations = Sealed(folder / "rotations", self.disk)
+        """The IDs of the `retired` keys, and the `signatures` that later keys gave the running bundle."""
+        self.prepared_seeds = folder / "prepared-seeds"
+        """For testers of the first release."""
         self.recorder = folder / "recorder"
         self.incoming = folder / "incoming"
         """As much of a bundle as has arrived."""

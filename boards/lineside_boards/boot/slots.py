@@ -125,10 +125,14 @@ class Slots:
             raise RefusedError(f"slot {setup.slot} fails its checksum")
         return data
 
+    def folder(self, slot: str) -> Path:
+        """Return where a slot's bundle is unpacked."""
+        return self.home.folder / f"slot-{slot}"
+
     def idle_room(self) -> Room:
         """Return what the slot that is not in use takes up, which a new bundle frees."""
         slot = self._idle_slot()
-        return unpacking.room_taken(self._path(slot), self._folder(slot))
+        return unpacking.room_taken(self._path(slot), self.folder(slot))
 
     def take_incoming(self) -> str:
         """Move the bundle that has arrived into the slot that is not in use, and return that slot."""
@@ -206,7 +210,7 @@ class Slots:
         """Empty the slot of a version that failed, so that it takes no room and no launcher can start it."""
         if failed.slot == self._idle_slot():
             self.home.disk.discard(self._path(failed.slot))
-            unpacking.discard(self._folder(failed.slot))
+            unpacking.discard(self.folder(failed.slot))
 
     def _fall_back(self, state: State, damage: str) -> Choice:
         """Older firmware was not commissioned for today's railway, so it waits in maintenance."""
@@ -239,15 +243,12 @@ class Slots:
     def _code(self, setup: Setup) -> Path | None:
         if setup.slot == INSTALLED:
             return None
-        unpacking.ensure(self.bundle(setup), folder := self._folder(setup.slot))
+        unpacking.ensure(self.bundle(setup), folder := self.folder(setup.slot))
         return folder
 
     def _idle_slot(self) -> str:
         current = self._stored().current
         return "b" if current and current.slot == "a" else "a"
-
-    def _folder(self, slot: str) -> Path:
-        return self.home.folder / f"slot-{slot}"
 
     def _path(self, slot: str) -> Path:
         return self.home.folder / f"slot-{slot}.bundle"

@@ -9,7 +9,6 @@ import py_compile
 import shutil
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from lineside_boards.boot import bundle
@@ -21,11 +20,18 @@ _BYTECODE_RATIO = 2.25
 """Bytecode's size over its source's. Lineside's own is 2.1."""
 
 
+def holds(data: bytes, folder: Path) -> bool:
+    """Return whether the folder is still as it was when that bundle was unpacked in it."""
+    try:
+        return (folder / _STAMP).read_bytes() == _digest(data, folder)
+    except OSError:
+        return False
+
+
 def ensure(data: bytes, folder: Path) -> None:
     """Unpack the bundle, unless the folder already holds it. A failure leaves no folder."""
-    with suppress(OSError):
-        if (folder / _STAMP).read_bytes() == _digest(data, folder):
-            return
+    if holds(data, folder):
+        return
     files = bundle.read_files(data)
     discard(folder)
     try:

@@ -19,8 +19,20 @@ from udsoncan.services.ReadDataByIdentifier import ReadDataByIdentifier
 
 from lineside_boards.client.connection import connect
 from lineside_boards.options.link import Link
-from lineside_firmware.maintenance.protocol import DEFLATE, Did, Nrc, RefusedError, Routine, answer
+from lineside_firmware.maintenance.access import DELAY_NS
+from lineside_firmware.maintenance.protocol import (
+    DEFLATE,
+    Did,
+    Level,
+    Nrc,
+    RefusedError,
+    Routine,
+    answer,
+    board_key,
+    key_id,
+)
 from lineside_firmware.maintenance.server import DEFAULT, EXTENDED
+from lineside_hal.ports import SECOND
 
 T = TypeVar("T")
 
@@ -132,11 +144,20 @@ class Tester:
 
         The board logs `who` with each change, or else this computer's user.
         """
-        if not self._unlocked:
-            self._client.change_session(EXTENDED)
-            seed = self._client.request_seed(1, (who or whoami()).encode()[:64]).service_data.seed
-            self._client.send_key(2, answer(key, seed))
-            self._unlocked = True
+        if self._unlocked:
+            return
+        self._client.change_session(EXTENDED)
+        name, own_key = (who or whoami()).encode()[:64], board_key(key, self.serial)
+        if (held := self._key_id()) is not None:
+            self._answer(Level.BOARD_KEY, key if held == key_id(key) else own_key, name)
+        else:
+            self._unlock_first_release(key, own_key, name)
+        self._unlocked = True
+
+    @property
+    def serial(self) -> str:
+        """The serial number of the board that has answered."""
+        return (self._serial or b"").decode(errors="replace").rstrip()
 
     def run(self, routine: Routine, **arguments: object) -> Any:
         result = self._client.start_routine(routine, json.dumps(arguments).encode())
@@ -158,6 +179,29 @@ class Tester:
 
     def clear_troubles(self) -> None:
         self._client.clear_dtc()
+
+    def _key_id(self) -> bytes | None:
+        """Return the name of the key that the board holds. The first release's firmware does not say."""
+        try:
+            return self._value(Did.KEY_ID)
+        except exceptions.NegativeResponseException:
+            return None
+
+    def _answer(self, level: Level, key: bytes, name: bytes) -> None:
+        seed = self._client.request_seed(level, name).service_data.seed
+        self._client.send_key(level + 1, answer(key, seed))
+
+    def _unlock_first_release(self, site_key: bytes, own_key: bytes, name: bytes) -> None:
+        """Such firmware mostly holds the site key. After a downgrade, or in a rescue, it may have its own."""
+        try:
+            self._answer(Level.SITE_KEY, site_key, name)
+        except exceptions.NegativeResponseException as refusal:
+            if refusal.response.code == Nrc.TOO_MANY_ATTEMPTS:
+                time.sleep(DELAY_NS / SECOND)
+                self._client.change_session(EXTENDED)
+            elif refusal.response.code != Nrc.WRONG_KEY:
+                raise
+            self._answer(Level.SITE_KEY, own_key, name)
 
     def _reconnect(self) -> None:
         self._connection.open()

@@ -79,6 +79,13 @@ SERVICE_EVENTS = (
         ended_by="shutdown",
     ),
     EventType(
+        "retired-key",
+        "At its start, the board found its bundle signed only with a retired key, and went into maintenance.",
+        code=0x020008,
+        priority=Priority.HIGH,
+        title=Phrase("Firmware signed with a retired key", "Firmware firmado con una clave retirada"),
+    ),
+    EventType(
         "link-down",
         "A maintenance link does not open. It is tried again every 0.5 s.",
         subject="{link}",
@@ -112,6 +119,10 @@ CHANGE_EVENTS = (
     EventType(
         "provisioned",
         "The board was given its identity and its keys.",
+    ),
+    EventType(
+        "keys-rotated",
+        "A tester replaced the board's keys.",
     ),
     EventType(
         "maintenance-on",

@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from lineside_boards.board_file import parse_board
 from lineside_boards.boot.disk import cause
 from lineside_boards.boot.home import Home
-from lineside_boards.boot.slots import Role, Setup, Trial
+from lineside_boards.boot.slots import INSTALLED, Role, Setup, Trial
 from lineside_boards.maintenance import settings
 from lineside_boards.maintenance.commands import Commands
 from lineside_boards.maintenance.incoming import IncomingBundle
@@ -24,8 +24,12 @@ from lineside_boards.maintenance.parts import Parts
 from lineside_boards.reading import InputError
 from lineside_boards.reading.toml import MAX_BYTES
 from lineside_boards.recorder.tap import Mode
+from lineside_firmware.maintenance.access import Gate
 from lineside_firmware.maintenance.protocol import Nrc, RefusedError, Routine
 from lineside_firmware.maintenance.server import Session
+
+if TYPE_CHECKING:
+    from lineside_boards.maintenance.rotation import Rotation
 
 SETTLE_S = 5
 """Long enough for the slowest loop to obey, and for its permissions to lapse."""
@@ -36,8 +40,10 @@ Arguments = dict[str, Any]
 
 
 class Changes:
-    def __init__(self, parts: Parts, commands: Commands) -> None:
+    def __init__(self, parts: Parts, commands: Commands, gate: Gate) -> None:
         self._parts = parts
+        self._gate = gate
+        self._rotation: Rotation | None = None
         self._commands = commands
         self._bundle = IncomingBundle(parts)
         self._config = bytearray()
@@ -66,6 +72,8 @@ class Changes:
             Routine.INSTALL: self._install,
             Routine.CONFIGURE: self._configure,
             Routine.COMMAND: self._commands.run,
+            Routine.BEGIN_ROTATION: self._begin_rotation,
+            Routine.ROTATE_KEYS: self._rotate_keys,
         }
         return routines[routine](arguments, session) or {}
 
@@ -149,6 +157,7 @@ class Changes:
             raise RefusedError("the board is blank; flash a bundle first", Nrc.CONDITIONS)
         if not self._home.held and parts.view.mode is Mode.IN_SERVICE:
             return
+        self._require_signed(parts.plan.setup)
         # A loop that has stalled could not obey, and its next start would then be in service.
         self._wait(lambda: parts.view.is_fresh, "it is cycling, so the board stays in maintenance")
         with parts.journal.changing("maintenance-off", f"returned to service by {session.who}"):
@@ -167,6 +176,16 @@ class Changes:
         except RefusedError as error:
             self._hold_again(error)
 
+    def _require_signed(self, setup: Setup) -> None:
+        """Refuse to put a bundle in service that only a retired key signed."""
+        from lineside_boards.maintenance import signing
+
+        signer = bytes.fromhex(self._parts.unit.signer)
+        if setup.slot != INSTALLED:
+            signing.check_slot(self._parts.store, setup, signer)
+        with suppress(OSError):
+            signing.forget_retired_slot(self._parts.store, signer)
+
     def _hold_again(self, failure: RefusedError) -> NoReturn:
         """Take back a release that the loop has not obeyed, so that it cannot take effect later."""
         self._parts.order(Order.MODE, Mode.MAINTENANCE)
@@ -180,9 +199,24 @@ class Changes:
         self._receiver = None
         return self._bundle.offer(arguments)
 
-    def _install(self, arguments: Arguments, session: Session) -> None:
+    def _begin_rotation(self, _: Arguments, session: Session) -> Arguments:
+        from lineside_boards.maintenance.rotation import Rotation
+
+        self._rotation = Rotation(self._parts, self._gate, self.require_safe)
+        return {"share": self._rotation.exchange.share.hex()}
+
+    def _rotate_keys(self, arguments: Arguments, session: Session) -> None:
+        rotation, self._rotation = self._rotation, None
+        if rotation is None:
+            raise RefusedError("no rotation has been begun", Nrc.SEQUENCE)
+        self._require_settled()
+        rotation.carry_out(arguments, session.who)
+
+    def _install(self, arguments: Arguments, session: Session) -> Arguments:
         self._bundle.require_whole()
         self._receiver = None
+        if not self._bundle.rebuild():
+            return {"needs_whole": True}
         old, resets = self._parts.slots().current, arguments.get("reset_config") is True
         try:
             new = self._bundle.finish()
@@ -200,6 +234,7 @@ class Changes:
             raise RefusedError(str(error)) from None
         finally:
             self._bundle.discard()
+        return {}
 
     def _configure(self, arguments: Arguments, session: Session) -> None:
         current, unit = self._parts.slots().current, self._parts.plan.unit

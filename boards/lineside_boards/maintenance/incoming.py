@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from lineside_boards.boot import bundle, unpacking
 from lineside_boards.boot.disk import Room
 from lineside_boards.boot.home import BULK_MARGIN, Home
+from lineside_boards.maintenance import patches
 from lineside_boards.maintenance.parts import Parts
 from lineside_firmware.maintenance.protocol import Nrc, RefusedError
 
@@ -13,10 +14,17 @@ from lineside_firmware.maintenance.protocol import Nrc, RefusedError
 class Offer(NamedTuple):
     head: bundle.Head
     downgrade: bool
+    patch_bytes: int = 0
+    """The size of the patch that comes in place of the whole bundle, if one does."""
+
+    @property
+    def whole_bytes(self) -> int:
+        return len(self.head.text) + self.head.manifest.size
 
     @property
     def size(self) -> int:
-        return len(self.head.text) + self.head.manifest.size
+        """How much is to be sent."""
+        return self.patch_bytes or self.whole_bytes
 
 
 class Arrival(NamedTuple):
@@ -41,9 +49,14 @@ class IncomingBundle:
         size, files = (arguments.get(key, 0) for key in ("unpacked_bytes", "unpacked_files"))
         if not all(type(each) is int and 0 <= each < 1 << 40 for each in (size, files)):
             raise RefusedError("unpacked_bytes and unpacked_files must be whole numbers", Nrc.OUT_OF_RANGE)
+        patch_bytes = arguments.get("patch_bytes", 0)
+        if type(patch_bytes) is not int or not 0 <= patch_bytes <= offer.whole_bytes:
+            raise RefusedError(
+                "patch_bytes must be a whole number, up to the bundle's size", Nrc.OUT_OF_RANGE
+            )
         arrived = self._arrived()
-        self._require_room(offer.size - len(arrived), Room(size=size, files=files))
-        self._offer = offer
+        self._require_room(offer.whole_bytes - len(arrived), Room(size=size, files=files))
+        self._offer = offer._replace(patch_bytes=patch_bytes)
         return {"received": len(arrived), "sha256": hashlib.sha256(arrived).hexdigest()}
 
     def begin(self, size: int, resume: bool) -> int:
@@ -63,6 +76,15 @@ class IncomingBundle:
     def require_whole(self) -> None:
         if len(self._arrived()) < self._offered().size:
             raise RefusedError("not all of the bundle has been sent", Nrc.SEQUENCE)
+
+    def rebuild(self) -> bool:
+        """Turn a patch that has arrived into its bundle. Return whether the bundle is then here."""
+        offer = self._offered()
+        if offer.patch_bytes:
+            whole = patches.apply(self._arrived(), self._parts.running_files(), offer.head)
+            self._offer = offer._replace(patch_bytes=0) if whole else None
+            self.write(whole or b"", at=0)
+        return self._offer is not None
 
     def finish(self) -> Arrival:
         """Check all that has arrived. The offer ends here."""
@@ -89,7 +111,7 @@ class IncomingBundle:
 
         plan, current = self._parts.plan, self._parts.slots().current
         running = current.version if current else None
-        admit(offer.head, plan.unit, running, downgrade=offer.downgrade, devices=plan.backend != "sim")
+        admit(offer.head, self._parts.unit, running, downgrade=offer.downgrade, devices=plan.backend != "sim")
 
     def _require_room(self, unsent_bytes: int, unpacked: Room) -> None:
         """What the idle slot takes is freed only after the transfer, so it counts only toward unpacking."""

@@ -1,17 +1,20 @@
 """What the pieces of the service share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from lineside_boards.board import Board
-from lineside_boards.boot.home import Home
-from lineside_boards.boot.slots import Role, Slots, State
+from lineside_boards.boot import bundle
+from lineside_boards.boot.home import Home, Unit
+from lineside_boards.boot.slots import INSTALLED, Role, Slots, State
 from lineside_boards.maintenance.journal import Journal
 from lineside_boards.maintenance.links.listeners import Listener
 from lineside_boards.maintenance.orders import Order
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.maintenance.view import View
+from lineside_firmware.maintenance.protocol import RefusedError
 
 
 @dataclass
@@ -23,6 +26,12 @@ class Parts:
     journal: Journal
     order: Callable[[Order, object], None]
     listeners: list[Listener] = field(default_factory=list)
+    unit: Unit = field(init=False)
+    """The board's identity, with the keys that are in force. The plan's may have been replaced since."""
+
+    def __post_init__(self) -> None:
+        stored = self.home.unit() if self.home else None
+        self.unit = stored or replace(self.plan.unit, site_key="", signer="")
 
     @cached_property
     def store(self) -> Slots:
@@ -33,6 +42,13 @@ class Parts:
     def slots(self) -> State:
         """Read afresh each time, since the launcher writes it too."""
         return self.store.state() if self.home else State(self.plan.setup)
+
+    def running_files(self) -> dict[str, bytes]:
+        """Return the files of the bundle that the board has. There are none if it is blank or damaged."""
+        if (setup := self.slots().current) is not None and setup.slot != INSTALLED:
+            with suppress(RefusedError):
+                return bundle.read_files(self.store.bundle(setup))
+        return {}
 
     def standing(self) -> str:
         """Return a sentence that says what a change that failed has left."""

@@ -41,6 +41,8 @@ class Plan:
     handover: Handover = field(default_factory=Handover)
     rollback: Rollback | None = None
     """Of a trial that failed before this start, if the disk could not record that."""
+    is_retired: bool = False
+    """Whether this start was kept out of service, since only a retired key signed its bundle."""
 
     @classmethod
     def homeless(cls, board: Board, text: str, backend: str, address: int, listen: list[str]) -> Self:

@@ -5,15 +5,19 @@ import math
 import secrets
 import struct
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 from lineside_boards.board_file import parse_board
+from lineside_boards.boot import bundle
 from lineside_boards.boot.slots import Setup
-from lineside_boards.maintenance import settings
+from lineside_boards.maintenance import patches, settings
+from lineside_boards.maintenance.integrity import may_enter_service
 from lineside_boards.maintenance.parts import Parts
 from lineside_boards.maintenance.selftest import self_test
-from lineside_firmware.maintenance.protocol import Did, Nrc, RefusedError
+from lineside_firmware.maintenance.protocol import Did, Nrc, RefusedError, key_id
 from lineside_firmware.maintenance.troubles import Entry
 
 _NAME_BYTES, _LONG_BYTES = 32, 64
@@ -31,6 +35,7 @@ class Reads:
             "status": self._status,
             "settings": self._settings,
             "selftest": lambda: self._status() | {"checks": [each._asdict() for each in self_test(parts)]},
+            "signature": lambda: {"is_good": may_enter_service(parts)},
             "recorder": parts.journal.segments,
         }
 
@@ -48,6 +53,8 @@ class Reads:
                 return self._tag
             case Did.PORT_COUNT:
                 return len(self._ports).to_bytes(2)
+            case Did.KEY_ID:
+                return self._key_id()
             case Did.BUNDLE_SHA256:
                 return _padded(setup.sha256, _LONG_BYTES)
             case Did.CONFIG_SHA256:
@@ -65,6 +72,8 @@ class Reads:
             return json.dumps(self._documents[name](), default=str).encode()
         if name in ("config", "bundled-config"):
             return (self._setup().config if name == "config" else self._setup().base).encode()
+        if name == patches.DIGESTS:
+            return patches.digests(self._parts.running_files())
         if (segment := self._parts.journal.segment(name)) is not None:
             return segment
         raise RefusedError(f"there is no file {name[:60]!r}", Nrc.OUT_OF_RANGE)
@@ -76,6 +85,16 @@ class Reads:
         if self._parts.plan.setup is None:
             raise RefusedError("the board is blank; flash a bundle first", Nrc.CONDITIONS)
         return self._parts.plan.setup
+
+    @cached_property
+    def _manifest_sha256(self) -> str | None:
+        if self._parts.home is not None and (setup := self._parts.plan.setup) is not None:
+            with suppress(RefusedError):
+                return bundle.read_head(self._parts.store.bundle(setup)).sha256
+        return None
+
+    def _key_id(self) -> bytes:
+        return key_id(bytes.fromhex(self._parts.unit.site_key))
 
     def _number(self, name: str) -> float:
         value, choices = self._parts.view.value(name), list(map(str, self._parts.view.specs[name].choices))
@@ -102,6 +121,9 @@ class Reads:
             "outcomes": [asdict(each) for each in slots.outcomes],
             "links": [str(each.link) for each in parts.listeners],
             "tag": self._tag.hex(),
+            "manifest_sha256": self._manifest_sha256,
+            "signer": parts.unit.signer,
+            "key_id": parts.unit.site_key and self._key_id().hex(),
         }
 
     def _status(self) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from lineside_boards.boot import bundle
-from lineside_boards.boot.slots import INSTALLED, Slots
+from lineside_boards.boot.slots import Slots
+from lineside_boards.maintenance.integrity import verify_code
 from lineside_boards.maintenance.parts import Parts
 from lineside_boards.recorder.tap import VITAL, Mode
 from lineside_firmware.maintenance.protocol import RefusedError
@@ -19,16 +19,6 @@ class Finding(NamedTuple):
 
 def _judged(name: str, problem: str, otherwise: str) -> Finding:
     return Finding(name, "failed", problem) if problem else Finding(name, "ok", otherwise)
-
-
-def verify_slot(parts: Parts) -> None:
-    """Refuse unless the running firmware's bundle is whole, and signed with the board's key."""
-    from lineside_boards.maintenance.signing import check_signature
-
-    if parts.home is None or parts.plan.setup is None or parts.plan.setup.slot == INSTALLED:
-        raise RefusedError("it has not been flashed from a signed bundle")
-    head = bundle.read_head(Slots(parts.home).bundle(parts.plan.setup))
-    check_signature(head, bytes.fromhex(parts.plan.unit.signer))
 
 
 def self_test(parts: Parts) -> Iterator[Finding]:
@@ -54,9 +44,7 @@ def self_test(parts: Parts) -> Iterator[Finding]:
 def _storage(parts: Parts) -> Iterator[Finding]:
     setup, home = parts.plan.setup, parts.home
     try:
-        verify_slot(parts)
-        assert setup is not None
-        yield Finding("firmware", "ok", f"version {setup.version} in slot {setup.slot} is whole and signed")
+        yield Finding("firmware", "ok", verify_code(parts))
     except RefusedError as error:
         yield Finding("firmware", "failed", str(error))
     if home is None:

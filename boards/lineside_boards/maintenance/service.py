@@ -19,6 +19,7 @@ from lineside_boards.maintenance.links.listeners import Listener
 from lineside_boards.maintenance.orders import Batch, Order
 from lineside_boards.maintenance.parts import Parts
 from lineside_boards.maintenance.plan import Plan
+from lineside_boards.maintenance.prepared_seeds import SeedFile
 from lineside_boards.maintenance.reads import Reads
 from lineside_boards.maintenance.trial import Judge
 from lineside_boards.maintenance.view import View
@@ -57,10 +58,11 @@ class Service:
             from lineside_boards.maintenance.reporter import Reporter
 
             self._reporter = Reporter(parts)
-        key = bytes.fromhex(plan.unit.site_key) or None
-        gate = Gate(key, time.monotonic_ns(), self._barred, home.count(WRONG_KEYS) if home else 0)
+        key = bytes.fromhex(parts.unit.site_key)
+        failures, seeds = (home.count(WRONG_KEYS), SeedFile(home, key)) if home else (0, None)
+        gate = Gate(key or None, time.monotonic_ns(), self._barred, failures, seeds)
         self._commands = Commands(parts)
-        self._server = Server(Reads(parts), Changes(parts, self._commands), gate, time.monotonic_ns)
+        self._server = Server(Reads(parts), Changes(parts, self._commands, gate), gate, time.monotonic_ns)
         self._one_at_a_time = threading.Lock()
         self._asked = self._stalled = False
         self._listen_by: float | None = time.monotonic() + FIRST_CYCLE_S
@@ -129,6 +131,10 @@ class Service:
             journal.event("record-gap", GAP_TEXT, shown=False)
         if plan.handover.loop_killed and not is_loss_logged:
             journal.event(LOOP_LOST, f"the last control loop did not shut down: {plan.handover.loop_killed}")
+        if plan.is_retired:
+            journal.event(
+                "retired-key", "the bundle is not signed with the board's key, so it stays out of service"
+            )
         if plan.role is Role.RESCUE and plan.setup is not None:
             text = f"version {plan.setup.version} cannot run, so only this service does"
             journal.event("rescue", ": ".join(filter(None, (text, plan.handover.rescue_reason))))

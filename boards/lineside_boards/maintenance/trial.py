@@ -3,10 +3,10 @@
 from importlib import import_module
 
 from lineside_boards.boot.slots import Trial
+from lineside_boards.maintenance.integrity import verify_slot
 from lineside_boards.maintenance.links.listeners import UNTRIED
 from lineside_boards.maintenance.orders import Order
 from lineside_boards.maintenance.parts import Parts
-from lineside_boards.maintenance.selftest import verify_slot
 from lineside_boards.options.link import parse_link
 from lineside_boards.recorder.tap import Mode
 from lineside_hal.ports import from_s

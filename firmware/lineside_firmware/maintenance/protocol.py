@@ -58,6 +58,7 @@ class Did(IntEnum):
     REASON = 0x0101
     TAG = 0x0102
     PORT_COUNT = 0x0103
+    KEY_ID = 0x0104
     FIRST_VALUE = 0x1000
     FIRST_NAME = 0x5000
     BUNDLE_SHA256 = 0xF181
@@ -77,6 +78,16 @@ class Routine(IntEnum):
     INSTALL = 0x0203
     CONFIGURE = 0x0204
     COMMAND = 0x0205
+    BEGIN_ROTATION = 0x0206
+    ROTATE_KEYS = 0x0207
+
+
+class Level(IntEnum):
+    """The sub-functions that ask for a seed. The next number carries the answer."""
+
+    SITE_KEY = 1
+    """The first release's, which its testers answer with the site key itself."""
+    BOARD_KEY = 3
 
 
 class RefusedError(Exception):
@@ -90,3 +101,13 @@ class RefusedError(Exception):
 def answer(site_key: bytes, seed: bytes) -> bytes:
     """The response to a challenge."""
     return hmac.digest(site_key, b"lineside-unlock" + seed, "sha256")
+
+
+def board_key(site_key: bytes, serial: str) -> bytes:
+    """Return the key that one board holds. Neither the site key nor another board's follows from it."""
+    return hmac.digest(site_key, b"lineside-board" + serial.encode(), "sha256")
+
+
+def key_id(key: bytes) -> bytes:
+    """Return a public name for a key, so that a tester can tell which one a board holds without a try."""
+    return hmac.digest(key, b"lineside-key-id", "sha256")[:8]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from lineside_firmware.maintenance.access import Gate
+from lineside_firmware.maintenance.access import Challenge, Gate
 from lineside_firmware.maintenance.protocol import (
     DEFLATE,
     MAX_MESSAGE,
@@ -14,6 +14,7 @@ from lineside_firmware.maintenance.protocol import (
     POSITIVE,
     SEED_BYTES,
     Did,
+    Level,
     Nrc,
     RefusedError,
     Routine,
@@ -33,6 +34,10 @@ _ADD, _REPLACE, _READ, _RESUME = 1, 3, 4, 6
 _WITH_FUNCTION = {
     *(Service.SESSION, Service.RESET, Service.READ_TROUBLES),
     *(Service.SECURITY, Service.ROUTINE, Service.TESTER_PRESENT),
+}
+_ALSO_IN_SERVICE = {
+    *(Routine.ENTER, Routine.LEAVE, Routine.COMMAND),
+    *(Routine.BEGIN_ROTATION, Routine.ROTATE_KEYS),
 }
 
 
@@ -74,7 +79,9 @@ class Session:
     """The longest message that the link carries in reasonable time."""
     kind: int = DEFAULT
     unlocked: bool = False
-    seed: bytes | None = None
+    challenge: Challenge | None = None
+    key_number: int = 0
+    """Which of the board's keys unlocked it."""
     tester: str = ""
     reason: str = ""
     heard_at: Nanos = 0
@@ -85,7 +92,7 @@ class Session:
         return f"{self.tester or 'a tester'} over {self.link}"
 
     def begin(self, kind: int) -> None:
-        self.kind, self.unlocked, self.seed, self.transfer = kind, False, None, None
+        self.kind, self.unlocked, self.challenge, self.transfer = kind, False, None, None
 
 
 class Server:
@@ -115,6 +122,8 @@ class Server:
         service, body = request[0], request[1:]
         if session.kind != DEFAULT and self._clock() - session.heard_at > IDLE_NS:
             session.begin(DEFAULT)
+        if session.unlocked and session.key_number != self._gate.key_number:
+            session.begin(session.kind)
         silent = False
         if service in _WITH_FUNCTION and body:
             silent, body = bool(body[0] & _SILENT), bytes([body[0] & ~_SILENT]) + body[1:]
@@ -155,18 +164,19 @@ class Server:
     def _security(self, session: Session, body: bytes) -> bytes:
         if session.kind == DEFAULT:
             raise RefusedError("unlocking needs the extended or the programming session", Nrc.WRONG_SESSION)
-        if _function(body, {1: None, 2: None}) == 1:
+        function = _function(body, {number: None for level in Level for number in (level, level + 1)})
+        if function in list(Level):
             if session.unlocked:
-                return b"\1" + bytes(SEED_BYTES)
-            session.seed = self._gate.challenge(self._clock())
+                return body[:1] + bytes(SEED_BYTES)
+            session.challenge = self._gate.challenge(Level(function), self._clock())
             session.tester = "".join(filter(str.isprintable, body[1:65].decode(errors="replace")))
-            return b"\1" + session.seed
-        seed, session.seed = session.seed, None
-        if seed is None:
+            return body[:1] + session.challenge.seed
+        challenge, session.challenge = session.challenge, None
+        if challenge is None or function != challenge.level + 1:
             raise RefusedError("ask for a seed first; each takes one answer", Nrc.SEQUENCE)
-        self._gate.check(seed, body[1:], self._clock())
-        session.unlocked = True
-        return b"\2"
+        self._gate.check(challenge, body[1:], self._clock())
+        session.unlocked, session.key_number = True, self._gate.key_number
+        return body[:1]
 
     def _read(self, session: Session, body: bytes) -> bytes:
         _require_format(len(body) > 0 and len(body) % 2 == 0)
@@ -209,7 +219,7 @@ class Server:
         _require_format(len(body) >= 3)
         if (number := int.from_bytes(body[1:3])) not in list(Routine):
             raise RefusedError(f"there is no routine {number:#06x}", Nrc.OUT_OF_RANGE)
-        self._authorise(session, safe=number not in (Routine.ENTER, Routine.LEAVE, Routine.COMMAND))
+        self._authorise(session, safe=number not in _ALSO_IN_SERVICE)
         try:
             arguments = json.loads(body[3:] or b"{}")
         except (ValueError, RecursionError):

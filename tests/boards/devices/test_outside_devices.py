@@ -72,11 +72,11 @@ def test_check_shows_it_and_it_is_written_out_with_its_type(cli, board_file):
 
 
 @pytest.mark.parametrize(("name", "required"), [("ina219", True), ("lm75", False)])
-def test_a_bundle_requires_the_package_only_if_the_board_uses_it(mocker, name, required):
+def test_a_bundle_carries_the_package_only_if_the_board_uses_it(mocker, name, required):
     mocker.patch.object(building, "code_files", return_value={})
     text = f'format = 1\n{ECHO}[devices.it]\ntype = "{name}"'
     data = building.build(parse_board(text, "board"), text, "1", bytes)
-    assert ("monitors==1.2" in bundle.read_head(data).manifest.requires) == required
+    assert ("monitors==1.2" in bundle.read_head(data).manifest.packages) == required
 
 
 @pytest.mark.parametrize("name", ["lm75", "LM75"])

@@ -3,6 +3,7 @@
 import io
 import json
 import lzma
+import random
 import subprocess
 import sys
 import tarfile
@@ -109,7 +110,8 @@ def test_what_only_devices_need_is_not_asked_of_the_simulator(board, site):
 
 def test_a_transfer_resumes_only_from_bytes_that_are_right(board, home, site):
     for version, there, expected in (("3", lambda data: data[:300], 300), ("4", lambda data: bytes(300), 0)):
-        home.incoming.write_bytes(there(data := site.stub(version)))
+        filler = {"filler": random.Random(version).randbytes(3000)}  # So that a patch would save too little.
+        home.incoming.write_bytes(there(data := site.stub(version, files=filler)))
         changing.flash(board.tester, site.key, data, (sent := []).append)
         assert (sent[0], running(home)[0]) == (expected, version)
 

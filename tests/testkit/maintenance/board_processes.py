@@ -20,7 +20,7 @@ from lineside_boards.boot import bundle
 from lineside_boards.client.tester import Tester
 from lineside_boards.maintenance.links import doip
 from lineside_boards.options.link import parse_link
-from lineside_tools.bundles import building, keys
+from lineside_tools.bundles import building, keys, permits
 from testkit.processes import LINESIDE
 
 # It has no pin and no watchdog, so it is harmless on the Linux back end too.
@@ -57,8 +57,8 @@ def free_tcp_link():
 
 
 class Site:
-    def __init__(self, folder):
-        keys.generate(folder)
+    def __init__(self, folder, replaces=None):
+        permits.generate_successor(folder, replaces.folder) if replaces else keys.generate(folder)
         self.folder, self.key, self.sign = folder, keys.site_key(folder), keys.signing_key(folder).sign
 
     @functools.cache  # noqa: B019 - there is one site for a whole run
@@ -95,15 +95,16 @@ class Site:
 class BoardProcess:
     """`lineside run`, with its output in files."""
 
-    def __init__(self, folder, *args, link=None):
+    def __init__(self, folder, *args, link=None, environment=None):
+        self._environment = environment and os.environ | environment
         self.link, self._folder = link or free_tcp_link(), Path(folder)
-        self._command = [*LINESIDE, "run", *map(str, args), "--listen", self.link]
+        self.command = [*LINESIDE, "run", *map(str, args), "--listen", self.link]
         self.start()
 
     def start(self):
         with (self._folder / "out").open("a") as out, (self._folder / "err").open("a") as err:
             self.process = subprocess.Popen(
-                self._command, stdin=subprocess.PIPE, stdout=out, stderr=err, text=True
+                self.command, stdin=subprocess.PIPE, stdout=out, stderr=err, text=True, env=self._environment
             )
 
     def stop(self):

@@ -9,11 +9,18 @@ from typing import Any
 
 from lineside_boards.boot import bundle, unpacking
 from lineside_boards.client.tester import Tester
+from lineside_boards.maintenance import patches
 from lineside_firmware.maintenance.protocol import Nrc, RefusedError, Routine
 
 POLL_S = 0.25
+REBUILD_S = 60
+"""How long a slow board may take to make a bundle from a patch."""
 
 About = dict[str, Any]
+
+
+class RolledBackError(RefusedError):
+    """The board took a change, which then failed its trial."""
 
 
 def settled(tester: Tester) -> About:
@@ -29,21 +36,41 @@ def flash(
     *,
     downgrade: bool = False,
     reset_config: bool = False,
+    sending: Callable[[int], None] = lambda size: None,
 ) -> About:
+    """Send a bundle, or a patch for it. `sending` is told how many bytes `progress` will count up to."""
     # With this the board can refuse for lack of room before the transfer. A bad bundle is for it to name.
-    room = {}
+    room, files = {}, {}
     with suppress(RefusedError):
-        needed = unpacking.room_needed(bundle.read_files(data))
+        needed = unpacking.room_needed(files := bundle.read_files(data))
         room = {"unpacked_bytes": needed.size, "unpacked_files": needed.files}
 
+    def send(patch: bytes) -> None:
+        head, payload = bundle.read_head(data).text.decode(errors="replace"), patch or data
+        there = tester.run(Routine.OFFER, head=head, downgrade=downgrade, patch_bytes=len(patch), **room)
+        resume = hashlib.sha256(payload[: there["received"]]).hexdigest() == there["sha256"]
+        sending(len(payload))
+        tester.write("bundle", payload, resume, progress)
+
     def submit() -> None:
-        head = bundle.read_head(data).text.decode(errors="replace")
-        there = tester.run(Routine.OFFER, head=head, downgrade=downgrade, **room)
-        resume = hashlib.sha256(data[: there["received"]]).hexdigest() == there["sha256"]
-        tester.write("bundle", data, resume, progress)
+        if files and (patch := _patch(tester, files, worth_bytes=len(data) // 2)):
+            send(patch)
+            files.clear()  # A patch gets one try, even if the answer is lost.
+            tester.allow(REBUILD_S)
+            if not tester.run(Routine.INSTALL, reset_config=reset_config).get("needs_whole"):
+                return
+        send(b"")
         tester.run(Routine.INSTALL, reset_config=reset_config)
 
     return _change(tester, key, submit, "bundle_sha256", data)
+
+
+def _patch(tester: Tester, files: dict[str, bytes], worth_bytes: int) -> bytes:
+    """Return a patch for the board's bundle, or nothing if it takes none or would save too little."""
+    if not json.loads(tester.read("about")).get("manifest_sha256"):
+        return b""
+    patch = patches.make(files, tester.read(patches.DIGESTS, deflate=False))
+    return patch if len(patch) < worth_bytes else b""
 
 
 def configure(tester: Tester, key: bytes, old: str, new: str) -> About:
@@ -75,7 +102,7 @@ def _change(tester: Tester, key: bytes, submit: Callable[[], None], field: str, 
                     left = (
                         f"has version {about['version']}, as before" if about["version"] else "is still blank"
                     )
-                    raise RefusedError(f"{outcome['text']}. The board {left}")
+                    raise RolledBackError(f"{outcome['text']}. The board {left}")
                 if outcome["number"] > seen and outcome["event"] == "kept":
                     return about
             tester.unlock(key)

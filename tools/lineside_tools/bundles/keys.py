@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,13 +20,15 @@ SIGNING, PUBLIC, SITE, LINK = "signing.key", "signing.pub", "site.key", "link.ke
 _PEM = serialization.Encoding.PEM
 
 
-def generate(folder: Path) -> None:
-    key = Ed25519PrivateKey.generate()
+def generate(folder: Path, more: Callable[[bytes, bytes], Mapping[str, bytes]] | None = None) -> None:
+    """Write new keys. `more` gets the public key and the site key, and returns files to add or replace."""
+    key, site = Ed25519PrivateKey.generate(), secrets.token_bytes(32)
     contents = {
         SIGNING: key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
         PUBLIC: key.public_key().public_bytes(_PEM, serialization.PublicFormat.SubjectPublicKeyInfo),
-        SITE: f"{secrets.token_hex(32)}\n".encode(),
+        SITE: f"{site.hex()}\n".encode(),
         LINK: f"{secrets.token_hex(32)}\n".encode(),
+        **(more(key.public_key().public_bytes_raw(), site) if more else {}),
     }
     files.make_folder(folder, private=True)
     modes = {folder / name: 0o644 if name == PUBLIC else 0o600 for name in contents}

@@ -19,6 +19,8 @@ provision() {
     /opt/lineside/bin/lineside doctor --home /var/lib/lineside
     sync
     mkdir -p /etc/lineside && touch /etc/lineside/provisioned && sync || return
+    # The board has its own key now. The site's would unlock all the others.
+    shred $here/kit/keys/site.key
     rm -rf $here/kit
 }
 

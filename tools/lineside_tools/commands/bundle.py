@@ -15,16 +15,28 @@ Board = Annotated[str, typer.Argument(metavar="BOARD", help="A shipped board's n
 
 
 @app.command()
-def keygen(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to put them.")]) -> None:
+def keygen(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to put them.")],
+    replaces: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="The site's present keys, for lineside rotate-keys.")
+    ] = None,
+) -> None:
     """Make a site's keys. There are no default ones."""
-    from lineside_tools.bundles import keys
+    from lineside_tools.bundles import keys, permits
     from lineside_tools.terminal import note
 
-    keys.generate(folder)
+    if replaces is None:
+        keys.generate(folder)
+    else:
+        permits.generate_successor(folder, replaces)
     note(f"Wrote {folder / keys.SIGNING}: it signs bundles. Keep it off boards and technicians' laptops")
     note(f"Wrote {folder / keys.PUBLIC}: boards check bundles with it")
     note(f"Wrote {folder / keys.SITE}: it unlocks boards. Technicians need only this one")
     note(f"Wrote {folder / keys.LINK}: boards that have a vital link sign their messages with it")
+    if replaces is not None:
+        note(
+            f"Wrote {folder / permits.FILE}: it permits boards to take these keys. {keys.LINK} is the old one"
+        )
 
 
 @app.command()
@@ -39,19 +51,73 @@ def build(
         Path | None,
         typer.Option(metavar="FOLDER", help="Take the code from this clone, not this installation."),
     ] = None,
+    packages: Annotated[
+        list[str] | None,
+        typer.Option("--package", metavar="NAME", help="Also carry this package, as it is installed here."),
+    ] = None,
+    wheels: Annotated[
+        list[Path] | None, typer.Option("--wheel", metavar="FILE", help="Also carry this library.")
+    ] = None,
 ) -> None:
-    """Sign the firmware and a board file into a bundle."""
+    """Sign the firmware and a board file into a bundle.
+
+    It carries your own packages too, if the board file uses their controllers or devices.
+    """
     from lineside_boards import files
     from lineside_boards.board_file import read_board
+    from lineside_boards.boot.bundle import read_head
     from lineside_tools.bundles import building
     from lineside_tools.bundles.keys import signing_key
     from lineside_tools.terminal import note
 
     loaded, text = read_board(board)
-    data = building.build(loaded, text, version, signing_key(keys).sign, source)
+    data = building.build(
+        loaded,
+        text,
+        version,
+        signing_key(keys).sign,
+        source,
+        more_packages=packages or (),
+        wheels=wheels or (),
+    )
     output = output or Path(f"{loaded.type_name}-{version}.bundle")
     files.write(output, data)
     note(f"Wrote {output}: version {version} for the type {loaded.type_name}, {len(data)} bytes")
+    if carried := read_head(data).manifest.packages:
+        note(f"It carries {', '.join(carried)}")
+
+
+@app.command()
+def sign(
+    file: Annotated[Path, typer.Argument(metavar="BUNDLE")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The bundle to write.")],
+    keys: Keys = None,
+    old_keys: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="The keys that signed it, if --keys do not replace them."),
+    ] = None,
+) -> None:
+    """Sign a bundle again with a site's new keys, once its old signature is checked."""
+    from lineside_boards import files
+    from lineside_boards.boot.bundle import read_head, signed_again
+    from lineside_boards.maintenance.signing import check_signature
+    from lineside_boards.reading import InputError
+    from lineside_tools.bundles import building, permits
+    from lineside_tools.bundles.keys import public_key, signing_key
+    from lineside_tools.terminal import note
+
+    data, key = building.read(file), signing_key(keys)
+    if old_keys is not None:
+        old_signer = public_key(old_keys)
+    elif keys is not None and (permit := permits.read(keys)) is not None:
+        old_signer = permit.old_signer
+    else:
+        raise InputError(
+            f"{keys}: these keys replace no others; give the ones that signed it with --old-keys"
+        )
+    check_signature(head := read_head(data), old_signer)
+    files.write(output, signed_again(data, key.sign))
+    note(f"Wrote {output}: version {head.manifest.version}, signed with the key in {keys}")
 
 
 @app.command()
@@ -76,8 +142,10 @@ def show(
     if as_json:
         print(json.dumps(facts, indent=2))
         return
+    facts["compiled"] = [f"{name} for {tag}" for name, tag in head.manifest.compiled.items()]
     for line in aligned(
-        (key, ", ".join(each) or "-" if isinstance(each, list) else each) for key, each in facts.items()
+        (key, ", ".join(each) or "-" if isinstance(each, list | tuple) else each)
+        for key, each in facts.items()
     ):
         say(line)
 
@@ -103,6 +171,12 @@ def provision(
     ] = False,
     no_start: Annotated[
         bool, typer.Option("--no-start", help="Leave the service to start at the next boot.")
+    ] = False,
+    shared_key: Annotated[
+        bool,
+        typer.Option(
+            "--shared-key", help="Store the site key itself, as the first release's firmware needs."
+        ),
     ] = False,
 ) -> None:
     """Make this computer a blank board: identity, keys, launcher and service.
@@ -132,7 +206,14 @@ def provision(
     home = Home(root / HOME)
     links = own_links(listen) if listen else None
     unit = provisioning.identity(
-        home, loaded.type_name, text, keys, serial=serial, address=address, listen=links
+        home,
+        loaded.type_name,
+        text,
+        keys,
+        shares_key=shared_key,
+        serial=serial,
+        address=address,
+        listen=links,
     )
     if taken := loaded.link_problems(unit.listen):
         raise InputError(f"--listen: {taken[0]}")
@@ -142,7 +223,7 @@ def provision(
     if starts and (root / "etc" / service.UNIT).exists():
         provisioning.run_all(("systemctl", "stop", "lineside"))
     written = site_files.write(named_files, root)
-    provisioning.set_up(home, unit)
+    provisioning.set_up(home, unit, keys=keys)
     unit_files.write(root / "etc", texts)
     enabled = root / "etc/systemd/system/multi-user.target.wants/lineside.service"
     enabled.parent.mkdir(exist_ok=True)

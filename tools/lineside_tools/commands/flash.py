@@ -26,7 +26,6 @@ def flash(
     import hashlib
 
     from lineside_boards.maintenance.settings import Change, differences
-    from lineside_firmware.maintenance.protocol import RefusedError
     from lineside_tools.bench import changing, display
     from lineside_tools.bundles import building
     from lineside_tools.bundles.keys import site_key
@@ -45,24 +44,31 @@ def flash(
         if is_there and not reset_config:
             say_done(f"{display.title(about)}: it already runs this bundle")
             return
-        with progress(file.name, len(data)) as bar:
-            last = None
+        with progress(file.name, 1) as bar:
+            last: int | None = None
+            total = len(data)
+
+            def sending(size: int) -> None:
+                nonlocal total
+                if size < len(data) and size != total:
+                    note(f"The board has most of the {len(data)} bytes, so only what differs is sent")
+                total = size
 
             def sent(done: int) -> None:
                 nonlocal last
-                bar(done)
+                bar(done / total)
                 if last is None and done:
-                    note(f"Resuming after {done} of {len(data)} bytes")
-                if done == len(data) != last:
-                    note(f"Sent {len(data)} bytes. The board verifies them, restarts and runs its trial")
+                    note(f"Resuming after {done} of {total} bytes")
+                if done == total != last:
+                    note(f"Sent {total} bytes. The board verifies them, restarts and runs its trial")
                 last = done
 
             try:
                 about = changing.flash(
-                    tester, key, data, sent, downgrade=downgrade, reset_config=reset_config
+                    tester, key, data, sent, downgrade=downgrade, reset_config=reset_config, sending=sending
                 )
-            except RefusedError as error:
-                if "rolled back" in str(error) and not reset_config and own_settings():
+            except changing.RolledBackError:
+                if not reset_config and own_settings():
                     note("note: the trial had the board's own settings too; --reset-config leaves them out")
                 raise
         for change in own_settings():

@@ -67,4 +67,4 @@ def image(
     links = ", ".join(map(str, card.board.maintenance.links(card.links)))
     note(f"Wrote {output}: {card.size >> 20} MiB of {card.base.name}, for the type {card.board.type_name}")
     note(f"After its first boot, the board waits for its first flash on {links}")
-    note("It holds the site key, so keep it as safe as a board")
+    note("It holds the site key until its first boot, so keep it as safe as that key")

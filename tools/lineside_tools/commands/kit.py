@@ -69,5 +69,5 @@ def kit(
     with ending_in_order():
         building.build(order, output, note)
     note(f"Wrote {output}: a kit for the type {loaded.type_name}, with {target}")
-    note("It holds the site key, so keep it as safe as a board")
+    note("It holds the site key, so keep it as safe as that key, and leave no copy on a board")
     note(f"On the board, run: sudo python3 {shlex.quote(str(Path(output.name, install.PROGRAM)))}")

@@ -1,0 +1,60 @@
+"""The released testers, firmware and launcher, as real processes, against today's."""
+
+import json
+
+import pytest
+
+from lineside_boards.boot.slots import Slots
+from testkit.maintenance.board_processes import ECHO
+from testkit.maintenance.first_release import FirstRelease
+from testkit.processes import eventually
+
+pytestmark = pytest.mark.needs("git")
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    return FirstRelease(tmp_path_factory.mktemp("released"))
+
+
+def test_a_released_tester_unlocks_a_new_board_until_the_keys_are_rotated(
+    released, run, cli, site, next_site, tmp_path
+):
+    board = run()
+    assert released.cli("maintenance", "on").returncode == 0
+    assert board.home.unit().site_key != site.key.hex()
+    assert cli("rotate-keys", next_site.folder).status == 0
+    refused = released.cli("maintenance", "off")
+    assert (refused.returncode, "needs a newer tester" in refused.stderr) == (1, True)
+    # Released firmware does not know that the key is the board's own, and today's tester finds that out.
+    (tmp_path / "echo.toml").write_text(ECHO)
+    released.cli("bundle", "build", "echo.toml", "--version", "1", "--keys", next_site.folder)
+    assert cli("flash", "echo-1.bundle", "--keys", next_site.folder).status == 0
+    assert "key_id" not in board.fetch("about")
+    assert cli("maintenance", "off", "--keys", next_site.folder).status == 0
+
+
+def test_a_released_board_is_updated_and_rotated_under_its_own_launcher(
+    released, run, cli, site, next_site, tmp_path
+):
+    board = run(environment=released.environment)
+    assert cli("maintenance", "on").status == 0
+    assert board.home.unit().site_key == site.key.hex()
+    assert "too old to rotate" in cli("rotate-keys", next_site.folder).err
+    (tmp_path / "1.bundle").write_bytes(site.bundle("1"))
+    assert cli("flash", "1.bundle").status == 0
+    assert released.cli("maintenance", "restart").returncode == 0
+    assert "stays in maintenance" in cli("rotate-keys", next_site.folder).err
+    assert "retired key" in cli("maintenance", "off", "--keys", next_site.folder).err
+
+    # The launcher's own rescue knows nothing of retired keys, and releases the board.
+    board.stop()
+    (board.home.folder / "failures").write_text("5")
+    board.command = [each for each in board.command if each not in ("--keys", str(site.folder))]
+    board.start()
+    assert board.fetch("about")["state"] == "rescue"
+    board.home.hold(True)
+    cli("maintenance", "off", "--keys", next_site.folder)
+    eventually(lambda: board.fetch("about")["state"] == "maintenance")
+    assert "retired-key" in [each["name"] for each in json.loads(cli("monitor", "--json").out)["troubles"]]
+    assert Slots(board.home).state().current.version == "1"
