@@ -72,7 +72,7 @@ api-check: $(VENV)/.lint
 	.ci/api-check $(BIN)/python
 
 bench: $(VENV)/.alsa
-	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr input_limits maintenance console linux modbus rigs; do \
+	@status=0; for script in simulator network receiver autopilot train_detection cbtc gsmr input_limits maintenance fleet console linux modbus rigs; do \
 		PYTHONPATH=tests $(BIN)/python benchmarks/$$script.py || status=1; \
 	done; exit $$status
 

@@ -29,6 +29,7 @@ from lineside_tools.commands import (
     doctor,
     drive,
     flash,
+    fleet,
     image,
     init,
     kit,
@@ -37,6 +38,7 @@ from lineside_tools.commands import (
     monitor,
     plan,
     replay,
+    restore,
     rotate_keys,
     run,
     selftest,
@@ -83,7 +85,9 @@ for function in (
     app.command()(function)
 app.command(cls=decode.DecodeCommand)(decode.decode)
 app.add_typer(bundle.app, name="bundle")
+config.app.command()(restore.restore)
 app.add_typer(config.app, name="config")
+app.add_typer(fleet.app, name="fleet")
 app.add_typer(plan.app, name="plan")
 
 

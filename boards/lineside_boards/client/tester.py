@@ -59,10 +59,12 @@ class Tester:
     """The technician's end of a conversation with one board.
 
     `wait_s` is how long to go on trying with no progress. Call the other methods inside `persist`.
+    The board logs `name` with each change, or else this computer's user.
     """
 
-    def __init__(self, link: Link, address: int | None, wait_s: float) -> None:
+    def __init__(self, link: Link, address: int | None, wait_s: float, name: str = "") -> None:
         self.link = link
+        self._name = name
         self._wait_s = wait_s
         self._connection = connect(link, address)
         self._client: Any = Client(
@@ -83,9 +85,14 @@ class Tester:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.hang_up()
+
+    def hang_up(self) -> None:
+        """Lock the board, and let go of the link. The next step opens it again."""
         if self._unlocked and self._connection.is_open():
             with suppress(exceptions.NegativeResponseException, *_LOST):
                 self._client.change_session(DEFAULT)
+        self._unlocked = False
         self._connection.close()
 
     def allow(self, silence_s: float = 0) -> None:
@@ -112,7 +119,8 @@ class Tester:
             self._unlocked = False
             if not attempt:
                 self.allow()
-            if time.monotonic() >= self._give_up_at:
+            # A board that has only locked itself again is not silent.
+            if time.monotonic() >= self._give_up_at and (attempt or failure.code != Nrc.LOCKED):
                 break
             time.sleep(0.2)
         raise failure
@@ -142,12 +150,12 @@ class Tester:
     def unlock(self, key: bytes, who: str = "") -> None:
         """Unlock the board with the site's key.
 
-        The board logs `who` with each change, or else this computer's user.
+        The board logs `who` with each change, if that is given.
         """
         if self._unlocked:
             return
         self._client.change_session(EXTENDED)
-        name, own_key = (who or whoami()).encode()[:64], board_key(key, self.serial)
+        name, own_key = (who or self._name or whoami()).encode()[:64], board_key(key, self.serial)
         if (held := self._key_id()) is not None:
             self._answer(Level.BOARD_KEY, key if held == key_id(key) else own_key, name)
         else:
@@ -227,5 +235,5 @@ class Tester:
 def whoami() -> str:
     try:
         return f"{getpass.getuser()}@{socket.gethostname()}"
-    except (KeyError, OSError):
+    except (KeyError, OSError, ImportError):
         return socket.gethostname()

@@ -49,6 +49,7 @@ class Changes:
         self._config = bytearray()
         self._receiver: object = None
         self._restarting = False
+        self._held_by: str | None = None
 
     def require_safe(self) -> None:
         """It goes by what the loop reports, and not by what it was asked.
@@ -128,6 +129,10 @@ class Changes:
         self._parts.order(Order.MODE, Mode.MAINTENANCE)
         if not was_held:
             self._parts.journal.changed("maintenance-on", f"put in maintenance by {session.who}")
+        elif session.tester != self._held_by:
+            # So that a rollout which took the board out does not put it back under this tester's hands.
+            self._parts.journal.changed("maintenance-on", f"kept in maintenance by {session.who}")
+        self._held_by = session.tester
         try:
             self.require_safe()
             self._require_read_back()

@@ -111,6 +111,7 @@ class Reads:
             "name": parts.name,
             "address": unit.address,
             "state": parts.state,
+            "held": parts.home is not None and parts.home.held,
             "backend": parts.plan.backend,
             "version": setup and setup.version,
             "slot": setup and setup.slot,

@@ -65,6 +65,17 @@ def effective(board: Board, text: str) -> dict[str, Any]:
     return {".".join(key): found[key] for key in sorted(found) if found[key] != {}}
 
 
+def keys_of(text: str) -> list[Key]:
+    """Return the key of each setting that a board file gives."""
+    return [key for key, _ in flatten(_tables(text))]
+
+
+def value_of(text: str, key: Key) -> Any:
+    """Return what a board file gives for a key, or None."""
+    tables = _tables(text)
+    return list(tables.get("controllers", ())) if key == ORDER else dict(flatten(tables)).get(key)
+
+
 def differences(old_text: str, new_text: str) -> list[Change]:
     old_tables, new_tables = _tables(old_text), _tables(new_text)
     old, new = dict(flatten(old_tables)), dict(flatten(new_tables))

@@ -1,12 +1,20 @@
 """Tables as spreadsheets save them, in CSV or .xlsx. Every row of data is returned, or named in an error."""
 
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from pathlib import Path
 
 from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_boards.reading.tables.body import Body
 from lineside_boards.reading.tables.delimited import text_sheets
-from lineside_boards.reading.tables.header import HEADER_WITHIN, Column, Header, check_header, find_header
+from lineside_boards.reading.tables.header import (
+    HEADER_WITHIN,
+    Column,
+    Header,
+    Place,
+    check_header,
+    find_header,
+)
 from lineside_boards.reading.tables.records import Sheet
 from lineside_boards.reading.tables.rows import Row
 from lineside_boards.reading.text import MIB, OLD_OFFICE_MARK, ZIP_MARK, read_bytes
@@ -27,16 +35,25 @@ def read_table(
     max_rows: int | None = None,
     is_named_total: Callable[[Row], bool] = lambda row: False,
     with_remarks: bool = False,
+    open_column: Callable[[str], str | None] = lambda heading: None,
 ) -> Iterator[Row]:
     """Yield the rows under a header that has these columns, in any order, and perhaps the optional ones.
 
     Other columns are passed over, each with a warning if it could have been meant for an optional one. So is
     a row with nothing in these columns, unless they are wanted `with_remarks`. A row that begins with `Total`
     is left out with a warning, unless it `is_named_total`. Errors do not name the file.
+
+    For a table whose columns cannot all be listed, `open_column` names the one that another heading means.
     """
     required, others = _as_columns(columns), _as_columns(optional)
     header = _choose_header(path, _sheets(path), required, others)
     with located(f"line {header.record.line}"):
+        for position, heading in header.unused().items():
+            if (name := open_column(heading)) is not None:
+                if name in header.places:
+                    raise InputError(f"the column {name} appears twice")
+                header.places[name] = Place(position, Decimal(1))
+                others.append(Column(name))
         check_header(header, required, others)
     for heading in header.unused().values() if others else ():
         warn(path, f"the column {quoted(heading)} is not used")

@@ -158,6 +158,7 @@ class Cable(threading.Thread):
             os.set_blocking(master, False)
         self.tester, *self.boards = (f"serial:{os.ttyname(slave)}" for _, slave in self._ends)
         self.error_rate, self.pull_after, self.sent, self.errors = 0.0, None, 0, 0
+        self.carried = 0
         self._byte_s, self._random, self._open = 10 / baud if baud else 0, random.Random(1), True
         self.start()
 
@@ -169,6 +170,7 @@ class Cable(threading.Thread):
                 if self.pull_after is not None and self.sent >= self.pull_after:
                     continue
                 self.sent += len(data) * (source == masters[0])
+                self.carried += len(data)
                 for place in range(len(data)) if self.error_rate else ():
                     if self._random.random() < self.error_rate:
                         data[place] ^= 1 << self._random.randrange(8)

@@ -26,6 +26,11 @@ class Point(NamedTuple):
     noise: float = 0
 
 
+def is_calibration(key: tuple[str, ...]) -> bool:
+    """Return whether calibration writes that key of a board file, which then suits only that one board."""
+    return len(key) == 3 and key[0] == "ports" and key[2] in ("scale", "offset")
+
+
 def number(what: str, text: str) -> float:
     return float(parse_number(what, text.strip()))
 

@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperGroup
 
 from lineside_tools import plugins
+from lineside_tools.commands.one_board import require_one_board
 
 
 class OpenGroup(TyperGroup):
@@ -27,7 +28,8 @@ class OpenGroup(TyperGroup):
         return next((command for name, command in self._of_systems() if name == cmd_name), None)
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
-        if self.get_command(ctx, args[0]) is not None:
+        if (command := self.get_command(ctx, args[0])) is not None:
+            require_one_board(command, args[1:])
             return super().resolve_command(ctx, args)
         # Typer suggests the nearest name, and knows only those that a group holds.
         return TyperGroup(commands={**self.commands, **dict(self._of_systems())}).resolve_command(ctx, args)

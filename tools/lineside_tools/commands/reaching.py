@@ -39,12 +39,18 @@ Keys = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
-def checked_link(link: str, wait_s: float) -> "links.Link":
-    from lineside_boards.options.link import find_link
-    from lineside_boards.reading.errors import InputError, located
+def check_wait(wait_s: float) -> None:
+    from lineside_boards.reading.errors import InputError
 
     if not 0 <= wait_s <= 86_400:
         raise InputError(f"--wait is {wait_s:g}; allowed: seconds from 0 up to 86400")
+
+
+def checked_link(link: str, wait_s: float) -> "links.Link":
+    from lineside_boards.options.link import find_link
+    from lineside_boards.reading.errors import located
+
+    check_wait(wait_s)
     with located("--link"):
         return find_link(link)
 
