@@ -53,6 +53,7 @@ test-labgrid: $(VENV)/.labgrid
 
 test-real-time: $(VENV)/.test
 	$(BIN)/pytest -n 2 tests/integration/real_time/test_modbus_boards.py $(PYTEST_ARGS)
+	$(BIN)/pytest tests/integration/real_time/test_line_guide.py $(PYTEST_ARGS)
 
 # Both need root, and the tools that docs/how-to/check-a-change.md lists.
 test-arm: $(VENV)/.test

@@ -47,7 +47,7 @@ def status(site: Site) -> bool:
 
 
 def update(site: Site) -> bool:
-    """Count every byte that crosses a serial line in either direction, until the board has the whole patch."""
+    """Count every byte that crosses a serial line in either direction, until the board has the patch."""
     edit = (CONTROLLER, "units.value > 9", "units.value >= 10")
     old, new = (
         site.bundle(version, POST, edits, type="fixed-post") for version, edits in (("1", []), ("2", [edit]))
@@ -58,7 +58,8 @@ def update(site: Site) -> bool:
         with board.tester() as tester:
             tester.persist(lambda: (tester.unlock(site.key), tester.run(Routine.ENTER)))
             changing.flash(tester, site.key, old, lambda done: None)
-        sizes, counts = [], []
+        sizes: list[int] = []
+        counts: list[int] = []
         with board.tester(cable.tester, 1) as tester:
             changing.flash(
                 tester, site.key, new, lambda done: counts.append(cable.carried), sending=sizes.append

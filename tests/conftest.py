@@ -43,7 +43,7 @@ settings.load_profile("mutating" if os.environ.get("LINESIDE_MUTATING") else "se
 collect_ignore = [] if machine.inside() else ["integration/kernel"]
 # These take many minutes under emulation, and need root: `make test-pi` and `make test-arm` name them.
 collect_ignore += ["integration/pi", "integration/arm"]
-# These wait a minute for the wall clock: `make test-real-time` names them.
+# These wait minutes for the wall clock: `make test-real-time` names them.
 collect_ignore += ["integration/real_time"]
 # labgrid replaces pyserial with a fork of its own, so these have their own installation: `make test-labgrid`.
 collect_ignore += [] if find_spec("labgrid") else ["integration/labgrid"]

@@ -13,7 +13,7 @@ COMMANDS = [
     "bundle keygen new --replaces $KEYS",
     "bundle build echo.toml --version 1",
     "bundle sign echo-1.bundle --keys new -o again.bundle",
-    "bundle show again.bundle",
+    "bundle show again.bundle --keys new",
     "discover",
     "monitor --once",
     "maintenance on",

@@ -187,6 +187,13 @@ def test_a_board_that_someone_has_worked_on_since_is_not_put_back(line, cli):
     assert line.truth() == {"a": ("2", False)}
 
 
+def test_a_board_that_has_held_itself_since_a_rollout_ended_is_not_put_back(line, cli):
+    board = line.add("a")
+    assert cli(*FLASH, TAKE_OUT).status == 0
+    board.home.hold(True)
+    assert (results(cli(*FLASH, TAKE_OUT)), line.truth()) == ({"a": "unchanged"}, {"a": ("2", False)})
+
+
 def test_ctrl_c_finishes_the_board_that_is_under_way(line, cli, capsys):
     def press(name):
         if line.boards["a"].home.held and not pressed:

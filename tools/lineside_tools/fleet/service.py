@@ -47,7 +47,7 @@ def is_left_by_a_rollout(tester: Tester) -> bool:
     for event in reversed(Recording(fetch_segments(tester, names)).events):
         if event.name in _OF_THE_BOARD:
             continue
-        if f" by {_ROLLOUT} " not in event.text:
+        if event.name == "maintenance-off" or f" by {_ROLLOUT} " not in event.text:
             return False
         if event.name == "maintenance-on":
             return True
