@@ -247,6 +247,17 @@ def test_a_power_cut_at_every_step_leaves_all_old_keys_or_all_new(serving, home,
     assert (owners[0], owners[len(disk.steps)]) == ({site}, {next_site})
 
 
+def test_a_second_rotation_that_fails_leaves_the_signature_of_the_first(
+    serving, home, site, next_site, tmp_path, mocker
+):
+    rotate(serving.tester, change_to(next_site, site, site.stub("2")))
+    third = Site(tmp_path / "third", replaces=next_site)
+    mocker.patch.object(home, "set_up", side_effect=OSError("the power fails"))
+    with pytest.raises(RefusedError, match="the power fails"):
+        rotate(serving.tester, change_to(third, next_site, site.stub("2")))
+    assert keys_after_a_start(home, site, next_site) == (next_site, True, True)
+
+
 @pytest.mark.parametrize("fault", ["no space, once", "I/O error, until mended"])
 def test_a_disk_fault_at_every_step_is_told_truly(serving, home, site, next_site, tmp_path, fault):
     outcomes = set()

@@ -1,6 +1,7 @@
 """A rollout, judged by each board's disk."""
 
 import csv
+import itertools
 import os
 import shutil
 import signal
@@ -61,6 +62,17 @@ def test_without_permission_no_board_leaves_service(line, cli):
     assert line.truth() == {"serving": ("1", True), "held": ("2", False)}
 
 
+def test_a_board_that_is_put_in_service_during_a_rollout_needs_that_permission_too(line, cli):
+    first, second = (line.add(name, in_service=False) for name in "ab")
+
+    def release(name):
+        if first.home.incoming.exists() and second.home.held:
+            second.unlocked(second.tester.run, Routine.LEAVE)
+
+    line.before_request = release
+    assert results(cli(*FLASH)) == {"a": "changed", "b": "refused"}
+
+
 def test_a_dry_run_shows_the_settings_that_a_release_changes_and_writes_nothing(line, cli, site, monkeypatch):
     home = line.add("a").home
     Path("2.bundle").write_bytes(site.stub("2", ECHO.replace("= 20", "= 25")))
@@ -97,16 +109,17 @@ def test_it_stops_at_the_first_rollback_and_puts_that_board_back(line, cli, bad)
     require_true(ran, line)
 
 
-def test_a_release_that_passes_its_trial_and_crashes_in_service_goes_no_further(line, cli):
+@pytest.mark.parametrize("good_requests", [0, 12], ids=["at once", "while it is watched"])
+def test_a_release_that_passes_its_trial_and_crashes_in_service_goes_no_further(line, cli, good_requests):
     def crash(name):
-        if line.truth()["a"] == ("2", True):
+        if line.truth()["a"] == ("2", True) and next(count) >= good_requests:
             line.boards["a"].tap.runtime._halted = True
             line.boards["a"]._events.append(Event(0, "runtime", "exception", "echo raised"))
 
     for name in "ab":
         line.add(name)
-    line.before_request = crash
-    ran = cli(*FLASH, TAKE_OUT)
+    count, line.before_request = itertools.count(), crash
+    ran = cli(*FLASH, TAKE_OUT, "--watch", 20)
     assert results(ran) == {"a": "failed", "b": "not-started"}
     assert "does not run: its state is exception" in table(ran)["a"]["detail"]
 
@@ -279,6 +292,15 @@ def test_a_unit_goes_back_if_another_tester_takes_its_partner_out_at_that_moment
     line.before_request = lambda name: line.boards["a"].home.held and line.boards["b"].home.hold(True)
     assert results(cli(*FLASH, TAKE_OUT))["a"] == "failed"
     assert line.truth()["a"] == ("1", True)
+
+
+def test_the_unit_in_command_goes_last(zones, cli):
+    def command(name):
+        zones.boards["z2a"].service.parts.view.levels["in_command"] = True
+
+    zones.before_request = command
+    begun = cli(*FLASH, TAKE_OUT, "--only", "z2a", "--only", "z2b").err
+    assert begun.index("z2b: begun") < begun.index("z2a: begun")
 
 
 def test_a_partner_must_have_run_for_a_while(line, cli, mocker):

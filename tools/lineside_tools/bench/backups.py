@@ -14,7 +14,7 @@ from lineside_boards.boot.slots import Slots
 from lineside_boards.client.tester import Tester
 from lineside_boards.maintenance import settings
 from lineside_boards.maintenance.settings import Change
-from lineside_boards.reading.errors import InputError, located
+from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_boards.reading.text import MIB, read_text
 from lineside_tools.bundles import building
 
@@ -110,7 +110,7 @@ def _of_a_file(path: Path, base: str | None) -> Saved:
 
 def _of_a_record(record: Mapping[str, Any]) -> Saved:
     if record["format"] != FORMAT:
-        raise InputError(f"format is {record['format']}, but this release reads format {FORMAT}")
+        raise InputError(f"format is {quoted(record['format'])}, but this release reads format {FORMAT}")
     about, config = record["about"], record["config"]
     if not config:
         raise InputError("holds no settings, since the board was blank")

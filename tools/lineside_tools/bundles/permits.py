@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from lineside_boards.maintenance.rotation_messages import Permit, site_identity
-from lineside_boards.reading.errors import InputError, located
+from lineside_boards.reading.errors import InputError, located, quoted
 from lineside_boards.reading.text import MIB, read_text
 from lineside_tools.bundles import keys
 
@@ -36,7 +36,9 @@ def read(folder: Path) -> Permit | None:
         except (ValueError, RecursionError) as error:
             raise InputError(f"is damaged: {error}") from None
         if record.get("format") != FORMAT:
-            raise InputError(f"format is {record.get('format')}, but this release reads format {FORMAT}")
+            raise InputError(
+                f"format is {quoted(record.get('format'))}, but this release reads format {FORMAT}"
+            )
         if not permit.is_from(permit.old_signer):
             raise InputError("has been altered: its signature is wrong")
     if permit.new_signer != keys.public_key(folder):
