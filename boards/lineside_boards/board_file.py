@@ -21,7 +21,7 @@ from lineside_boards.reading.toml import parse_toml, read_toml_text
 from lineside_boards.reading.validation import split_type
 from lineside_firmware.runtime import Params
 from lineside_hal.ports import MS, SECOND, from_ms, from_s
-from lineside_hal.spec import Kind
+from lineside_hal.spec import LEVEL_OUTPUTS, Kind
 
 FORMAT = 1
 
@@ -191,6 +191,10 @@ def _port_problems(board: Board) -> Iterator[str]:
             else:
                 yield f"ports: {unknown('port', name, of_outputs if 'back' in name else wirable)}"
         return
+    outputs = [name for name in wirable if declared[name].kind in LEVEL_OUTPUTS]
+    for name, wire in board.wires.items():
+        for output in (output for output in wire.enables if output not in outputs):
+            yield f"ports.{name}.enables: {unknown('output', output, outputs)}"
     needed = {port: f"ports.{name}" for name in board.wires for port in declared[name].needs}
     needed |= {
         port: f"controllers.{name}" for name, each in board.controllers.items() for port in each.needs()

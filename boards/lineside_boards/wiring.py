@@ -13,7 +13,7 @@ from lineside_boards.reading import unknown
 from lineside_boards.reading.errors import quoted
 from lineside_firmware.runtime import Params
 from lineside_hal.pin_kinds import AUDIO_PINS, RECEIVER_PINS, REGISTERS, REMOTE_PINS, PinKind
-from lineside_hal.ports import Signal, from_ms
+from lineside_hal.ports import NoiseLevel, Signal, ToneLevel, from_ms
 from lineside_hal.ports.signals import Thresholded
 from lineside_hal.spec import LEVEL_OUTPUTS, SAMPLES, Kind, PortSpec, ReadBackOf
 
@@ -36,7 +36,7 @@ class Wire(Params):
     """A reading is a converter's volts or a register's number, times `scale`, plus `offset`. The simulator
     ignores it."""
     offset: float = Field(default=0, ge=-1e6, le=1e6)
-    """What is added to a reading after `scale`. The simulator ignores it."""
+    """What is added to a reading after `scale`, or to an audio level in dB. The simulator ignores it."""
     span: list[float] | None = Field(default=None, min_length=2, max_length=2)
     """For a PWM on a holding register, the register's numbers at duty cycles of 0 and 1. Without it, they are
     0 and the highest that fits, or 0 and 1 for a float."""
@@ -53,6 +53,16 @@ class Wire(Params):
     """On a read-back, how long it may differ from its output."""
     tolerance: float = Field(default=0.05, ge=0, le=1)
     """On the read-back of a PWM, how far it may be from the duty cycle."""
+    limits: list[float] | None = Field(default=None, min_length=2, max_length=2)
+    """For the self-test, the lowest and the highest value that pass. On an analogue input, they hold for the
+    board's reading and for the meter's. On an output, they hold for the meter's while the output is forced.
+    """
+    meter_tolerance: float | None = Field(default=None, gt=0, le=1e6)
+    """On an analogue input, how far the board's reading may be from the meter's in a guided self-test."""
+    meter_at: str = Field(default="", max_length=200)
+    """Where a technician measures the port in a guided self-test, and in which unit."""
+    enables: list[str] = Field(default_factory=list)
+    """On a heartbeat, the outputs that act only while it runs. A guided self-test drives it with them."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
@@ -64,6 +74,8 @@ class Wire(Params):
             raise ValueError("scale is 0, so the reading could never change")
         if self.span is not None and self.span[0] == self.span[1]:
             raise ValueError("both ends of span are the same, so the output could never change")
+        if self.limits is not None and self.limits[0] >= self.limits[1]:
+            raise ValueError("limits must have the lowest value first, and then a higher one")
         return self
 
     @property
@@ -82,6 +94,7 @@ class Wire(Params):
         return replace(
             spec,
             signal=signal,
+            level_offset_db=self.offset if isinstance(signal, ToneLevel | NoiseLevel) else 0,
             max_age_ns=from_ms(self.max_age_ms),
             toggle_ns=from_ms(self.toggle_ms),
             lapse_ns=from_ms(self.lapse_ms),
@@ -208,7 +221,7 @@ def problems(
             if pins[pin] not in _options_by_pin(spec):
                 allowed = " or ".join(kind.value for kind in _usual_pin_kinds(spec, pins[pin] in REMOTE_PINS))
                 yield f"ports.{name}: {pin} is {pins[pin].value}; this {spec.kind.value} needs {allowed}"
-            elif unused := sorted(wire.model_fields_set - options_of(spec, pins[pin])):
+            elif unused := sorted(wire.model_fields_set - options_of(spec, pins[pin]) - _for_tests(spec)):
                 yield f"ports.{name}: {', '.join(unused)} has no effect on this {spec.kind.value} on {pin}"
     yield from _sample_problems(specs, wires, devices)
 
@@ -256,6 +269,15 @@ def _sample_problems(
         elif others := [other for other in wires if other != name and sides[other] & sides[name]]:
             side = "inputs" if specs[name].kind.is_input else "outputs"
             yield f"ports.{name}: it needs its card's {side} to itself, but {others[0]} is on them too"
+
+
+def _for_tests(spec: PortSpec) -> set[str]:
+    """Return the keys of a `Wire` that the self-test reads for that port."""
+    if spec.kind is Kind.ANALOG_IN and spec.read_back is None:
+        return {"limits", "meter_at", "meter_tolerance"}
+    if spec.kind is Kind.HEARTBEAT:
+        return {"limits", "meter_at", "enables"}
+    return {"limits", "meter_at"} if spec.kind in LEVEL_OUTPUTS else set()
 
 
 def _signal_without_threshold(spec: PortSpec) -> Signal | None:

@@ -108,7 +108,7 @@ class Kind(Enum):
         payload=payloads.Measurement(),
         buffer=Buffer.LEVEL,
         pins={**dict.fromkeys((PinKind.ANALOG, *REGISTERS), _MEASURED), PinKind.FREQUENCY: ("max_age_ms",)},
-        sound_options=("max_age_ms",),
+        sound_options=("max_age_ms", "offset"),
     )
     PULSE_IN = Traits(
         "pulse in",
@@ -304,6 +304,8 @@ class PortSpec:
     """The optional ports that must come with this one."""
     bulk: bool = False
     read_back: ReadBackOf | None = None
+    level_offset_db: float = 0
+    """The calibration of a level that is measured on an audio channel."""
 
     @property
     def is_guarded(self) -> bool:

@@ -5,6 +5,7 @@ import itertools
 import json
 import logging
 import socket
+import struct
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,11 +16,13 @@ from udsoncan import DataFormatIdentifier, exceptions
 from udsoncan.client import Client
 from udsoncan.Request import Request
 from udsoncan.services.ECUReset import ECUReset
+from udsoncan.services.InputOutputControlByIdentifier import InputOutputControlByIdentifier
 from udsoncan.services.ReadDataByIdentifier import ReadDataByIdentifier
 
 from lineside_boards.client.connection import connect
 from lineside_boards.options.link import Link
 from lineside_firmware.maintenance.access import DELAY_NS
+from lineside_firmware.maintenance.io_control import IoControl
 from lineside_firmware.maintenance.protocol import (
     DEFLATE,
     Did,
@@ -89,11 +92,15 @@ class Tester:
 
     def hang_up(self) -> None:
         """Lock the board, and let go of the link. The next step opens it again."""
+        self.lock()
+        self._connection.close()
+
+    def lock(self) -> None:
+        """End the unlocked session, and with it anything that this tester has forced."""
         if self._unlocked and self._connection.is_open():
             with suppress(exceptions.NegativeResponseException, *_LOST):
                 self._client.change_session(DEFAULT)
         self._unlocked = False
-        self._connection.close()
 
     def allow(self, silence_s: float = 0) -> None:
         """Start the time to give up again, because there has been progress."""
@@ -211,6 +218,18 @@ class Tester:
                 raise
             self._answer(Level.SITE_KEY, own_key, name)
 
+    def control(self, request: IoControl) -> None:
+        self._client.send_request(Request(InputOutputControlByIdentifier, data=request.pack()))
+
+    def keep_forcing(self) -> Any:
+        """Tell the board that this tester is still there, and return what it says of its force."""
+        self._client.tester_present()
+        return json.loads(self._value(Did.FORCE))
+
+    def port_value(self, number: int) -> float:
+        """Return the value of the port with that number, which is NaN while the port is invalid."""
+        return float(struct.unpack(">d", self._value(Did.FIRST_VALUE + number)[:8].ljust(8, b"\xff"))[0])
+
     def _reconnect(self) -> None:
         self._connection.open()
         serial = self._value(Did.SERIAL)
@@ -218,7 +237,7 @@ class Tester:
             raise RefusedError(f"another board has taken the first one's place at {self.link}")
         self._serial = serial
 
-    def _value(self, did: Did) -> bytes:
+    def _value(self, did: int) -> bytes:
         return bytes(self._client.send_request(Request(ReadDataByIdentifier, data=did.to_bytes(2))).data[2:])
 
     @contextmanager

@@ -113,6 +113,14 @@ SERVICE_EVENTS = (
         "The broker, or the port for Prometheus, works again.",
         subject="{part}",
     ),
+    EventType(
+        "outputs-forced",
+        "The control loop drives the outputs that a tester has forced, so they are not safe.",
+    ),
+    EventType(
+        "force-ended",
+        "The forced outputs are set to their safe values again. The event says why.",
+    ),
 )
 
 CHANGE_EVENTS = (
@@ -165,6 +173,10 @@ CHANGE_EVENTS = (
     EventType(
         "command",
         "A tester gave a controller a command. If it is refused, a second event says so.",
+    ),
+    EventType(
+        "force",
+        "A tester forced an output. The event holds any statement that its equipment is isolated.",
     ),
     EventType(
         "troubles-cleared",

@@ -17,6 +17,7 @@ from lineside_boards.boot.home import Home
 from lineside_boards.boot.slots import INSTALLED, Role, Setup, Trial
 from lineside_boards.maintenance import settings
 from lineside_boards.maintenance.commands import Commands
+from lineside_boards.maintenance.forcing import Forcing
 from lineside_boards.maintenance.incoming import IncomingBundle
 from lineside_boards.maintenance.journal import CLEARED
 from lineside_boards.maintenance.orders import Order
@@ -25,6 +26,7 @@ from lineside_boards.reading import InputError
 from lineside_boards.reading.toml import MAX_BYTES
 from lineside_boards.recorder.tap import Mode
 from lineside_firmware.maintenance.access import Gate
+from lineside_firmware.maintenance.io_control import IoControl
 from lineside_firmware.maintenance.protocol import Nrc, RefusedError, Routine
 from lineside_firmware.maintenance.server import Session
 
@@ -45,6 +47,7 @@ class Changes:
         self._gate = gate
         self._rotation: Rotation | None = None
         self._commands = commands
+        self.forcing = Forcing(parts)
         self._bundle = IncomingBundle(parts)
         self._config = bytearray()
         self._receiver: object = None
@@ -60,6 +63,7 @@ class Changes:
         if not self._home.held:
             raise RefusedError("the board is in service; run: lineside maintenance on", Nrc.CONDITIONS)
         self._require_settled()
+        self.forcing.require_none()
         self._wait(
             lambda: view.is_fresh and view.mode is Mode.MAINTENANCE and not view.unsafe(),
             "its outputs are safe",
@@ -75,6 +79,7 @@ class Changes:
             Routine.COMMAND: self._commands.run,
             Routine.BEGIN_ROTATION: self._begin_rotation,
             Routine.ROTATE_KEYS: self._rotate_keys,
+            Routine.PREPARE_FORCE: self.forcing.prepare,
         }
         return routines[routine](arguments, session) or {}
 
@@ -102,6 +107,9 @@ class Changes:
 
         return start, append
 
+    def control(self, request: IoControl, session: Session) -> float:
+        return self.forcing.control(request, session, self.require_safe)
+
     def restart(self, who: str) -> None:
         self._parts.journal.change("restart", f"restarted by {who}")
         self._restart_soon()
@@ -118,6 +126,7 @@ class Changes:
 
     def _enter(self, _: Arguments, session: Session) -> None:
         """Store the hold first. A board that stopped without it would return to service at its next start."""
+        self.forcing.release(f"{session.who} asked for safe outputs")
         was_held, storage_fault = self._home.held, None
         try:
             self._home.hold(True)

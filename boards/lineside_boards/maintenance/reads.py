@@ -14,9 +14,11 @@ from lineside_boards.board_file import parse_board
 from lineside_boards.boot import bundle
 from lineside_boards.boot.slots import Setup
 from lineside_boards.maintenance import patches, settings
+from lineside_boards.maintenance.examining import Examining
 from lineside_boards.maintenance.integrity import may_enter_service
 from lineside_boards.maintenance.parts import Parts
 from lineside_boards.maintenance.selftest import self_test
+from lineside_boards.maintenance.wired_ports import wired_ports
 from lineside_firmware.maintenance.protocol import Did, Nrc, RefusedError, key_id
 from lineside_firmware.maintenance.troubles import Entry
 
@@ -26,16 +28,18 @@ _RESTARTS_S = 60
 
 
 class Reads:
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts, examining: Examining) -> None:
         self._parts = parts
+        self._examining = examining
         self._ports = list(parts.view.specs.values())
         self._tag = secrets.token_bytes(4)
         self._documents: dict[str, Callable[[], object]] = {
             "about": self._about,
             "status": self._status,
             "settings": self._settings,
-            "selftest": lambda: self._status() | {"checks": [each._asdict() for each in self_test(parts)]},
             "signature": lambda: {"is_good": may_enter_service(parts)},
+            "selftest": self._selftest,
+            "wiring": lambda: [each._asdict() for each in wired_ports(parts.board)],
             "recorder": parts.journal.segments,
         }
 
@@ -55,6 +59,9 @@ class Reads:
                 return len(self._ports).to_bytes(2)
             case Did.KEY_ID:
                 return self._key_id()
+            case Did.FORCE:
+                view = self._parts.view
+                return json.dumps({"forced": view.forced, "last_end": view.force_end._asdict()}).encode()
             case Did.BUNDLE_SHA256:
                 return _padded(setup.sha256, _LONG_BYTES)
             case Did.CONFIG_SHA256:
@@ -144,7 +151,12 @@ class Reads:
             {"port": spec.name, "kind": spec.kind.value, "vital": spec.vital, "value": view.value(spec.name)}
             for spec in self._ports
         ]
-        return {"about": self._about(), "timing": view.timing(), "troubles": troubles, "ports": ports}
+        status = {"about": self._about(), "timing": view.timing(), "troubles": troubles, "ports": ports}
+        return status | {"forced": view.forced}
+
+    def _selftest(self) -> dict[str, Any]:
+        checks = [each._asdict() for each in self_test(self._parts, self._examining.verdict())]
+        return self._status() | {"checks": checks}
 
     def _settings(self) -> dict[str, Any]:
         text = self._setup().config

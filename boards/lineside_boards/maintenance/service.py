@@ -14,6 +14,7 @@ from lineside_boards.boot.home import Home
 from lineside_boards.boot.slots import Role
 from lineside_boards.maintenance.changes import Changes
 from lineside_boards.maintenance.commands import Commands
+from lineside_boards.maintenance.examining import Examining
 from lineside_boards.maintenance.journal import Journal
 from lineside_boards.maintenance.links.listeners import Listener
 from lineside_boards.maintenance.orders import Batch, Order
@@ -62,7 +63,9 @@ class Service:
         failures, seeds = (home.count(WRONG_KEYS), SeedFile(home, key)) if home else (0, None)
         gate = Gate(key or None, time.monotonic_ns(), self._barred, failures, seeds)
         self._commands = Commands(parts)
-        self._server = Server(Reads(parts), Changes(parts, self._commands, gate), gate, time.monotonic_ns)
+        reads, changes = Reads(parts, Examining(parts, self._pause)), Changes(parts, self._commands, gate)
+        self._forcing = changes.forcing
+        self._server = Server(reads, changes, gate, time.monotonic_ns)
         self._one_at_a_time = threading.Lock()
         self._asked = self._stalled = False
         self._listen_by: float | None = time.monotonic() + FIRST_CYCLE_S
@@ -75,7 +78,9 @@ class Service:
 
     def handle(self, session: Session, request: bytes, pending: Callable[[bytes], None]) -> bytes | None:
         with self._one_at_a_time:
-            return self._server.handle(session, request, pending)
+            answer = self._server.handle(session, request, pending)
+            self._forcing.note_request(session, request)
+            return answer
 
     def take(self, batch: Batch) -> None:
         self.parts.view.take(batch)
@@ -117,6 +122,14 @@ class Service:
         self.parts.journal.tend(at_once=True)
         if self._reporter is not None:
             self._reporter.close()
+
+    def _pause(self, seconds: float) -> None:
+        """Sleep in the middle of a request, and let other testers be served meanwhile."""
+        self._one_at_a_time.release()
+        try:
+            time.sleep(seconds)
+        finally:
+            self._one_at_a_time.acquire()
 
     def _log_start(self) -> None:
         """Log what happened before this start."""

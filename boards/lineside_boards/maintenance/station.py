@@ -19,6 +19,8 @@ from lineside_boards.boot.lifeline import Lifeline
 from lineside_boards.boot.slots import Role
 from lineside_boards.events.known import KnownEvents
 from lineside_boards.maintenance import commands
+from lineside_boards.maintenance.examiner import Examiner
+from lineside_boards.maintenance.force_timer import ForceTimer
 from lineside_boards.maintenance.orders import SOURCE, Batch, Order
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.maintenance.service_process import CLOSE_S, ServiceProcess
@@ -27,7 +29,7 @@ from lineside_boards.recorder.tap import Mode, Record, Tap
 from lineside_firmware.maintenance.troubles import Troubles
 from lineside_firmware.runtime import Event
 from lineside_firmware.runtime.loop import SOURCE as RUNTIME
-from lineside_hal.image import CommandPort, Image, unproved_outputs
+from lineside_hal.image import CommandPort, Image, Inbox, unproved_outputs
 from lineside_hal.ports import SECOND, Nanos, Watchdog
 
 BACKLOG = 100_000
@@ -52,6 +54,11 @@ class Station:
         self._events: deque[Event] = deque(maxlen=BACKLOG)
         self._troubles = Troubles(KnownEvents(board.controller_types()).find)
         self._tap: Tap | None = None
+        self._force_timer = ForceTimer(board.overrun_ns, self._log_from_loop)
+        self._examiner = Examiner(board)
+        self._silent_bulk: list[Inbox] = []
+        """The inputs that are not recorded, until anything has come in at one of them."""
+        self._has_had_bulk = False
         self._cause: Event | None = None
         self._unbroken = self._wants_checkpoint = self._closing = self._warned = False
         self._alive_at: Nanos = 0
@@ -79,7 +86,7 @@ class Station:
             self.note(event)
             log(event)
 
-        self._clock, self._watchdog, self._unbroken = clock, watchdog, False
+        self._clock, self._watchdog, self._unbroken, self._log = clock, watchdog, False, both
         if self._tap is None:
             self._skew_ns = time.monotonic_ns() - clock()
             self._command_ports = {
@@ -87,6 +94,8 @@ class Station:
             }
             for name, port in self._command_ports.items():
                 port.kept = self._kept[name]
+            bulk = (image.ports[name] for name in self._board.unrecorded())
+            self._silent_bulk = [port for port in bulk if isinstance(port, Inbox)]
             self._tap = Tap(self._board, image, clock, self, both, self._emit)
         else:
             self.note(Event(clock(), SOURCE, "watchdog", "the watchdog reset the board"))
@@ -109,7 +118,11 @@ class Station:
         while self._commands:
             port, command = self._commands.popleft()
             self._command_ports[port].post(command)
-        due = tap.cycle(now)
+        self._force_timer.before_cycle(tap, now)
+        due = self._force_timer.next_cycle(now, tap.cycle(now))
+        due = self._examiner.after_cycle(tap, self._clock, now, due)
+        if self._silent_bulk and any(port.received for port in self._silent_bulk):
+            self._silent_bulk, self._has_had_bulk = [], True
         if self._wants_checkpoint and self._unbroken:
             self._checkpoint(tap, follows=True)
         return due
@@ -155,6 +168,9 @@ class Station:
             self._courier.join(CLOSE_S)
         self._service.close(is_pipe_idle=not self._courier.is_alive())
 
+    def _log_from_loop(self, name: str, text: str) -> None:
+        self._log(Event(self._clock(), SOURCE, name, text))
+
     def _emit(self, record: Record) -> None:
         self._unbroken &= len(self._records) < BACKLOG
         if self._unbroken:
@@ -192,6 +208,8 @@ class Station:
 
     def _replace_service(self) -> None:
         """The loop runs on meanwhile, in the mode that it was in."""
+        self._force_timer.end_any("the maintenance service ended")
+        self._examiner.order(None)
         end, self._is_service_new = self._service.bury(), False
         if self._cause is not None:
             missed = self._service.missed_events()
@@ -232,6 +250,10 @@ class Station:
                 self._show(detail)
             case Order.COMMAND:
                 self._commands += ((port, detail.line) for port in detail.takers)
+            case Order.FORCE:
+                self._force_timer.order(detail)
+            case Order.EXAMINE:
+                self._examiner.order(detail)
             case Order.RESTART:
                 self._stop()
             case Order.TELL_LAUNCHER if self._lifeline is not None:
@@ -255,6 +277,17 @@ class Station:
             self._is_service_new = False
             sent_at = None if self._records else time.monotonic_ns()
             unproved = tuple(unproved_outputs(self._tap.ports)) if self._tap else ()
-            self._service.send(Batch(records, events, sent_at, self._skew_ns, kept or None, unproved))
+            batch = Batch(
+                records,
+                events,
+                sent_at,
+                self._skew_ns,
+                kept or None,
+                unproved,
+                force_end=self._force_timer.ended,
+                examination=self._examiner.found,
+                has_had_bulk=self._has_had_bulk,
+            )
+            self._service.send(batch)
             if self._records or self._events:
                 self._obey_orders(0)

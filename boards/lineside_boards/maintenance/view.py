@@ -3,12 +3,13 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lineside_boards.board import Board
-from lineside_boards.maintenance.orders import Batch
-from lineside_boards.recorder.tap import LOST, Checkpoint, Driven, Latched, Mode, Switched
+from lineside_boards.maintenance.input_checks import is_live
+from lineside_boards.maintenance.orders import Batch, Examination, ForceEnd
+from lineside_boards.recorder.tap import FORCED, LOST, Checkpoint, Driven, Latched, Mode, Switched
 from lineside_boards.recorder.values import plain
 from lineside_firmware.runtime.loop import SOURCE
 from lineside_hal.ports import MS, SECOND, Nanos
@@ -32,6 +33,12 @@ class View:
         self.levels: dict[str, Any] = {}
         self.unproved: Sequence[str] = ()
         """The outputs that are read back, and that are not seen to be safe."""
+        self.force_end, self.examination = ForceEnd(), Examination()
+        self.has_had_input = False
+        """Whether any input has left 0, or anything has come in, since the service started."""
+        self.last_forced: tuple[Nanos, dict[str, float]] = (0, {})
+        """When it last heard that outputs are forced, on the monotonic clock, and their values."""
+        self._mode_at = began
         self._counts: Counter[str] = Counter()
         self._edges: dict[str, Nanos] = {}
         self._heard_at: Nanos | None = None
@@ -42,18 +49,24 @@ class View:
 
     def take(self, batch: Batch) -> None:
         self._skew_ns, self.unproved = batch.skew_ns, batch.unproved
+        self.has_had_input |= batch.has_had_bulk
         for record in batch.records:
             match record:
                 case Checkpoint(at, mode, levels, _, follows):
                     self._at, self.mode, self.levels = at, mode, dict(levels)
+                    self._look_for_input(levels)
                     if not follows:
+                        self._mode_at = at
                         # There may have been an edge just before.
                         self._edges = {n: at for n, spec in self.specs.items() if spec.kind is Kind.HEARTBEAT}
                 case Switched(at, mode):
-                    self._at, self.mode = at, mode
+                    self._at, self._mode_at, self.mode = at, at, mode
                 case Latched(at, inputs):
                     self._at = at
                     self.cycles += 1
+                    self._look_for_input(inputs)
+                    if inputs.get(FORCED):
+                        self.last_forced = (time.monotonic_ns(), dict(inputs[FORCED]))
                     for name, value in inputs.items():
                         if name in self.specs and self.specs[name].kind in ITEM_INPUTS:
                             self._counts[name] += len(value)
@@ -65,6 +78,9 @@ class View:
             if event.source == SOURCE:
                 self.cause, self._cause_at = event.name, event.at
                 self._overruns += event.name == "overrun"
+        if batch.sent_at is not None:
+            # Only with the records that led up to them.
+            self.force_end, self.examination = batch.force_end, batch.examination
         if batch.records and batch.sent_at is not None:
             self._heard_at = batch.sent_at
 
@@ -77,6 +93,16 @@ class View:
     def steady_ns(self) -> Nanos:
         """From the runtime's latest event to the last cycle that is known to have ended."""
         return self._cycled_at - self._cause_at
+
+    @property
+    def in_mode_ns(self) -> Nanos:
+        """From the start, or from the last change of mode, to the latest cycle."""
+        return self._at - self._mode_at
+
+    @property
+    def forced(self) -> dict[str, float]:
+        """The outputs that the loop drives for a tester, with their values."""
+        return dict(self.levels.get(FORCED, ()))
 
     @property
     def is_fresh(self) -> bool:
@@ -97,6 +123,17 @@ class View:
             for name, spec in self.specs.items()
             if (spec.kind in LEVEL_OUTPUTS and self.levels.get(name) != plain(spec.safe)) or self._beats(name)
         ]
+
+    def inputs(self) -> list[str]:
+        """The ports through which something comes in from outside the controllers."""
+        return [
+            name
+            for name, spec in self.specs.items()
+            if not spec.kind.is_output and spec.kind is not Kind.STATE_IN
+        ]
+
+    def invalid_inputs(self) -> list[str]:
+        return [name for name in self.inputs() if self.value(name) is None]
 
     def value(self, name: str) -> Any:
         """None if it is invalid or stale. A port that holds no value gives how many things have passed."""
@@ -124,6 +161,12 @@ class View:
             "late_us": spread(self._late_ns, self._worst_late_ns),
             "took_us": spread(self._took_ns, self._worst_took_ns),
         }
+
+    def _look_for_input(self, inputs: Mapping[str, Any]) -> None:
+        wires = self._board.wires
+        self.has_had_input = self.has_had_input or any(
+            is_live(self.specs[name], wires[name], value) for name, value in inputs.items() if name in wires
+        )
 
     def _beats(self, name: str) -> bool:
         return name in self._edges and self._at - self._edges[name] < self.specs[name].lapse_ns

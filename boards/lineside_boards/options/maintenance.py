@@ -24,6 +24,8 @@ class MaintenanceOptions(Params):
     """How long the board may take to start after a change."""
     trial_s: float = Field(default=5, ge=0.1, le=600)
     """How long the board must then run well, for the change to be kept."""
+    watch_s: float = Field(default=10, ge=0, le=600)
+    """How long a self-test watches a controller that has alarms, but does not declare their delays."""
 
     @field_validator("listen")
     @classmethod

@@ -12,7 +12,7 @@ from lineside_boards.reading.errors import InputError, located
 from lineside_boards.recorder import format_1, values
 from lineside_boards.recorder.checkpoint import rebase
 from lineside_boards.recorder.reading import Head, Recording, Segment
-from lineside_boards.recorder.tap import LOST, VITAL, Driven, Mode, Record, Tap
+from lineside_boards.recorder.tap import FORCED, LOST, VITAL, Driven, Mode, Record, Tap
 from lineside_firmware.runtime import Event
 from lineside_firmware.runtime.stored_forms import StateError
 from lineside_hal.image import CommandPort, Image, Inbox, Keyring, Level
@@ -88,6 +88,8 @@ class _Player:
         self.tap.cycle(self.now)
         self._image.levels = dict(head.levels)
         self._log = log
+        self.tap.mode = head.mode
+        self.tap.forced.resume(dict(head.levels.get(FORCED, ())))
 
     def feed(self) -> None:
         pass
@@ -99,6 +101,8 @@ class _Player:
         else:
             self._image.levels |= detail
             self._image.arrived = detail
+            if FORCED in detail:
+                self.tap.forced.wanted = dict(detail[FORCED])
             self.tap.cycle(at)
         return self._driven
 

@@ -1,6 +1,6 @@
 """The recorder's part inside the control loop. It only notes things down, and never blocks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -8,11 +8,14 @@ from lineside_boards.board import Board
 from lineside_boards.recorder.checkpoint import Checkpoints
 from lineside_firmware.runtime import Event, Runtime
 from lineside_firmware.runtime.stored_forms import StateError
+from lineside_hal.forcing import ForcedOutputs
 from lineside_hal.image import Image, Inbox, Level, Link, Outbox, Output, Toggler
 from lineside_hal.ports import Nanos, Watchdog
 
 VITAL, LOST = "!vital", "!lost"
 """Recorded like inputs: the vital ports that have failed, and the message ports that are not valid."""
+FORCED = "!forced"
+"""Recorded like an input too: a list of each output that a tester forces, with its value."""
 
 
 class Mode(StrEnum):
@@ -79,6 +82,8 @@ class Tap:
         self._names = [*(port.spec.name for port in self._levels), VITAL, LOST]
         self._last: list[Any] = [*(None for _ in self._levels), [], []]
         self._outputs: list[tuple[str, Any]] = []
+        self.forced = ForcedOutputs(image)
+        self._noted_forced: Mapping[str, float] = {}
         self._checkpoints = Checkpoints(board, self.ports)
         spare_ns = [p.spec.lapse_ns - p.spec.toggle_ns for p in ports if isinstance(p, Toggler)]
         self.budget_ns = min([board.overrun_ns, *spare_ns]) // 4
@@ -91,6 +96,7 @@ class Tap:
     def boot(self) -> None:
         """Make a new runtime, as a reset does."""
         self.mode = Mode.IN_SERVICE
+        self.forced.drop()
         self._due = self._now = self._clock()
         self._took_ns: Nanos | None = None
         self.runtime: Runtime = self._board.runtime(self, self._read_clock, self._watchdog, self._log)
@@ -100,6 +106,8 @@ class Tap:
         late_ns = now - self._due if now >= self._due else None
         self._now, self._took_ns, self._latched = now, None, False
         self._due = self.runtime.cycle(now)
+        if self.forced.due is not None:
+            self._due = min(self._due, self.forced.due)
         if self._latched:
             self._end(late_ns, self._clock() - now if self._took_ns is None else self._took_ns)
         return self._due
@@ -107,6 +115,7 @@ class Tap:
     def switch(self, mode: Mode) -> None:
         self.mode = mode
         self._emit(Switched(self._clock(), mode))
+        self.forced.drop()
         if mode is Mode.STOPPED:
             self.runtime.stop()
         elif mode is Mode.IN_SERVICE:
@@ -128,10 +137,22 @@ class Tap:
         for port in self._recorded:
             if port.received:
                 inputs[port.spec.name] = port.received
+        if self.forced.wanted != self._noted_forced:
+            self._noted_forced = self.forced.wanted
+            inputs[FORCED] = list(map(list, self._noted_forced.items()))
         self._latched = True
         # Before the controllers run, so that the inputs that hang one are on record.
         self._emit(Latched(now, inputs))
+        # Before the runtime judges the read-backs. In maintenance it drives nothing itself.
+        if self.mode is Mode.MAINTENANCE:
+            self.forced.commit(now)
         return vital
+
+    @property
+    def failed_vitals(self) -> Sequence[str]:
+        """The vital ports that had failed in the latest cycle."""
+        failed: Sequence[str] = self._last[self._names.index(VITAL)]
+        return failed
 
     def commit(self, now: Nanos) -> Nanos | None:
         return self._image.commit(now)
@@ -143,6 +164,8 @@ class Tap:
         """Emit one. Return why it holds no state, if it does not."""
         levels = dict(zip(self._names, self._last, strict=True))
         levels |= {n: p.committed for n, p in self.ports.items() if isinstance(p, Output | Toggler)}
+        if self._noted_forced:
+            levels[FORCED] = list(map(list, self._noted_forced.items()))
         try:
             state, problem = None if self._unrecorded else self.capture(), ""
         except (StateError, RecursionError, ValueError, TypeError, AttributeError) as error:

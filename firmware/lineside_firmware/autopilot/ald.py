@@ -1,5 +1,6 @@
 """The ALD, which is the brake-release amplifier of one car (PA-44)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -7,7 +8,7 @@ from pydantic import Field
 
 from lineside_firmware.autopilot.signals import Line, may_be
 from lineside_firmware.blocks import Debounce
-from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Params, Phrase, Priority, alarm
 from lineside_hal.ports import AnalogIn, DigitalIn, Heartbeat, Nanos, Vital, from_ms
 
 # The train line is good within these limits of frequency, and of volts from peak to peak.
@@ -62,6 +63,20 @@ class Ald(Controller):
     _amplifier_disobeys: Annotated[Debounce, Kept("amplifier_disobeys")]
     _faulty: Annotated[bool, Kept("faulty")]
     _isolated: Annotated[bool, Kept("isolated")]
+
+    @classmethod
+    def alarm_delays(cls, params: AldParams) -> AlarmDelays:
+        return AlarmDelays(
+            inputs_s=params.fault_ms / 1000, answers_s=(params.steady_ms + params.fault_ms) / 1000
+        )
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """An amplifier that gets no order stays off. One that stays on has really failed."""
+        return not self.ports.valve_sense.value
+
+    def standing_faults(self) -> Iterator[str]:
+        if self._faulty:
+            yield "the amplifier has not followed its order"
 
     def start(self, now: Nanos) -> None:
         self._line_steady = Debounce(self.wake_at, from_ms(self.params.steady_ms))

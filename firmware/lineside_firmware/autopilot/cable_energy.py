@@ -5,7 +5,7 @@ from typing import Annotated
 
 from lineside_firmware.autopilot.signals import SQUELCH_HOLD_NS, Flag, Line
 from lineside_firmware.blocks import Debounce
-from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Params, Phrase, Priority, alarm
 from lineside_hal.ports import MS, DigitalIn, Nanos
 
 STATION_NS = 3500 * MS
@@ -40,6 +40,10 @@ class CableEnergy(Controller):
     _at_platform: Annotated[Debounce, Kept("at_platform")]
     _cst: Annotated[bool, Kept("cst")]
     _ec: Annotated[bool, Kept("ec")]
+
+    @classmethod
+    def alarm_delays(cls, params: Params) -> AlarmDelays:
+        return AlarmDelays()
 
     def start(self, now: Nanos) -> None:
         self._carrier_hold = Debounce(self.wake_at, 0, SQUELCH_HOLD_NS)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from lineside_firmware.autopilot.signals import PROOF_OF_STANDSTILL, may_be
-from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Params, Phrase, Priority, alarm
 from lineside_hal.ports import DigitalIn, Heartbeat, Nanos, PwmOut, Safe, Vital
 
 SQUARE_WAVE_DUTY = 0.5
@@ -37,6 +37,14 @@ class PermitLine(Controller):
     _locked_out: Annotated[bool, Kept("locked_out")]
     """The line may not be fed, because the train has not stood since the emergency brake applied."""
     _was_granted: Annotated[bool, Kept("was_granted")]
+
+    @classmethod
+    def alarm_delays(cls, params: Params) -> AlarmDelays:
+        return AlarmDelays()
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """The brakes apply because no permit is really sent."""
+        return True
 
     def start(self, now: Nanos) -> None:
         self._released = False

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 from lineside_firmware.autopilot.signals import Flag
-from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm, event
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Params, Phrase, Priority, alarm, event
 from lineside_hal.ports import AnalogIn, Nanos
 
 
@@ -46,6 +46,10 @@ class SupplyMonitor(Controller):
 
     _within_limits: Annotated[dict[str, bool], Kept("within_limits")]
     """Whether each supply is good, by the port that measures it."""
+
+    @classmethod
+    def alarm_delays(cls, params: Params) -> AlarmDelays:
+        return AlarmDelays()
 
     def start(self, now: Nanos) -> None:
         self._within_limits = dict.fromkeys(SUPPLIES, True)

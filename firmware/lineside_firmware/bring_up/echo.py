@@ -53,6 +53,7 @@ class Echo(Controller):
     ports: EchoPorts
     params: EchoParams
 
+    RUNS_UNWIRED = True
     STATE_VERSION = 1
     _pulses: Annotated[int, Kept("pulses")]
     _status: Annotated[Deadline, Kept("status")]

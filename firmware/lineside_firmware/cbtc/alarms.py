@@ -10,7 +10,20 @@ from lineside_firmware.blocks import Window
 from lineside_firmware.cbtc.ground_messages import ActiveAlarms
 from lineside_firmware.cbtc.line.parts import Name
 from lineside_firmware.cbtc.network import SUPERVISOR, Peer, PeerPorts, units_of
-from lineside_firmware.runtime import Controller, Kept, Log, Params, Part, Phrase, Priority, alarm, event
+from lineside_firmware.cbtc.timing import GROUND_NS
+from lineside_firmware.runtime import (
+    AlarmDelays,
+    Controller,
+    Event,
+    Kept,
+    Log,
+    Params,
+    Part,
+    Phrase,
+    Priority,
+    alarm,
+    event,
+)
 from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Key, Nanos, Safe, StateOut, Vital
 
 DC_LIMITS_V = (45, 57.6)
@@ -113,6 +126,14 @@ class StationAlarms(Controller):
     _stepped_at: Annotated[Nanos, Kept("stepped_at")]
     _active: Annotated[list[str], Kept("active")]
     _announcer: AlarmAnnouncer
+
+    @classmethod
+    def alarm_delays(cls, params: StationAlarmsParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=GROUND_NS / SECOND)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """A vital link is up only while both ends send."""
+        return alarm.name == "peer-lost"
 
     def start(self, now: Nanos) -> None:
         own = f"alarms-{self.params.station}"

@@ -12,7 +12,17 @@ from lineside_firmware.cbtc.line.parts import Name
 from lineside_firmware.cbtc.network import Peer, PeerPorts, units_of
 from lineside_firmware.cbtc.packing import unpack
 from lineside_firmware.cbtc.timing import GROUND_NS
-from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm, event
+from lineside_firmware.runtime import (
+    AlarmDelays,
+    Controller,
+    Event,
+    Kept,
+    Params,
+    Phrase,
+    Priority,
+    alarm,
+    event,
+)
 from lineside_hal.ports import SECOND, DigitalIn, Heartbeat, Key, Nanos, Safe, StateOut, Vital
 
 CLOSING_NS = 6 * SECOND
@@ -94,6 +104,14 @@ class PlatformDoors(Controller):
     _opened_at: Annotated[dict[str, Nanos], Kept("opened_at")]
     """When each platform's doors were last driven open."""
     _hazards: Annotated[dict[str, PlatformHazard | None], Kept("hazards")]
+
+    @classmethod
+    def alarm_delays(cls, params: PlatformDoorsParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=GROUND_NS / SECOND)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """A vital link is up only while both ends send."""
+        return alarm.name == "peer-lost"
 
     def start(self, now: Nanos) -> None:
         own, name = f"doors-{self.params.station}", f"zc-{self.params.zone}"

@@ -12,8 +12,11 @@ from lineside_firmware.cbtc import packing
 from lineside_firmware.cbtc.line import Line
 from lineside_firmware.cbtc.messages import UnitId
 from lineside_firmware.cbtc.network import Peer, PeerPorts, partner_link_ids
+from lineside_firmware.cbtc.timing import GROUND_NS
 from lineside_firmware.runtime import (
+    AlarmDelays,
     Controller,
+    Event,
     Kept,
     Params,
     Part,
@@ -27,11 +30,13 @@ from lineside_firmware.runtime import (
 )
 from lineside_firmware.runtime.commands import HELP
 from lineside_firmware.runtime.stored_forms import StateError
-from lineside_hal.ports import Commands, DigitalOut, Internal, Nanos, Safe
+from lineside_hal.ports import SECOND, Commands, DigitalOut, Internal, Nanos, Safe
 
 Handover = TypeVar("Handover")
 
 _SPARE_GRACE_NS = 2 * HotStandby.FRESH_NS
+_FIRST_ALARM_NS = 2 * HotStandby.FRESH_NS + max(_SPARE_GRACE_NS, GROUND_NS)
+"""A unit that has just started takes command, and then misses its partner or a peer, within this time."""
 """After a takeover, the partner has this long to stand by before it is reported lost."""
 _VERBS_WHILE_STANDING_BY = ("status", HELP)
 
@@ -92,6 +97,14 @@ class Unit(Controller, Generic[Handover]):
     _is_spare_lost: Annotated[bool, Kept("missed_spare")]
     _spare_due: Annotated[Nanos, Kept("spare_due")]
     _commands: CommandHandler
+
+    @classmethod
+    def alarm_delays(cls, params: UnitParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=_FIRST_ALARM_NS / SECOND)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """A unit that cannot claim command, or send, is answered by nobody."""
+        return alarm.name in ("peer-lost", "spare-lost")
 
     def start(self, now: Nanos) -> None:
         params = self.params

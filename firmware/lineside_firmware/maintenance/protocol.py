@@ -20,6 +20,7 @@ class Service(IntEnum):
     READ_TROUBLES = 0x19
     READ = 0x22
     SECURITY = 0x27
+    IO_CONTROL = 0x2F
     ROUTINE = 0x31
     TRANSFER = 0x36
     END_TRANSFER = 0x37
@@ -59,6 +60,7 @@ class Did(IntEnum):
     TAG = 0x0102
     PORT_COUNT = 0x0103
     KEY_ID = 0x0104
+    FORCE = 0x0110
     FIRST_VALUE = 0x1000
     FIRST_NAME = 0x5000
     BUNDLE_SHA256 = 0xF181
@@ -80,6 +82,7 @@ class Routine(IntEnum):
     COMMAND = 0x0205
     BEGIN_ROTATION = 0x0206
     ROTATE_KEYS = 0x0207
+    PREPARE_FORCE = 0x0210
 
 
 class Level(IntEnum):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from lineside_firmware.maintenance.access import Challenge, Gate
+from lineside_firmware.maintenance.io_control import IoControl
 from lineside_firmware.maintenance.protocol import (
     DEFLATE,
     MAX_MESSAGE,
@@ -39,6 +40,7 @@ _ALSO_IN_SERVICE = {
     *(Routine.ENTER, Routine.LEAVE, Routine.COMMAND),
     *(Routine.BEGIN_ROTATION, Routine.ROTATE_KEYS),
 }
+_SLOW = (Service.ROUTINE, Service.RESET, Service.CLEAR_TROUBLES, Service.IO_CONTROL)
 
 
 class Readable(Protocol):
@@ -61,6 +63,9 @@ class Changeable(Protocol):
 
     def receive(self, name: str, size: int, resume: bool) -> tuple[int, Callable[[bytes], None]]:
         """Return how much of the file is already here, and a function that takes the rest."""
+
+    def control(self, request: IoControl, session: "Session") -> float:
+        """Force an output or release it, and return its state. It refuses a force outside maintenance."""
 
     def restart(self, who: str) -> None: ...
 
@@ -108,6 +113,7 @@ class Server:
             Service.READ_TROUBLES: self._read_troubles,
             Service.READ: self._read,
             Service.SECURITY: self._security,
+            Service.IO_CONTROL: self._io_control,
             Service.ROUTINE: self._routine,
             Service.TRANSFER: self._transfer,
             Service.END_TRANSFER: self._end_transfer,
@@ -127,7 +133,7 @@ class Server:
         silent = False
         if service in _WITH_FUNCTION and body:
             silent, body = bool(body[0] & _SILENT), bytes([body[0] & ~_SILENT]) + body[1:]
-        if session.unlocked and service in (Service.ROUTINE, Service.RESET, Service.CLEAR_TROUBLES):
+        if session.unlocked and service in _SLOW:
             pending(bytes([NEGATIVE, service, Nrc.PENDING]))
             silent = False
         try:
@@ -213,6 +219,11 @@ class Server:
         self._authorise(session)
         self._changes.restart(session.who)
         return body
+
+    def _io_control(self, session: Session, body: bytes) -> bytes:
+        request = IoControl.unpack(body)
+        self._authorise(session, safe=False)  # Other outputs may be forced already.
+        return request.answer(self._changes.control(request, session))
 
     def _routine(self, session: Session, body: bytes) -> bytes:
         _function(body, {1: None})

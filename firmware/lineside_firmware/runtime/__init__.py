@@ -2,7 +2,7 @@
 
 from lineside_firmware.runtime.arguments import Digits, Number, OneOf, Text, WholeNumber, Word
 from lineside_firmware.runtime.commands import Command, Request, command, read_command
-from lineside_firmware.runtime.controller import Context, Controller, Derived, Params
+from lineside_firmware.runtime.controller import AlarmDelays, Context, Controller, Derived, Params
 from lineside_firmware.runtime.events import Event, EventMark, Phrase, Priority, alarm, event
 from lineside_firmware.runtime.loop import Runtime
 from lineside_firmware.runtime.part import Log, Part
@@ -12,6 +12,7 @@ from lineside_firmware.runtime.state import Kept, Scratch
 from lineside_firmware.runtime.stored_forms import StoredAs
 
 __all__ = [
+    "AlarmDelays",
     "Command",
     "Context",
     "Controller",

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from lineside_firmware.runtime.events import Event
 from lineside_firmware.runtime.part import Log, Part
 from lineside_hal.ports import Nanos
 
@@ -31,6 +32,15 @@ class Context(NamedTuple):
     log: Log
 
 
+class AlarmDelays(NamedTuple):
+    """How long after its start a controller may take to raise an alarm for a fault that was there already."""
+
+    inputs_s: float = 0
+    """For an input that is wrong."""
+    answers_s: float = 0
+    """For a partner or equipment that does not answer its outputs. Only a board in service can show that."""
+
+
 class Controller(Part, ABC):
     """Plain logic: it never sleeps, blocks, reads a clock or knows its back end.
 
@@ -43,6 +53,8 @@ class Controller(Part, ABC):
     params: Params
     needs_proof: ClassVar[Mapping[str, str]] = {}
     """The inputs that another controller should prove, each with the warning for a board that reads a pin."""
+    RUNS_UNWIRED: ClassVar[bool] = False
+    """Whether a board of such controllers may pass its self-test although no input has ever left 0."""
     STATE_VERSION: ClassVar[int | None] = None
     """The version of the state that it declares, from 1. With None, the recorder copies all that it holds."""
 
@@ -60,6 +72,19 @@ class Controller(Part, ABC):
     @abstractmethod
     def step(self, now: Nanos) -> None:
         """Read the inputs and set the outputs."""
+
+    @classmethod
+    def alarm_delays(cls, params: Any) -> AlarmDelays | None:
+        """Return how long a self-test must watch it with those settings. None means that it does not say."""
+        return None
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """Return whether a healthy board could raise that alarm just because it drives and sends nothing."""
+        return False
+
+    def standing_faults(self) -> Iterable[str]:
+        """Return what is still wrong, although its alarm was only a moment and so is not active."""
+        return ()
 
     @classmethod
     def upgrade_state(cls, saved: dict[str, Any], version: int) -> dict[str, Any]:

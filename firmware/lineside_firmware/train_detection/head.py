@@ -8,7 +8,18 @@ import numpy as np
 from pydantic import Field
 
 from lineside_firmware.blocks import TwoOutOfTwo, VitalLink
-from lineside_firmware.runtime import Controller, Kept, Params, Part, Phrase, Priority, alarm, event
+from lineside_firmware.runtime import (
+    AlarmDelays,
+    Controller,
+    Event,
+    Kept,
+    Params,
+    Part,
+    Phrase,
+    Priority,
+    alarm,
+    event,
+)
 from lineside_firmware.train_detection.circuits import CIRCUITS, AnySender
 from lineside_firmware.train_detection.messages import (
     LINK_TIMEOUT_NS,
@@ -166,6 +177,14 @@ class Head(Controller):
     """The samples that have been gathered for the next measurement of noise."""
     _noise: Annotated[list[Noise], Kept("noise")]
     _is_unit_heard: Annotated[bool, Kept("is_unit_heard")]
+
+    @classmethod
+    def alarm_delays(cls, params: HeadParams) -> AlarmDelays:
+        return AlarmDelays()
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """A vital link is up only while both ends send."""
+        return True
 
     def start(self, now: Nanos) -> None:
         ports = self.ports

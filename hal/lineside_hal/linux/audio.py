@@ -87,6 +87,8 @@ class RecordingDriver(CardDriver):
         assert port.spec.signal is not None
         if isinstance(port, Inbox):
             return port.spec.signal, port.post
+        if offset_db := port.spec.level_offset_db:
+            return port.spec.signal, lambda level_db: port.post(level_db + offset_db, self._ended_at)
         return port.spec.signal, lambda value: port.post(value, self._ended_at)
 
 

@@ -9,6 +9,7 @@ from lineside_boards.boot.launcher import Launcher
 from lineside_boards.boot.slots import Role, Slots
 from lineside_boards.client.connection import Connection
 from lineside_boards.client.tester import Tester
+from lineside_boards.maintenance.examiner import Examiner
 from lineside_boards.maintenance.orders import Batch, Order
 from lineside_boards.maintenance.plan import Plan
 from lineside_boards.maintenance.service import Service
@@ -44,6 +45,8 @@ class Direct(Connection):
         board, clock = plan.board(), time.monotonic_ns
         self.service, self.session = Service(plan, self.home, clock(), self._obey), Session("tcp")
         self.service._server._changes._restart_soon = lambda: setattr(self, "_restarting", True)
+        self.service._server._reads._examining._pause = lambda seconds: (time.sleep(seconds), self._cycle())
+        self._examiner = Examiner(board)
         image = Image(board.specs().values(), lambda: None)
         self.tap = Tap(
             board, image, clock, SimpleNamespace(feed=lambda: None), self._events.append, self._records.append
@@ -71,16 +74,19 @@ class Direct(Connection):
         return self._answer
 
     def _cycle(self):
-        self.tap.cycle(time.monotonic_ns())
+        now = time.monotonic_ns()
+        self._examiner.after_cycle(self.tap, time.monotonic_ns, now, self.tap.cycle(now))
         records, events = [values.storable({}, each) for each in self._records], list(self._events)
         self._records.clear()
         self._events.clear()
-        self.service.take(Batch(records, events, time.monotonic_ns()))
+        self.service.take(Batch(records, events, time.monotonic_ns(), examination=self._examiner.found))
 
     def _obey(self, order, detail):
         if order is Order.MODE:
             self.tap.switch(detail)
             self._cycle()
+        elif order is Order.EXAMINE:
+            self._examiner.order(detail)
 
     def _open(self):
         pass

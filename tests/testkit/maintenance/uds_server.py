@@ -13,6 +13,7 @@ class Bed:
     def __init__(self, key=KEY, failures=0):
         self.now, self.session, self.barred, self.written = 0, Session("test", 8), [], []
         self.changes = mock.Mock(**{"run.return_value": {}, "receive.return_value": (0, self.written.append)})
+        self.changes.control.return_value = 1.0
         self.reads = mock.Mock(**{"value.return_value": b"v", "file.return_value": b"0123456789"})
         self.reads.troubles.return_value = []
         gate = Gate(key, 0, self.barred.append, failures)

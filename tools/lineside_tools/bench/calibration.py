@@ -1,8 +1,9 @@
-"""Two-point calibration of an analogue input."""
+"""Calibration of an analogue input from two points, or of an audio level from one."""
 
 import math
 import statistics
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from lineside_boards.client.tester import Tester
@@ -16,6 +17,9 @@ SAMPLE_S = 0.12
 MAX_GAIN_ERROR = 0.25
 MIN_SPAN = 0.05
 """Of the larger point. With points that are closer, a small error in either would swing the line."""
+MAX_LEVEL_ERROR_DB = 6
+MAX_LEVEL_SPREAD_DB = 1
+"""The most that an audio level may move while it is measured, or that two points' errors may differ."""
 
 
 class Point(NamedTuple):
@@ -70,3 +74,21 @@ def fit(first: Point, second: Point, scale: float, offset: float, force: bool) -
     return float(f"{gain * scale:.7g}"), float(
         f"{round(gain * (offset - first.shown) + first.true, 9):.7g}"
     ) + 0.0
+
+
+def fit_level(points: Sequence[Point], offset_db: float, force: bool) -> float:
+    """Return the offset that makes an audio level true. A wrong gain is as many dB out at any level."""
+    errors_db = [point.true - point.shown for point in points]
+    if (noise := max(point.noise for point in points)) > MAX_LEVEL_SPREAD_DB:
+        raise InputError(f"the level moved by {noise:.3g} dB while it was measured; use a steady tone")
+    if (spread := max(errors_db) - min(errors_db)) > MAX_LEVEL_SPREAD_DB:
+        raise InputError(
+            f"the points' errors differ by {spread:.3g} dB, so one of them is clipped or is in the noise"
+        )
+    new_db = round(offset_db + statistics.fmean(errors_db), 3) + 0.0
+    if abs(new_db) > MAX_LEVEL_ERROR_DB and not force:
+        raise InputError(
+            f"that would correct the level by {new_db:+g} dB in all, but tone detectors are not corrected; "
+            "set the card's gain or check the wiring, or give --force"
+        )
+    return new_db

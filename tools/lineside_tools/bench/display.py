@@ -53,6 +53,8 @@ def draw(status: dict[str, Any], width: int, silent_s: float = 0) -> RenderableT
     """Draw one board's screen. `silent_s` is for how long the board has not answered."""
     about, timing, ports = status["about"], status["timing"], status["ports"]
     state = _text(about["state"].upper(), _HEALTHY.get(about["state"], "bold red"))
+    if forced := status.get("forced"):
+        state += _text(f"  FORCED: {', '.join(forced)}", "bold white on red")
     if silent_s:
         state = Text(f"NO ANSWER for {silent_s:.0f} s: all is old", "bold white on red")
     late, took = ("{median}/{p99}/{worst}".format(**timing[key]) for key in ("late_us", "took_us"))

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple, TextIO
 
 from lineside_boards.recorder.reading import Head, Logged, Segment
-from lineside_boards.recorder.tap import LOST, VITAL
+from lineside_boards.recorder.tap import FORCED, LOST, VITAL
 from lineside_boards.recorder.values import Value
 from lineside_hal.ports import MS, Nanos
 from lineside_hal.spec import ITEM_INPUTS, Kind
@@ -79,7 +79,7 @@ def _changes(segment: Segment, head: Head) -> Iterator[_Change]:
                 earlier += [(at - age, "input", name, "pulse") for age in value]
             elif head.ports.get(name) in ITEM_INPUTS:
                 now += [(at, "input", name, _worded(head, name, each)) for each in value]
-            elif name not in (VITAL, LOST):
+            elif name not in (VITAL, LOST, FORCED):
                 now.append((at, "input", name, value))
         yield from sorted(earlier) + now
 

@@ -165,7 +165,7 @@ def import_(
 
 @app.command(context_settings={"ignore_unknown_options": True})
 def calibrate(
-    port: Annotated[str, typer.Argument(metavar="PORT", help="An analogue input on a converter.")],
+    port: Annotated[str, typer.Argument(metavar="PORT", help="An analogue input, or an audio level.")],
     points: Annotated[
         list[str] | None,
         typer.Argument(metavar="[TRUE=SHOWN TRUE=SHOWN]", help="Without them, it asks and measures."),
@@ -174,41 +174,44 @@ def calibrate(
     address: Address = None,
     keys: Keys = None,
     wait: Wait = WAIT_S,
-    force: Annotated[bool, typer.Option("--force", help="Allow a gain that is over 25 % out.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Allow an error of over 25 %, or 6 dB.")] = False,
 ) -> None:
-    """Set an analogue input's scale and offset from two known values."""
+    """Set an analogue input's scale and offset from two known values, or an audio level from one."""
     import sys
 
     from lineside_boards.maintenance.settings import edit
     from lineside_boards.reading import InputError, unknown
-    from lineside_tools.bench.calibration import Point, fit, measure, number
+    from lineside_tools.bench.calibration import Point, fit, fit_level, measure, number
     from lineside_tools.bundles.keys import site_key
     from lineside_tools.terminal import note
 
-    if points and (len(points) != 2 or not all("=" in point for point in points)):
-        raise InputError("give two points as TRUE=SHOWN, such as 20=19.8 28=27.7, or none to be asked")
+    how = "give two points as TRUE=SHOWN, such as 20=19.8 28=27.7, or none to be asked"
+    if points and (len(points) > 2 or not all("=" in point for point in points)):
+        raise InputError(how)
     given = [Point(*map(number, ("TRUE", "SHOWN"), point.split("=", 1))) for point in points or ()]
     key = site_key(keys)
     with reach(link, address, wait) as tester:
         old, settings = _current(tester), tester.fetch("settings")
-        analogue = [name[6:-6] for name in settings if name.startswith("ports.") and name.endswith(".scale")]
+        analogue = [name[6:-7] for name in settings if name.startswith("ports.") and name.endswith(".offset")]
         if port not in analogue:
             raise unknown("analogue input", port, analogue)
-        for which in ("low", "high") if not points else ():
+        # An audio level is in dB, so it has an offset and no scale.
+        scale, offset = settings.get(f"ports.{port}.scale"), settings[f"ports.{port}.offset"]
+        if len(given) == 1 and scale is not None:
+            raise InputError(how)
+        for which in () if points else ("steady",) if scale is None else ("low", "high"):
             note(f"Apply a {which} reference to {port}. Then type its true value, and press Enter:")
             if not (typed := sys.stdin.readline()):
-                raise InputError("the input ended before both points were given")
+                raise InputError(
+                    f"the input ended before {'the point was' if scale is None else 'both points were'} given"
+                )
             given.append(measure(tester, port, number("the true value", typed)))
             note(f"The board shows {given[-1].shown:.6g}")
-        line = fit(
-            given[0], given[1], settings[f"ports.{port}.scale"], settings[f"ports.{port}.offset"], force
-        )
-        _apply(
-            tester,
-            key,
-            old,
-            edit(old, zip([("ports", port, each) for each in ("scale", "offset")], line, strict=True)),
-        )
+        if scale is None:
+            line = {"offset": fit_level(given, offset, force)}
+        else:
+            line = dict(zip(("scale", "offset"), fit(given[0], given[1], scale, offset, force), strict=True))
+        _apply(tester, key, old, edit(old, [(("ports", port, name), value) for name, value in line.items()]))
 
 
 def _read(name: str) -> str:

@@ -11,8 +11,8 @@ from functools import partial
 from lineside_boards.maintenance.links import doip
 from lineside_boards.maintenance.links.opening import open_bus
 from lineside_boards.options.link import PORTS, Link
-from lineside_firmware.maintenance.protocol import MAX_MESSAGE, NEGATIVE, Nrc
-from lineside_firmware.maintenance.server import Session
+from lineside_firmware.maintenance.protocol import MAX_MESSAGE, NEGATIVE, Nrc, Service
+from lineside_firmware.maintenance.server import DEFAULT, Session
 
 UNTRIED = "it has not been tried yet"
 RETRY_S = 0.5
@@ -124,6 +124,9 @@ class Listener:
                 connection.sendall(doip.frame(doip.Payload.BAD_HEADER, bytes([error.code])))
             finally:
                 self._connections.pop(connection, None)
+                if session.unlocked:
+                    # The session ends with its connection, and so does anything that it has forced.
+                    self._handle(session, bytes([Service.SESSION, DEFAULT]), _nothing)
 
     def _speak_bare(self, connection: socket.socket, session: Session) -> None:
         """For udsoncan's SocketConnection, which has no framing: whatever arrives together is a request."""

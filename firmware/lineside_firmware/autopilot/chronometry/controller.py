@@ -9,7 +9,7 @@ from lineside_firmware.autopilot.chronometry.programme import SEGMENT_S, Program
 from lineside_firmware.autopilot.chronometry.running import Running, RunningParams, immunity_ns
 from lineside_firmware.autopilot.signals import Flag, may_be
 from lineside_firmware.autopilot.wheel import STILL_NS, PhonicWheel, WheelIn, WheelParams
-from lineside_firmware.runtime import Controller, Kept, Phrase, Priority, Scratch, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Phrase, Priority, Scratch, alarm
 from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Nanos, PulseIn, Safe, StateOut
 
 GAIN_PER_S = 0.8
@@ -92,6 +92,10 @@ class Chronometry(Controller):
     _stop_m: Annotated[float, Kept("stop_m")]
     """The wheel's distance at which the train must stop."""
     _target_mps: Annotated[float, Scratch()]
+
+    @classmethod
+    def alarm_delays(cls, params: ChronometryParams) -> AlarmDelays:
+        return AlarmDelays()
 
     def start(self, now: Nanos) -> None:
         self._wheel = PhonicWheel(self.params)

@@ -11,7 +11,7 @@ from lineside_firmware.autopilot.cml.speed_watch import SpeedWatch
 from lineside_firmware.autopilot.signals import Flag, Line, may_be
 from lineside_firmware.autopilot.wheel import PhonicWheel, WheelIn, WheelParams
 from lineside_firmware.blocks import KMH
-from lineside_firmware.runtime import Controller, Kept, Phrase, Priority, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Phrase, Priority, alarm
 from lineside_hal.ports import Bits, DigitalIn, Nanos, PulseIn, Safe, StateOut, WordIn, from_s
 
 PROOF_FROM_KMH, PROOF_LIMIT_KMH, PROOF_TO_KMH = 3, 6, 18
@@ -71,6 +71,10 @@ class CmlSafety(Controller):
     _seen_valid: Annotated[bool, Kept("seen_valid")]
     """During this self-test, the chain has been valid at PROOF_FROM_KMH or more."""
     _proof: Annotated[Proof, Kept("proof")]
+
+    @classmethod
+    def alarm_delays(cls, params: CmlSafetyParams) -> AlarmDelays:
+        return AlarmDelays()
 
     def start(self, now: Nanos) -> None:
         self._watch = SpeedWatch(PhonicWheel(self.params), self.params.transmitter_m, now)

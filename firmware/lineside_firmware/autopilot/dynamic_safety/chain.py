@@ -7,7 +7,7 @@ from typing import Annotated
 from lineside_firmware.autopilot.dynamic_safety.by_count import CountChannel
 from lineside_firmware.autopilot.dynamic_safety.by_time import TimeChannel
 from lineside_firmware.autopilot.signals import Flag
-from lineside_firmware.runtime import Controller, Kept, Params, Phrase, Priority, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Params, Phrase, Priority, alarm
 from lineside_hal.ports import DigitalIn, Nanos, PulseIn
 
 
@@ -52,6 +52,10 @@ class DynamicSafety(Controller):
     """There has been no fault since the chain last worked, so the next one is logged."""
     _crossings_since_point_a: Annotated[int, Kept("crossings_since_point_a")]
     """It tells an overspeed from a train that has stopped, since SD2 expires for both."""
+
+    @classmethod
+    def alarm_delays(cls, params: Params) -> AlarmDelays:
+        return AlarmDelays()
 
     def start(self, now: Nanos) -> None:
         self.first = TimeChannel()

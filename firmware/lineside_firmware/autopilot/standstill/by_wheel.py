@@ -7,7 +7,7 @@ from lineside_firmware.autopilot.signals import Line
 from lineside_firmware.autopilot.standstill.ceiling import BUILD_UP_NS, SpeedCeiling, StartParams
 from lineside_firmware.autopilot.wheel import PhonicWheel, WheelIn, WheelParams
 from lineside_firmware.blocks import KMH, Debounce
-from lineside_firmware.runtime import Controller, Kept, Phrase, Priority, alarm
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Phrase, Priority, alarm
 from lineside_hal.ports import SECOND, DigitalIn, DigitalOut, Internal, Nanos, Safe
 
 HARDEST_BRAKING_MPS2 = 3.5
@@ -57,6 +57,10 @@ class WheelStandstill(Controller):
     _has_moved: Annotated[bool, Kept("has_moved")]
     """The train has moved since it was last proved to stand."""
     _speed_unknown: Annotated[bool, Kept("speed_unknown")]
+
+    @classmethod
+    def alarm_delays(cls, params: WheelStandstillParams) -> AlarmDelays:
+        return AlarmDelays()
 
     def start(self, now: Nanos) -> None:
         self._wheel = PhonicWheel(self.params)

@@ -21,7 +21,7 @@ from lineside_firmware.gsmr.cab.progress import Progress
 from lineside_firmware.gsmr.cab.replies import TextMessage
 from lineside_firmware.gsmr.cab.requests import Requests
 from lineside_firmware.gsmr.cab.status import Status
-from lineside_firmware.runtime import Controller, Kept, Params, event, read_command
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Params, event, read_command
 from lineside_hal.ports import (
     Commands,
     DigitalIn,
@@ -117,6 +117,14 @@ class CabRadio(Controller):
     _data: Annotated[DataCall | None, Kept("data")]
     _display: Display
     _requests: Requests
+
+    @classmethod
+    def alarm_delays(cls, params: CabParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=params.boot_s)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """The modem answers only the commands that reach it."""
+        return True
 
     def start(self, now: Nanos) -> None:
         ports, params, wake_at = self.ports, self.params, self.wake_at

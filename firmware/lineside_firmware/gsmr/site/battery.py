@@ -9,7 +9,7 @@ from pydantic import Field
 from lineside_firmware.blocks import HOUR, Debounce, Window
 from lineside_firmware.gsmr.site.alarms import Alarms, Equipment
 from lineside_firmware.gsmr.site.gauge import Gauge, GaugeParams
-from lineside_firmware.runtime import Controller, Kept
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept
 from lineside_hal.ports import SECOND, AnalogIn, DigitalIn, Nanos, Safe, StateOut
 
 TRANSFER_NS = 10 * SECOND
@@ -65,6 +65,14 @@ class SiteBattery(Controller):
     _low: Annotated[Window, Kept("low")]
     _weak: Annotated[Window, Kept("weak")]
     _alarms: Annotated[Alarms, Kept("alarms")]
+
+    @classmethod
+    def alarm_delays(cls, params: BatteryParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=TRANSFER_NS / SECOND)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """While both contactors are held open, the rectifiers stop and the battery carries the site."""
+        return alarm.subject in ("on-battery", *self.ports.rectifiers)
 
     def start(self, now: Nanos) -> None:
         self._gauge = Gauge(self.params)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from lineside_firmware.blocks import Debounce
 from lineside_firmware.gsmr.site.alarms import Alarms, Equipment
-from lineside_firmware.runtime import Controller, Kept, Params
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Params
 from lineside_hal.ports import DigitalIn, Nanos, Safe, StateOut, from_s
 
 
@@ -39,6 +39,10 @@ class RepeaterAlarms(Controller):
     STATE_VERSION = 1
     _failed: Annotated[dict[str, Debounce], Kept("failed")]
     _alarms: Annotated[Alarms, Kept("alarms")]
+
+    @classmethod
+    def alarm_delays(cls, params: RepeaterParams) -> AlarmDelays:
+        return AlarmDelays(inputs_s=params.fail_s)
 
     def start(self, now: Nanos) -> None:
         self._contacts = {"master-unit": self.ports.master_unit_ok}

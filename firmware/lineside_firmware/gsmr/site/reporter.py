@@ -9,7 +9,7 @@ from pydantic import Field
 from lineside_firmware.blocks import Deadline
 from lineside_firmware.gsmr.site.alarms import Alarms
 from lineside_firmware.gsmr.site.supply import Source
-from lineside_firmware.runtime import Controller, Kept, Params
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Params
 from lineside_hal.ports import SECOND, Datagrams, DigitalOut, Nanos, Safe, StateIn, StateOut, from_s
 
 FORMAT = 1
@@ -73,6 +73,14 @@ class SiteReporter(Controller):
     _waiting_since: Annotated[Nanos | None, Kept("waiting_since")]
     _next_report: Annotated[Deadline, Kept("next_report")]
     _alarms: Annotated[Alarms, Kept("alarms")]
+
+    @classmethod
+    def alarm_delays(cls, params: ReporterParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=params.answer_s)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """The centre cannot acknowledge a report that was never sent."""
+        return True
 
     def start(self, now: Nanos) -> None:
         self._state = None

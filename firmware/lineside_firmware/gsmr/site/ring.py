@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lineside_firmware.blocks import Debounce
 from lineside_firmware.gsmr.site.alarms import Alarms
-from lineside_firmware.runtime import Controller, Kept, Params, event
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Params, event
 from lineside_hal.ports import DigitalIn, DigitalOut, Nanos, Safe, StateOut, from_ms, from_s
 
 
@@ -44,6 +44,10 @@ class E1Ring(Controller):
     _reverse_failed: Annotated[Debounce, Kept("reverse_failed")]
     _main_steady: Annotated[Debounce, Kept("main_steady")]
     _alarms: Annotated[Alarms, Kept("alarms")]
+
+    @classmethod
+    def alarm_delays(cls, params: RingParams) -> AlarmDelays:
+        return AlarmDelays(inputs_s=params.hold_off_ms / 1000)
 
     def start(self, now: Nanos) -> None:
         self._main_failed = Debounce(self.wake_at, from_ms(self.params.hold_off_ms))

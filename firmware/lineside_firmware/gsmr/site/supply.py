@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from lineside_firmware.blocks import Deadline, Debounce, WakeAt, Window
 from lineside_firmware.gsmr.site.alarms import Alarms
-from lineside_firmware.runtime import Controller, Kept, Params, Part, event
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Params, Part, event
 from lineside_hal.ports import AnalogIn, DigitalIn, DigitalOut, Nanos, Safe, StateOut, Vital, from_s
 
 
@@ -121,6 +121,20 @@ class SupplyTransfer(Controller):
     """The supply whose contactor is driven."""
     _may_cool: Annotated[Debounce, Kept("may_cool")]
     _alarms: Annotated[Alarms, Kept("alarms")]
+
+    @classmethod
+    def alarm_delays(cls, params: SupplyParams) -> AlarmDelays:
+        return AlarmDelays(
+            inputs_s=max(params.fail_s, params.travel_s),
+            answers_s=max(params.settle_s, params.dead_s) + params.travel_s,
+        )
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """A contactor does not close while its coil is not really driven."""
+        return any(
+            alarm.subject == f"{source}-contactor" and supply.is_barred
+            for source, supply in self._supplies.items()
+        )
 
     def start(self, now: Nanos) -> None:
         ports = self.ports

@@ -9,7 +9,7 @@ from pydantic import Field
 from lineside_firmware.blocks import Deadline, Debounce
 from lineside_firmware.gsmr.carriers import FIRST_CHANNEL, LAST_CHANNEL
 from lineside_firmware.gsmr.site.alarms import Alarms
-from lineside_firmware.runtime import Controller, Kept, Params, event
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Params, event
 from lineside_hal.ports import Bits, DigitalIn, DigitalOut, Nanos, Safe, StateOut, WordOut, from_s
 
 SILENT = 0
@@ -72,6 +72,10 @@ class SpareTransceiver(Controller):
     """The spare is transmitting."""
     _guard: Annotated[Deadline, Kept("guard")]
     _alarms: Annotated[Alarms, Kept("alarms")]
+
+    @classmethod
+    def alarm_delays(cls, params: TransceiverParams) -> AlarmDelays:
+        return AlarmDelays(inputs_s=params.fail_s)
 
     def start(self, now: Nanos) -> None:
         times_ns = from_s(self.params.fail_s), from_s(self.params.steady_s)

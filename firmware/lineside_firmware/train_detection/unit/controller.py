@@ -5,17 +5,39 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from lineside_firmware.blocks import CommandHandler, VitalLink
-from lineside_firmware.runtime import Controller, Kept, Phrase, Priority, RefusedError, alarm
+from lineside_firmware.runtime import (
+    AlarmDelays,
+    Controller,
+    Event,
+    Kept,
+    Phrase,
+    Priority,
+    RefusedError,
+    alarm,
+)
 from lineside_firmware.runtime.events import log_within
 from lineside_firmware.train_detection.interlocking import State
 from lineside_firmware.train_detection.messages import LINK_TIMEOUT_NS, ChannelName, Role, link_id
 from lineside_firmware.train_detection.unit.bus import Bus
 from lineside_firmware.train_detection.unit.channel import Channel
 from lineside_firmware.train_detection.unit.commands import OperatorCommands, require_exact_form
-from lineside_firmware.train_detection.unit.head_monitor import HeadMonitor
+from lineside_firmware.train_detection.unit.head_monitor import START_NS, HeadMonitor
 from lineside_firmware.train_detection.unit.partner import PARTNER_TIMEOUT_NS, Partner
 from lineside_firmware.train_detection.unit.settings import UnitParams
-from lineside_hal.ports import MS, Batched, Bulk, Can, Commands, Datagrams, Key, Nanos, Safe, StateOut, Vital
+from lineside_hal.ports import (
+    MS,
+    SECOND,
+    Batched,
+    Bulk,
+    Can,
+    Commands,
+    Datagrams,
+    Key,
+    Nanos,
+    Safe,
+    StateOut,
+    Vital,
+)
 
 CYCLE_NS = 20 * MS
 
@@ -57,6 +79,14 @@ class Unit(Controller):
     _partner: Annotated[Partner | None, Kept("partner")]
     _commands: Annotated[OperatorCommands, Kept("commands")]
     _command_handler: CommandHandler
+
+    @classmethod
+    def alarm_delays(cls, params: UnitParams) -> AlarmDelays:
+        return AlarmDelays(answers_s=START_NS / SECOND)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """The heads and the other channel work only on what this unit sends them."""
+        return alarm.name != "arrangement-lost"
 
     def start(self, now: Nanos) -> None:
         self.channels = [self._new_channel(name, now) for name in self.params.channels]

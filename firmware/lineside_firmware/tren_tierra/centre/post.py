@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated
 
 from lineside_firmware.blocks import Terminal
-from lineside_firmware.runtime import Controller, Kept, Log, RefusedError, read_command
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Log, RefusedError, read_command
 from lineside_firmware.runtime.events import log_within
 from lineside_firmware.tren_tierra.centre.band import Band
 from lineside_firmware.tren_tierra.centre.calls import Calls
@@ -28,6 +28,15 @@ class CentralPost(Controller):
     _calls: Annotated[dict[str, Calls], Kept("calls")]
     """The call handling of each band that has the ports for it."""
     _commands: OperatorCommands
+
+    @classmethod
+    def alarm_delays(cls, params: CentreParams) -> AlarmDelays:
+        """Its alarms are those of the posts, and say nothing of this board."""
+        return AlarmDelays()
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """No post answers a scan that was never sent."""
+        return True
 
     def start(self, now: Nanos) -> None:
         self._console = Terminal(self.ports.console, "utf-8") if self.ports.console else None

@@ -1,9 +1,10 @@
 """The mobile's controller: calls, messages and the three modes (TT-40, TT-41)."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 from lineside_firmware.blocks import Debounce, Terminal
-from lineside_firmware.runtime import Controller, Kept, OneOf, RefusedError, Text, command
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, OneOf, RefusedError, Text, command
 from lineside_firmware.tren_tierra import service
 from lineside_firmware.tren_tierra.mobile import panel
 from lineside_firmware.tren_tierra.mobile.events import MobileEvents, Transmission
@@ -70,6 +71,14 @@ class Mobile(Controller):
     _orders: Annotated[set[ToTrain], Kept("orders")]
     """The orders that the driver has not acknowledged."""
     _status: Annotated[Status, Kept("status")]
+
+    @classmethod
+    def alarm_delays(cls, params: MobileParams) -> AlarmDelays:
+        return AlarmDelays()
+
+    def standing_faults(self) -> Iterator[str]:
+        if self._lacks_number:
+            yield "the switches give no train number"
 
     def start(self, now: Nanos) -> None:
         ports, params, wake_at = self.ports, self.params, self.wake_at

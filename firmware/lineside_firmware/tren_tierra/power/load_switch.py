@@ -50,6 +50,11 @@ class LoadSwitch(Part):
         """Whether the load is off, or should be."""
         return not self._ports.load_connected.value or self._should_connect is False
 
+    @property
+    def should_connect(self) -> bool:
+        """Whether the voltages have decided that the load should be on."""
+        return self._should_connect is True
+
     def step(self, converter_too_high: bool, now: Nanos) -> None:
         self._decide(converter_too_high, now)
         self._move_relay(now)

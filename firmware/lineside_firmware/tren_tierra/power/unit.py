@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from lineside_firmware.blocks import Debounce, Window
-from lineside_firmware.runtime import Controller, Kept, Phrase, Priority, alarm, event
+from lineside_firmware.runtime import AlarmDelays, Controller, Event, Kept, Phrase, Priority, alarm, event
 from lineside_firmware.tren_tierra.power.charger import Charger
 from lineside_firmware.tren_tierra.power.load_switch import LoadSwitch
 from lineside_firmware.tren_tierra.power.settings import PowerParams, PowerPorts
@@ -30,6 +30,14 @@ class PowerUnit(Controller):
     """The limits of each reading, by its port."""
     _alarms: Annotated[dict[str, Debounce], Kept("alarms")]
     """Whether each source of the alarm is up."""
+
+    @classmethod
+    def alarm_delays(cls, params: PowerParams) -> AlarmDelays:
+        return AlarmDelays(inputs_s=params.debounce_s)
+
+    def is_due_to_held_outputs(self, alarm: Event) -> bool:
+        """A load that is fit to be connected stays off while the relay gets no pulse."""
+        return alarm.subject == LOAD and self._load.should_connect
 
     def start(self, now: Nanos) -> None:
         params, debounce_ns = self.params, from_s(self.params.debounce_s)

@@ -1,9 +1,10 @@
 """The supervision unit's controller. It measures its post, and answers the centre on a free channel."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 from lineside_firmware.blocks import Deadline, Terminal
-from lineside_firmware.runtime import Controller, Kept, Scratch, command, event
+from lineside_firmware.runtime import AlarmDelays, Controller, Kept, Scratch, command, event
 from lineside_firmware.tren_tierra import messages
 from lineside_firmware.tren_tierra.alarms import Alarm
 from lineside_firmware.tren_tierra.messages import EVERY_POST, MAX_POSTS, Message, Operation, ShortMessage
@@ -59,6 +60,14 @@ class SupervisionUnit(Controller):
     # Each cycle begins by reading these two.
     _post: Annotated[int | None, Scratch()]
     _total: Annotated[int | None, Scratch()]
+
+    @classmethod
+    def alarm_delays(cls, params: SupervisionParams) -> AlarmDelays:
+        return AlarmDelays(inputs_s=params.debounce_s)
+
+    def standing_faults(self) -> Iterator[str]:
+        if self._lacks_number:
+            yield f"the switches give no post number from 1 to {MAX_POSTS}"
 
     def start(self, now: Nanos) -> None:
         ports = self.ports
