@@ -26,8 +26,7 @@ def is_live(spec: PortSpec, wire: Wire, value: Any) -> bool:
 
 def must_be_live(board: Board) -> bool:
     """Return whether the board fails its self-test until some input has been live."""
-    specs = board.specs()
-    has_inputs = any(can_be_live(specs[name]) for name in board.wires)
+    has_inputs = any(can_be_live(spec) for name, spec in board.specs().items() if name in board.wires)
     return has_inputs and not all(controller.RUNS_UNWIRED for controller in board.controller_types())
 
 

@@ -1,6 +1,7 @@
 """A remote output outlives the board and the cable. These tests judge the module's own coils."""
 
 import signal
+import subprocess
 import time
 
 import pytest
@@ -16,7 +17,7 @@ from testkit.maintenance.board_processes import ECHO
 from testkit.maintenance.fixtures import run, site  # noqa: F401
 from testkit.modbus.fixtures import manuals_keys, polls
 from testkit.modbus.makes import Beckhoff, Make, Wago, WirenBoard
-from testkit.processes import eventually
+from testkit.processes import LINESIDE, eventually
 
 MAKES = {"WAGO": Wago, "Beckhoff": Beckhoff, "Wiren Board": WirenBoard}
 PORTS = {"contactor": "io.coil0", "lamp": "io.coil1", "switch": "io.di0"}
@@ -391,3 +392,13 @@ def test_maintenance_says_outputs_are_safe_only_when_the_coil_is_off(bench, run,
     ran = cli("maintenance", "on")
     assert (ran.status, module.coil(0)) == (0, 0)
     eventually(lambda: "outputs-safe" in board.said().partition("maintenance:")[2])
+
+
+def test_a_forced_coil_is_on_for_its_time_on_the_linux_back_end(bench, run, cli):  # noqa: F811
+    line = bench.line("tcp", {1: (module := Wago(Clock()))})
+    run(echo_on(line), backend="linux")
+    eventually(lambda: cli("maintenance", "on").status == 0, timeout_s=60)
+    with subprocess.Popen([*LINESIDE, "force", "lamp", "--for", "1"]) as tester:
+        eventually(lambda: module.coil(0), timeout_s=60)
+        eventually(lambda: not module.coil(0), timeout_s=5)
+    assert tester.returncode == 0

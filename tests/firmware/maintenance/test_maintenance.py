@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lineside_firmware.maintenance.io_control import IoControl
 from lineside_firmware.maintenance.protocol import MAX_MESSAGE, Nrc, RefusedError, answer
 from lineside_firmware.maintenance.server import Session
 from lineside_hal.ports import SECOND
@@ -103,11 +104,11 @@ def test_a_file_is_read_in_the_links_own_blocks_with_no_key():
 
 REQUESTS = st.one_of(
     st.sampled_from(
-        [*CHANGES.values(), "10 03", "10 02", "27 01", "36 01 AA", "31 01 0200", "31 01 0201"]
+        [*CHANGES.values(), "10 03", "10 02", "27 01", "36 01 AA", "31 01 0200", "31 01 0201", "2F 1000 00"]
     ).map(bytes.fromhex),
     st.builds(
         bytes.__add__,
-        st.sampled_from([bytes([n]) for n in b"\x10\x11\x14\x19\x22\x27\x31\x36\x37\x38>"]),
+        st.sampled_from([bytes([n]) for n in b"\x10\x11\x14\x19\x22\x27\x2f\x31\x36\x37\x38>"]),
         st.binary(max_size=40),
     ),
     st.binary(max_size=MAX_MESSAGE),
@@ -127,3 +128,13 @@ def test_nothing_changes_without_the_key_and_nothing_breaks_the_server(requests,
             response[0] == request[0] + 0x40 and len(response) <= MAX_MESSAGE
         )
     assert with_key or bed.changes.mock_calls == []
+
+
+@given(st.integers(0, 0x3FFF), st.none() | st.floats(allow_nan=False), st.binary(min_size=1, max_size=7))
+def test_an_io_control_arrives_as_it_was_sent_and_only_at_its_own_length(number, value, extra):
+    bed, request = Bed(), IoControl(number, value)
+    assert bed.ask(b"\x2f" + request.pack()) is Nrc.LOCKED
+    bed.unlock()
+    assert bed.ask(b"\x2f" + request.pack() + extra) is Nrc.BAD_FORMAT
+    assert bed.ask(b"\x2f" + request.pack())[:4] == b"\x6f" + request.pack()[:3]
+    bed.changes.control.assert_called_once_with(request, bed.session)

@@ -46,6 +46,11 @@ lamp = "GPIO24"
 heartbeat = "GPIO17"
 input_v = "adc.0"
 """
+HEALTHY_POST = {
+    **{"supply_v": 14.1, "battery_v": 13.5, "forward_w": 10, "temperature_c": 20},
+    **{"mains_ok": 1, "door_closed": 1, "post_units": 1, "total_units": 1},
+}
+"""The inputs at which a `fixed-post` has no alarm."""
 
 
 def free_tcp_link():
@@ -194,7 +199,22 @@ class Cable(threading.Thread):
 def malformed(rng):
     """A request that is wrong in one of many ways. None of them is a change that a key would allow."""
     service = rng.choice(
-        [0x10, 0x11, 0x14, 0x19, 0x22, 0x2E, 0x31, 0x34, 0x36, 0x37, 0x38, 0x3E, rng.randrange(0x40, 256)]
+        [
+            0x10,
+            0x11,
+            0x14,
+            0x19,
+            0x22,
+            0x2E,
+            0x2F,
+            0x31,
+            0x34,
+            0x36,
+            0x37,
+            0x38,
+            0x3E,
+            rng.randrange(0x40, 256),
+        ]
     )
     tail = rng.choice(
         [b"", b"\1\2\3" + json.dumps({"head": "x"}).encode(), rng.randbytes(rng.choice([1, 2, 3, 9, 300]))]

@@ -27,7 +27,6 @@ class VirtualBoard:
         with (
             mock.patch("lineside_boards.maintenance.station.ServiceProcess") as process,
             mock.patch.object(Plan, "board", return_value=board),
-            mock.patch.object(Plan, "is_stepped", False),
         ):
             self.station = Station(plan, board, 0)
             self.service = Service(plan, None, 0, self.station._obey)
