@@ -174,6 +174,21 @@ def test_a_posts_steps_move_each_pin_of_a_word_and_bring_a_relays_heartbeat():
     assert guided_steps.without_steps(POST, steps) == ["modem_in", "modem_out", "terminal"]
 
 
+@pytest.mark.parametrize(
+    ("port", "meter", "shown", "status"),
+    [
+        ("temperature_c", 0, 2, "ok"),
+        ("temperature_c", 20, 24, "failed"),
+        ("supply_v", 12, 12, "failed"),
+        ("supply_v", 14, None, "failed"),
+    ],
+)
+def test_a_meter_step_needs_agreement_limits_and_a_valid_reading(port, meter, shown, status):
+    measurements = guided_steps.meter_measurements(POST[port], meter, shown)
+    (step := guided_steps.Step("meter", port, [], measurements=measurements)).judge()
+    assert step.status == status
+
+
 @given(
     st.lists(st.from_regex(r"(bar|seize|fct|x)? ?(=[-+0-9.,e ]{0,6}|=.{0,4})?", fullmatch=True), max_size=3)
 )

@@ -10,8 +10,8 @@ from lineside_tools.bench.forcing import Wiring
 
 DEFAULT_SHARE = 0.05
 """With no `meter_tolerance`, a reading may differ from the meter's by this share of it."""
-DEFAULT_DB = 1.0
-"""The same, for an audio level."""
+DEFAULT_BY_UNIT = {"db": 1.0, "dbm": 1.0, "c": 3.0}
+"""A share means nothing where the unit's zero is arbitrary. A port's name ends with its unit."""
 TEST_DUTY = 0.5
 
 _CHANGING_INPUTS = (Kind.DIGITAL_IN.value, Kind.WORD_IN.value, Kind.PULSE_IN.value)
@@ -86,7 +86,8 @@ def without_steps(wiring: Wiring, steps: list[Step]) -> list[str]:
 def meter_measurements(port: WiredPort, meter: float, shown: float | None) -> list[Measurement]:
     """Return what a meter and the board read at an analogue input, and how far apart the two are."""
     low, high = port.limits or (None, None)
-    tolerance = port.meter_tolerance or (DEFAULT_DB if port.is_audio else DEFAULT_SHARE * abs(meter))
+    unit = "db" if port.is_audio else port.port.rpartition("_")[2]
+    tolerance = port.meter_tolerance or DEFAULT_BY_UNIT.get(unit, DEFAULT_SHARE * abs(meter))
     return [
         Measurement("meter", meter, low, high),
         Measurement("board", shown, low, high),
