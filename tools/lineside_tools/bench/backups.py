@@ -97,7 +97,7 @@ def _of_a_file(path: Path, base: str | None) -> Saved:
     if text.lstrip().startswith("{"):
         return _of_a_record(json.loads(text))
     if text.lstrip().startswith("<"):
-        return _of_a_record(_Page(text).record())
+        return _of_a_record(_record_in(text))
     if settings.value_of(text, ("format",)) is None:
         raise ValueError
     if base is None:
@@ -130,40 +130,43 @@ def _of_a_line(line: str, config: str) -> Change:
     return Change(key, None, settings.value_of(config, key))
 
 
-class _Page(HTMLParser):
-    """The commissioning record as a page. It is read by its headings, which no release may change."""
+def _record_in(page: str) -> dict[str, Any]:
+    """Read the commissioning record as a page. It is read by its headings, which no release may change."""
+    if "</pre>" not in page:
+        raise ValueError
+    parser = _SectionParser()
+    parser.feed(page)
 
-    def __init__(self, text: str) -> None:
+    def texts(heading: str, tag: str) -> list[str]:
+        return [text for each, text in parser.sections[heading] if each == tag]
+
+    kind, serial = texts("", "title")[0].removeprefix("Commissioning record: ").split(" ", 1)
+    lines = texts("Settings and calibration made on this board", "div")
+    address = re.search(r" at address (\d+)$", "\n".join(texts("", "td")), re.MULTILINE)
+    return {
+        "format": FORMAT,
+        "about": {"type": kind, "serial": serial, "address": address and int(address[1])},
+        "config": "".join(texts("Board file", "pre")) if "Board file" in parser.sections else "",
+        "local_settings": [line for line in lines if not line.startswith("None. ")],
+    }
+
+
+class _SectionParser(HTMLParser):
+    """Collects a page's texts, each with its tag, under the heading that it follows."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self._sections: dict[str, list[tuple[str, str]]] = {}
-        self._heading = self._tag = ""
-        self.feed(text)
-        self._is_whole = "</pre>" in text
+        self.sections: dict[str, list[tuple[str, str]]] = {}
+        self.heading = self.open_tag = ""
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
-        self._tag = tag
+        self.open_tag = tag
 
     def handle_endtag(self, tag: str) -> None:
-        self._tag = ""
+        self.open_tag = ""
 
     def handle_data(self, data: str) -> None:
-        if self._tag == "h2":
-            self._heading = data.strip()
-        elif self._tag:
-            self._sections.setdefault(self._heading, []).append((self._tag, data))
-
-    def record(self) -> dict[str, Any]:
-        if not self._is_whole:
-            raise ValueError
-        kind, serial = self._texts("", "title")[0].removeprefix("Commissioning record: ").split(" ", 1)
-        lines = self._texts("Settings and calibration made on this board", "div")
-        address = re.search(r" at address (\d+)$", "\n".join(self._texts("", "td")), re.MULTILINE)
-        return {
-            "format": FORMAT,
-            "about": {"type": kind, "serial": serial, "address": address and int(address[1])},
-            "config": "".join(self._texts("Board file", "pre")) if "Board file" in self._sections else "",
-            "local_settings": [line for line in lines if not line.startswith("None. ")],
-        }
-
-    def _texts(self, heading: str, tag: str) -> list[str]:
-        return [text for each, text in self._sections[heading] if each == tag]
+        if self.open_tag == "h2":
+            self.heading = data.strip()
+        elif self.open_tag:
+            self.sections.setdefault(self.heading, []).append((self.open_tag, data))
