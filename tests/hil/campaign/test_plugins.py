@@ -23,10 +23,10 @@ def test_a_package_cannot_replace_a_shipped_controller_or_stop_one_by_being_brok
     assert catalogue.packages_of([each.controller for each in load_board("ald").controllers.values()]) == []
 
 
-def test_a_bundle_requires_the_package(mocker):
+def test_a_bundle_carries_the_package(mocker):
     mocker.patch.object(building, "code_files", return_value={})
     data = building.build(load_board("crossing.toml"), Path("crossing.toml").read_text(), "1", bytes)
-    assert "crossing==1.0" in bundle.read_head(data).manifest.requires
+    assert bundle.read_head(data).manifest.packages == ["crossing==1.0"]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,8 @@ def installed(tmp_path, monkeypatch, mocker):
     def forget():
         plugins.installed.cache_clear()
         catalogue.controllers.cache_clear()
-        sys.modules.pop("beacon", None)
+        for module in ("beacon", "beacon_rules"):
+            sys.modules.pop(module, None)
 
     mocker.patch.object(building, "code_files", side_effect=lambda source: {})
     (folder := tmp_path / "installed").mkdir()
