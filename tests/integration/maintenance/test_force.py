@@ -13,8 +13,8 @@ from udsoncan.client import Client
 from udsoncan.exceptions import NegativeResponseException
 
 from lineside_boards.boot.home import Home
-from lineside_firmware.maintenance.io_control import MAX_FORCE_S, SILENCE_S
-from lineside_firmware.maintenance.protocol import Nrc, Routine, answer
+from lineside_firmware.maintenance.io_control import MAX_FORCE_S, SILENCE_S, IoControl
+from lineside_firmware.maintenance.protocol import Nrc, RefusedError, Routine, answer
 from lineside_tools.bench import connect
 from testkit.maintenance.board_processes import WIRED, BoardProcess, Cable
 from testkit.processes import LINESIDE, eventually, interruptible
@@ -120,6 +120,12 @@ def test_ctrl_c_releases_the_outputs_on_a_serial_line(board, forcing):
     becomes_safe(board, SILENCE_S)
 
 
+def test_another_tester_that_reads_on_the_same_serial_line_does_not_keep_a_force_alive(board, forcing, cli):
+    forcing("--link", board.cable.tester).kill()
+    eventually(lambda: cli("monitor", "--once", "--link", board.cable.tester) and not live(board), 60)
+    assert "nothing was heard of the tester" in eventually(lambda: why_it_ended(board))
+
+
 def test_a_hung_service_cannot_keep_the_outputs(board, forcing):
     forcing()
     os.kill(service := service_of(board), signal.SIGSTOP)
@@ -138,11 +144,16 @@ def test_a_killed_service_releases_the_outputs_and_the_tester_does_not_force_the
     assert why_it_ended(board).endswith("the maintenance service ended")
 
 
-def test_a_second_tester_can_end_a_force_but_change_nothing_during_it(board, forcing, cli):
+def test_a_second_tester_can_end_a_force_but_change_nothing_during_it(board, forcing, cli, site):
     tester = forcing()
     for args in (["force", "pwm=1"], ["config", "set", "period_ms=30"], ["maintenance", "restart"]):
         ran = cli(*args)
         assert (ran.status, "is forcing lamp=1, heartbeat=1" in ran.err) == (1, True), ran
+    with (
+        board.tester() as other,
+        pytest.raises(RefusedError, match="is forcing"),
+    ):
+        other.persist(lambda: (other.unlock(site.key), other.control(IoControl(PWM - 0x1000, 1))))
     assert "FORCED: lamp, heartbeat" in cli("monitor", "--once").out
     assert "FAIL  safe state: not safe: lamp, heartbeat" in cli("selftest").out
     assert live(board) == ["lamp", "heartbeat"]

@@ -111,6 +111,23 @@ def test_only_a_walk_in_which_every_step_passes_is_signed_off(run, cli, site, wa
     assert record["guided"]["steps"][0]["measurements"][0]["value"] == 2.01
 
 
+def test_a_welded_contact_fails_a_force_although_it_agrees_while_it_is_forced(run, cli, monkeypatch):
+    def weld_first(tester, wiring, port):
+        """The simulator's read-back follows its output, until it is given another value."""
+        eventually(lambda: board.outputs()["lamp"] == "0")
+        board.type("lamp_read_back=1")
+        eventually(lambda: forcing.read_value(tester, wiring["lamp_read_back"]) == 1)
+        return read_back_at_rest(tester, wiring, port)
+
+    board, read_back_at_rest = run(TEXT), forcing.read_back_at_rest
+    cli("maintenance", "on")
+    assert cli("force", "lamp", "--for", 1).status == 0
+    monkeypatch.setattr(forcing, "RETURN_S", 0.3)
+    monkeypatch.setattr(forcing, "read_back_at_rest", weld_first)
+    ran = cli("force", "lamp", "--for", 1)
+    assert (ran.status, "lamp read back 1 once it was released" in ran.out) == (1, True), ran
+
+
 def test_a_post_is_signed_off_only_when_it_is_alive_and_its_audio_level_can_be_calibrated(run, cli):
     text = shipped_boards()["fixed-post"].read_text() + "[maintenance]\ntrial_s = 0.1\n"
     board = run(text)

@@ -113,8 +113,7 @@ def test_it_stops_at_the_first_rollback_and_puts_that_board_back(line, cli, bad)
 def test_a_release_that_passes_its_trial_and_crashes_in_service_goes_no_further(line, cli, good_requests):
     def crash(name):
         if line.truth()["a"] == ("2", True) and next(count) >= good_requests:
-            line.boards["a"].tap.runtime._halted = True
-            line.boards["a"]._events.append(Event(0, "runtime", "exception", "echo raised"))
+            crash_in_service(line, "a")
 
     for name in "ab":
         line.add(name)
@@ -122,6 +121,34 @@ def test_a_release_that_passes_its_trial_and_crashes_in_service_goes_no_further(
     ran = cli(*FLASH, TAKE_OUT, "--watch", 20)
     assert results(ran) == {"a": "failed", "b": "not-started"}
     assert "does not run: its state is exception" in table(ran)["a"]["detail"]
+    ran = cli(*FLASH, TAKE_OUT)
+    assert (ran.status, results(ran)) == (1, {"a": "failed", "b": "not-started"})
+    assert line.truth()["b"] == ("1", True)
+    assert results(cli("fleet", "maintenance", "off", *FLASH[3:])) == {"a": "failed", "b": "unchanged"}
+    assert results(cli(*FLASH, TAKE_OUT, "--only", "b")) == {"b": "changed"}
+
+
+def crash_in_service(line, name):
+    if line.truth()[name] == ("2", True):
+        line.boards[name].tap.runtime._halted = True
+        line.boards[name]._events.append(Event(0, "runtime", "exception", "echo raised"))
+
+
+def test_a_board_that_stays_in_maintenance_proves_nothing_about_service(line, cli):
+    line.add("spare", in_service=False)
+    for name in "abc":
+        line.add(name)
+    line.before_request = lambda name: crash_in_service(line, name)
+    assert list(results(cli(*FLASH, TAKE_OUT)).values()) == ["changed", "failed", *["not-started"] * 2]
+    assert [version for version, _ in line.truth().values()] == ["2", "2", "1", "1"]
+
+
+def test_a_board_that_crashes_after_its_watch_is_failed_in_the_table(line, cli):
+    for name in "ab":
+        line.add(name)
+    line.before_request = lambda name: line.truth()["b"][0] == "2" and crash_in_service(line, "a")
+    ran = cli(*FLASH, TAKE_OUT)
+    assert (ran.status, results(ran)) == (1, {"a": "failed", "b": "changed"})
 
 
 def test_what_a_board_would_refuse_costs_it_no_time_out_of_service(line, cli, site, tmp_path):
@@ -359,7 +386,22 @@ def test_each_board_gets_the_settings_of_its_row_once(line, cli):
     assert results(cli(*command))["a"] == "unchanged"
 
 
-def test_keys_are_rotated_with_no_board_out_of_service(line, cli, next_site):
+def test_a_release_does_not_change_a_rows_setting_unnoticed(line, cli, site):
+    line.add("a", **{"maintenance.record_bulk": "no", "period_ms": "20"})
+    assert cli("fleet", "config", *FLASH[3:], TAKE_OUT).status == 0
+    text = ECHO.replace("= 20", "= 25").replace("[maintenance]", "[maintenance]\nrecord_bulk = true")
+    Path("2.bundle").write_bytes(site.stub("2", text))
+    assert "has changed the row's period_ms, so run" in table(cli(*FLASH, TAKE_OUT))["a"]["detail"]
+    assert line.boards["a"].tester.fetch("settings")["maintenance.record_bulk"] is False
+
+
+def test_a_setting_of_a_controller_that_the_board_lacks_names_the_controller(line, cli):
+    line.add("a", **{"controllers.ecco.can_id": "5"})
+    detail = table(cli("fleet", "config", *FLASH[3:]))["a"]["detail"]
+    assert ("line 2" in detail, "'ecco'" in detail, "echo" in detail) == (True, True, True)
+
+
+def test_keys_are_rotated_with_no_board_out_of_service(line, cli, site, next_site):
     line.add("a")
     line.add("older", "0.9")
     line.add("spare", in_service=False, version="0.9")
@@ -374,7 +416,10 @@ def test_keys_are_rotated_with_no_board_out_of_service(line, cli, next_site):
     ]
     assert ("stays in maintenance" in rows["spare"]["detail"], max(counts)) == (True, 0)
     assert line.boards["a"].home.unit().signer == keys.public_key(next_site.folder).hex()
-    assert results(cli(*command))["a"] == "unchanged"
+    assert list(results(cli(*command)).values()) == ["unchanged", "refused", "refused"]
+    Path("old.bundle").write_bytes(site.stub("0.9"))
+    again = cli("fleet", "flash", "old.bundle", *FLASH[3:], "--keys", next_site.folder, "--only", "spare")
+    assert results(again) == {"spare": "refused"}
 
 
 def test_the_table_is_also_csv_in_which_names_stay_text(line, cli):

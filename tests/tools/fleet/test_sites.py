@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lineside_boards.reading import InputError
-from lineside_tools.fleet.cells import new_settings
+from lineside_tools.fleet import cells
 from lineside_tools.fleet.sites import read_sites
 
 
@@ -22,7 +22,7 @@ def test_a_sheet_from_spanish_excel(tmp_path):
     text += "Ávila; COM3 ;7;túnel;2,5\r\nTotal;COM3;8;;\r\n"
     first, second = sheet(tmp_path, text, "cp1252")
     assert (first.name, str(first.link), first.address, second.name) == ("Ávila", "serial:COM3", 7, "Total")
-    assert list(new_settings(first, {"period_ms": 20.0})) == [(("period_ms",), 2.5)]
+    assert list(cells.read(first, {"period_ms": 20.0})) == [(("period_ms",), 2.5, False)]
     assert (first.cable, second.settings) == (second.cable, {})
 
 
@@ -33,7 +33,7 @@ def test_a_workbook_keeps_the_types_of_its_cells(tmp_path):
     book.save(tmp_path / "sites.xlsx")
     (site,) = read_sites(tmp_path / "sites.xlsx")
     assert (site.name, site.address) == ("12", 3)
-    assert [repr(value) for _, value in new_settings(site, {})] == ["1.125", "True", "4", "'7'"]
+    assert [repr(each.value) for each in cells.read(site, {})] == ["1.125", "True", "4", "'7'"]
 
 
 @pytest.mark.parametrize(
@@ -54,8 +54,8 @@ def test_a_workbook_keeps_the_types_of_its_cells(tmp_path):
 )
 def test_a_cell_takes_the_type_of_its_setting(tmp_path, cell, old, new):
     (site,) = sheet(tmp_path, f"name;link;linux.x\na;tcp;{cell}\n")
-    ((_, value),) = new_settings(site, {"linux.x": old})
-    assert repr(value) == repr(new)
+    (cell,) = cells.read(site, {"linux.x": old})
+    assert repr(cell.value) == repr(new)
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,17 @@ def settled(tester: Tester) -> About:
     return tester.persist(lambda: _after_trial(tester))
 
 
+def runs_already(tester: Tester, about: About, data: bytes) -> bool:
+    """Return whether a board has that very bundle, and may run it."""
+    is_same = about["bundle_sha256"] == hashlib.sha256(data).hexdigest()
+    return is_same and about["state"] != "rescue" and is_signed(tester, about)
+
+
+def is_signed(tester: Tester, about: About) -> bool:
+    """Return whether a board's keys allow its bundle into service. The first release does not say."""
+    return not about.get("signer") or bool(tester.fetch("signature")["is_good"])
+
+
 def flash(
     tester: Tester,
     key: bytes,

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from lineside_boards.client.tester import Tester
@@ -19,6 +20,8 @@ from lineside_hal.spec import Kind, PortSpec
 POLL_S = 0.1
 GRACE_S = 5
 """How long after its time a board may take to report that a force has ended."""
+RETURN_S = 5
+"""How long a read-back may take to follow its output back to the safe value."""
 FORCEABLE = (Kind.HEARTBEAT.value, Kind.DIGITAL_OUT.value, Kind.WORD_OUT.value, Kind.PWM_OUT.value)
 
 Wiring = Mapping[str, WiredPort]
@@ -101,12 +104,14 @@ def force(
             Routine.PREPARE_FORCE, seconds=terms.seconds, isolated=terms.isolated, outputs=list(values)
         )
         last_end = tester.keep_forcing()["last_end"]
-        is_sent = True
+        is_sent, driven = True, set()
         # A permission comes last, so that it never enables an output that is not yet set.
         for name in sorted(values, key=lambda name: wiring[name].kind == Kind.HEARTBEAT.value):
             tester.control(IoControl(wiring[name].number, values[name]))
-        if len(values) > 1 and tester.keep_forcing()["forced"].keys() != values.keys():
-            raise RefusedError("the force ended before all its outputs were driven; give a longer --for")
+            driven.add(name)
+            # Or the remaining outputs would begin a second force.
+            if len(values) > 1 and tester.keep_forcing()["forced"].keys() != driven:
+                raise RefusedError("the force ended before all its outputs were driven; give a longer --for")
         on_driven()
         return _keep_alive(tester, [wiring[name] for name in values], wiring, last_end, terms.seconds)
 
@@ -121,6 +126,15 @@ def force(
 
 def reads_back_as(port: WiredPort, ordered: float, found: float | None) -> bool:
     return found is not None and abs(found - ordered) <= port.read_back_tolerance
+
+
+def read_back_at_rest(tester: Tester, wiring: Wiring, port: WiredPort) -> float | None:
+    """Return what a released output reads back as. A welded contact agrees with a force, and fails here."""
+    assert port.read_back is not None
+    read, deadline = partial(read_value, tester, wiring[port.read_back]), time.monotonic() + RETURN_S
+    while not reads_back_as(port, port.safe, found := tester.persist(read)) and time.monotonic() < deadline:
+        time.sleep(POLL_S)
+    return found
 
 
 def read_value(tester: Tester, port: WiredPort) -> float | None:

@@ -15,8 +15,6 @@ from lineside_tools.bench.guided_steps import Measurement, Step
 from lineside_tools.terminal import note
 
 POLL_S = 0.05
-RETURN_S = 5
-"""How long a read-back may take to follow its output back to the safe value."""
 
 _LINK_FAILURES = (Nrc.BUSY, Nrc.GENERAL_REJECT)
 _KEY_FAILURES = (Nrc.LOCKED, Nrc.WRONG_KEY, Nrc.TOO_MANY_ATTEMPTS, Nrc.DELAYED)
@@ -144,11 +142,7 @@ class GuidedTest:
             )
 
         step.measurements.append(measured("read-back", read_backs[port.port], step.forced[port.port]))
-        deadline = time.monotonic() + RETURN_S
-        while not forcing.reads_back_as(port, port.safe, found := self._read(self._wiring[port.read_back])):
-            if time.monotonic() > deadline:
-                break
-            time.sleep(POLL_S)
+        found = forcing.read_back_at_rest(self._tester, self._wiring, port)
         step.measurements.append(measured("read-back at rest", found, port.safe))
 
     def _readings(self, port: WiredPort) -> list[float | None]:

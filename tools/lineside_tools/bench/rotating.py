@@ -12,7 +12,7 @@ from lineside_boards.maintenance.rotation_messages import Permit
 from lineside_boards.maintenance.signing import check_signature
 from lineside_boards.reading import InputError
 from lineside_firmware.maintenance.protocol import Nrc, RefusedError, Routine, board_key, key_id
-from lineside_tools.bench.changing import settled
+from lineside_tools.bench.changing import is_signed, settled
 from lineside_tools.bundles import building, keys, permits
 
 NEEDS_A_BUNDLE = "it stays in maintenance until it is flashed with a bundle that the new key signed"
@@ -90,6 +90,6 @@ def rotate(tester: Tester, change: KeyChange) -> bool:
         tester.run(Routine.ROTATE_KEYS, **arguments, bundle_signature=signature and signature.hex())
 
     tester.persist(step)
-    if not change.is_done(tester.fetch("about")):
+    if not change.is_done(about := tester.fetch("about")):
         raise RefusedError("the board does not have the keys that it was sent", Nrc.GENERAL_REJECT)
-    return bool(tester.fetch("signature")["is_good"])
+    return is_signed(tester, about)

@@ -23,8 +23,6 @@ def flash(
 
     If it is interrupted, run it again: it goes on from where it stopped.
     """
-    import hashlib
-
     from lineside_boards.maintenance.settings import Change, differences
     from lineside_tools.bench import changing, display
     from lineside_tools.bundles import building
@@ -40,8 +38,7 @@ def flash(
                 differences(tester.text("bundled-config"), tester.text("config")) if about["version"] else []
             )
 
-        is_there = about["bundle_sha256"] == hashlib.sha256(data).hexdigest() and about["state"] != "rescue"
-        if is_there and not reset_config:
+        if changing.runs_already(tester, about, data) and not reset_config:
             say_done(f"{display.title(about)}: it already runs this bundle")
             return
         with progress(file.name, 1) as bar:

@@ -60,13 +60,17 @@ def force(
             terms,
             lambda: say_done(f"Forcing {in_words(values)} for {seconds:g} s"),
         )
-    say_done(f"Released {', '.join(values)}")
-    wrong = [
-        name
-        for name, found in read_backs.items()
-        if not forcing.reads_back_as(wiring[name], values[name], found)
-    ]
-    for name, found in read_backs.items():
+        say_done(f"Released {', '.join(values)}")
+        at_rest = {name: forcing.read_back_at_rest(tester, wiring, wiring[name]) for name in read_backs}
+
+    def judge(name: str, ordered: float, found: float | None, when: str) -> bool:
+        agrees = forcing.reads_back_as(wiring[name], ordered, found)
         shown = "nothing valid" if found is None else f"{found:g}"
-        say_finding("failed" if name in wrong else "ok", f"{name} read back {shown} while it was forced")
-    raise typer.Exit(1 if wrong else 0)
+        say_finding("ok" if agrees else "failed", f"{name} read back {shown} {when}")
+        return agrees
+
+    verdicts = []
+    for name, found in read_backs.items():
+        verdicts.append(judge(name, values[name], found, "while it was forced"))
+        verdicts.append(judge(name, wiring[name].safe, at_rest[name], "once it was released"))
+    raise typer.Exit(0 if all(verdicts) else 1)

@@ -1,6 +1,5 @@
 """The changes that a rollout can make: a bundle, the sheet's settings, new keys, and maintenance."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -40,18 +39,22 @@ class Change(ABC):
     def apply(self, entry: Entry, tester: Tester, key: bytes, progress: Progress) -> str:
         """Make the change, and return any remark for the table."""
 
+    def may_be_the_cause(self, entry: Entry) -> bool:
+        """Return whether this change could be why a board, which has it already, does not run."""
+        return self.needs_maintenance
+
 
 class Flash(Change):
     def __init__(self, data: bytes, downgrade: bool) -> None:
         self._data, self._downgrade = data, downgrade
-        self._head, self._sha256 = bundle.read_head(data), hashlib.sha256(data).hexdigest()
+        self._head = bundle.read_head(data)
         self._board_file = bundle.read_files(data)[bundle.BOARD_FILE].decode(errors="replace")
 
     def plan(self, entry: Entry, tester: Tester) -> list[str]:
         about, manifest = entry.about, self._head.manifest
         if about["type"] != manifest.type:
             raise NotForThisBoardError(f"its type is {about['type']}, and the bundle is for {manifest.type}")
-        if about["bundle_sha256"] == self._sha256 and about["state"] != "rescue":
+        if changing.runs_already(tester, about, self._data):
             return []
         if about.get("signer"):
             check_signature(self._head, bytes.fromhex(about["signer"]))
@@ -66,7 +69,7 @@ class Flash(Change):
         return changes
 
     def apply(self, entry: Entry, tester: Tester, key: bytes, progress: Progress) -> str:
-        sizes = [len(self._data)]
+        sizes, matched = [len(self._data)], _as_in_the_row(entry, tester)
         changing.flash(
             tester,
             key,
@@ -75,7 +78,20 @@ class Flash(Change):
             downgrade=self._downgrade,
             sending=sizes.append,
         )
-        return f"{sum(sizes[1:])} bytes sent"
+        remark = f"{sum(sizes[1:])} bytes sent"
+        if moved := ", ".join(sorted(matched - _as_in_the_row(entry, tester))):
+            remark += f"; the release has changed the row's {moved}, so run fleet config"
+        return remark
+
+
+def _as_in_the_row(entry: Entry, tester: Tester) -> set[str]:
+    """Return the settings that a board has as its row gives them. Only `fleet config` reports a bad cell."""
+    if entry.site.settings and entry.about["version"]:
+        with suppress(InputError):
+            return {
+                ".".join(each.key) for each in cells.read(entry.site, tester.fetch("settings")) if each.is_met
+            }
+    return set()
 
 
 class Configure(Change):
@@ -95,9 +111,18 @@ class Configure(Change):
         changing.configure(tester, key, *self._edited(entry, tester))
         return ""
 
+    def may_be_the_cause(self, entry: Entry) -> bool:
+        return bool(entry.site.settings)
+
     def _edited(self, entry: Entry, tester: Tester) -> tuple[str, str]:
+        """A value that is only the default is written too, so that a later release does not change it."""
         old = tester.text("config")
-        changes = list(cells.new_settings(entry.site, tester.fetch("settings")))
+        written = settings.keys_of(old)
+        changes = [
+            (each.key, each.value)
+            for each in cells.read(entry.site, tester.fetch("settings"))
+            if not (each.is_met and any(key[: len(each.key)] == each.key for key in written))
+        ]
         return old, settings.edit(old, changes) if changes else old
 
     def _require_valid(self, text: str, entry: Entry) -> None:
@@ -116,6 +141,8 @@ class RotateKeys(Change):
     def plan(self, entry: Entry, tester: Tester) -> list[str]:
         about = entry.about
         if self._change.is_done(about):
+            if not changing.is_signed(tester, about):
+                raise RefusedError(f"it has the new keys, but {rotating.NEEDS_A_BUNDLE}")
             return []
         self._change.require_possible(about)
         if about["manifest_sha256"] and not (service.is_held(about) or self._change.signature_for(about)):

@@ -12,7 +12,7 @@ from lineside_tools.fleet.changes import Change, NotForThisBoardError
 from lineside_tools.fleet.results import Entry, Result
 from lineside_tools.fleet.scheduling import work_through
 from lineside_tools.fleet.sites import Site
-from lineside_tools.fleet.visiting import Visitor, failures_noted, is_silence
+from lineside_tools.fleet.visiting import Visitor, failures_noted, is_silence, judge_state
 from lineside_tools.terminal import note, progress
 
 _NEEDS_PERMISSION = "it is in service; give --take-out-of-service"
@@ -59,7 +59,7 @@ class Rollout:
         if to_do and not self._options.dry_run:
             with progress("boards", len(to_do)) as done:
                 self._show_progress = lambda: done(sum(job.share_done for job in to_do))
-                self._carry_out(list(to_do))
+                self._carry_out(to_do)
             self._look_again([job.entry for job in jobs if job.entry.status or job in to_do])
         return [job.entry for job in jobs]
 
@@ -98,6 +98,11 @@ class Rollout:
             raise
         else:
             entry.end(Result.WOULD_CHANGE if entry.changes or job.is_left_out else Result.UNCHANGED)
+        if entry.result is Result.UNCHANGED:
+            judge_state(entry, tester)
+        if entry.result is Result.FAILED and change.may_be_the_cause(entry):
+            # Or each run of the same command would give the fault to one more board.
+            self._stop_at(entry, Result.FAILED, f"it has this change already, and {entry.detail}")
 
     def _find_partners(self, jobs: dict[str, _Job], chosen: Sequence[_Job]) -> None:
         def identify(entry: Entry, tester: Tester) -> None:
@@ -130,6 +135,12 @@ class Rollout:
                 raise RefusedError(entry.detail)
 
     def _carry_out(self, waiting: list[_Job]) -> None:
+        """A board that stays in maintenance does not show that a change works in service."""
+        is_out = {job: service.is_held(job.entry.about) for job in waiting}
+        self._prove_and_finish([job for job in waiting if is_out[job]])
+        self._prove_and_finish([job for job in waiting if not is_out[job]])
+
+    def _prove_and_finish(self, waiting: list[_Job]) -> None:
         """Boards go one at a time, until one has taken the change and is back as it was."""
         is_proved = False
         while waiting and not is_proved:
@@ -222,10 +233,10 @@ class Rollout:
     def _look_again(self, entries: Sequence[Entry]) -> None:
         """The table shows each board as it is at the end, whatever was made of it before."""
         latest = [replace(entry, result=Result.OK) for entry in entries]
-        self._visitor.visit_all("checking", latest, lambda entry, tester: None)
+        self._visitor.visit_all("checking", latest, judge_state)
         for entry, last in zip(entries, latest, strict=True):
             entry.status, entry.keys = last.status, last.keys
-            if entry.result.is_good and not last.result.is_good:
+            if entry.result in (Result.CHANGED, Result.UNCHANGED) and not last.result.is_good:
                 entry.end(Result.FAILED, f"it was {entry.result}, but now {last.detail}")
 
     @property
