@@ -133,7 +133,8 @@ class _OnBus(Connection):
             raise ConnectionError("no board answers the roll call")
         if len(found) > 1:
             listed = ", ".join(map(str, found))
-            raise InputError(f"{self.link} has boards at the addresses {listed}; choose one with --address")
+            advice = "choose one with --address, or in the column address of a sheet"
+            raise InputError(f"{self.link} has boards at the addresses {listed}; {advice}")
         ((address, count),) = found.items()
         if count > 1:
             raise InputError(

@@ -208,15 +208,27 @@ class Tester:
 
     def _unlock_first_release(self, site_key: bytes, own_key: bytes, name: bytes) -> None:
         """Such firmware mostly holds the site key. After a downgrade, or in a rescue, it may have its own."""
+        first, second = (own_key, site_key) if self._is_in_rescue_after_a_rotation() else (site_key, own_key)
         try:
-            self._answer(Level.SITE_KEY, site_key, name)
+            self._answer(Level.SITE_KEY, first, name)
         except exceptions.NegativeResponseException as refusal:
             if refusal.response.code == Nrc.TOO_MANY_ATTEMPTS:
                 time.sleep(DELAY_NS / SECOND)
                 self._client.change_session(EXTENDED)
             elif refusal.response.code != Nrc.WRONG_KEY:
                 raise
-            self._answer(Level.SITE_KEY, own_key, name)
+            self._answer(Level.SITE_KEY, second, name)
+
+    def _is_in_rescue_after_a_rotation(self) -> bool:
+        """A rescue restarts too often for a second try, if the first must be followed by a delay."""
+        from lineside_boards.recorder.reading import Recording
+        from lineside_boards.recorder.recorder import CHANGES
+
+        if json.loads(self.read("about"))["state"] != "rescue":
+            return False
+        names = (name for name in json.loads(self.read("recorder")) if name.startswith(CHANGES))
+        log = Recording(b"".join(self.read(name, deflate=False) for name in names))
+        return any(event.name == "keys-rotated" for event in log.events)
 
     def control(self, request: IoControl) -> None:
         self._client.send_request(Request(InputOutputControlByIdentifier, data=request.pack()))

@@ -35,6 +35,10 @@ def self_test(parts: Parts, examination: Examination | str) -> Iterator[Finding]
     )
     troubles = parts.journal.troubles()
     if active := [text for each in troubles for text in each.active_texts]:
+        if parts.view.mode is Mode.MAINTENANCE and any(
+            each.name == "read-back-differs" and each.active_texts for each in troubles
+        ):
+            active.append("once an output is mended, lineside maintenance restart ends its alarm")
         yield Finding("trouble codes", "failed", "; ".join(active))
     elif troubles:
         yield Finding("trouble codes", "warning", f"stored: {', '.join(each.name for each in troubles)}")

@@ -54,7 +54,10 @@ def test_a_released_board_is_updated_and_rotated_under_its_own_launcher(
     board.start()
     assert board.fetch("about")["state"] == "rescue"
     board.home.hold(True)
+    for _ in range(2):  # A third wrong key would bring a delay.
+        assert released.cli("maintenance", "on").returncode == 1
     cli("maintenance", "off", "--keys", next_site.folder)
     eventually(lambda: board.fetch("about")["state"] == "maintenance")
+    assert "wrong keys" not in board.said()
     assert "retired-key" in [each["name"] for each in json.loads(cli("monitor", "--json").out)["troubles"]]
     assert Slots(board.home).state().current.version == "1"

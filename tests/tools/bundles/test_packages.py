@@ -122,6 +122,13 @@ def test_the_signing_key_is_never_carried(installed, site):
         build(site)
 
 
+def test_a_site_key_under_another_name_is_never_carried(installed, site, refuses, tmp_path):
+    wheel = own_package.wheel(tmp_path, files={"lamplib.py": f'KEY = "{site.key.hex().upper()}"'})
+    command = ["bundle", "build", "ald", "--version", "1", "--keys", site.folder, "--wheel", wheel]
+    refuses(command, "lamplib.py holds the secret site.key")
+    assert not list(tmp_path.glob("*.bundle"))
+
+
 def test_bad_options_name_their_cause(site, refuses, tmp_path):
     command = ["bundle", "build", "ald", "--version", "1", "--keys", site.folder]
     (tmp_path / "cut.whl").write_bytes(own_package.wheel(tmp_path).read_bytes()[:-30])

@@ -134,6 +134,15 @@ def crash_in_service(line, name):
         line.boards[name]._events.append(Event(0, "runtime", "exception", "echo raised"))
 
 
+def test_a_board_that_runs_only_between_crashes_stops_the_next_rollout_too(line, cli):
+    line.add("a", "2")
+    line.add("b")
+    count = itertools.count()
+    line.before_request = lambda name: name == "a" and next(count) >= 30 and crash_in_service(line, "a")
+    assert results(cli(*FLASH, TAKE_OUT, "--watch", 20)) == {"a": "failed", "b": "not-started"}
+    assert line.truth()["b"] == ("1", True)
+
+
 def test_a_board_that_stays_in_maintenance_proves_nothing_about_service(line, cli):
     line.add("spare", in_service=False)
     for name in "abc":

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -28,13 +28,13 @@ def settled(tester: Tester) -> About:
     return tester.persist(lambda: _after_trial(tester))
 
 
-def runs_already(tester: Tester, about: About, data: bytes) -> bool:
+def runs_already(tester: Tester, about: Mapping[str, Any], data: bytes) -> bool:
     """Return whether a board has that very bundle, and may run it."""
     is_same = about["bundle_sha256"] == hashlib.sha256(data).hexdigest()
     return is_same and about["state"] != "rescue" and is_signed(tester, about)
 
 
-def is_signed(tester: Tester, about: About) -> bool:
+def is_signed(tester: Tester, about: Mapping[str, Any]) -> bool:
     """Return whether a board's keys allow its bundle into service. The first release does not say."""
     return not about.get("signer") or bool(tester.fetch("signature")["is_good"])
 

@@ -46,7 +46,7 @@ def ask(question: str, parse: Callable[[str], T]) -> T:
 
 
 def parse_yes_or_no(line: str) -> bool:
-    answers = {"y": True, "yes": True, "n": False, "no": False}
+    answers = {"y": True, "yes": True, "sí": True, "si": True, "n": False, "no": False}
     if line.lower() not in answers:
         raise InputError(f"the answer is {quoted(line)}; allowed: y, n, r or s")
     return answers[line.lower()]

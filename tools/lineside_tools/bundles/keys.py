@@ -49,6 +49,18 @@ def hex_key(folder: Path | None, name: str) -> bytes:
     return key
 
 
+def require_absent(folder: Path | None, files: Mapping[str, bytes]) -> None:
+    """Refuse files that hold the site key or the link key of that folder, under any name."""
+    for name in (SITE, LINK):
+        try:
+            key = hex_key(folder, name).hex().encode()
+        except InputError:
+            continue  # A release manager needs only the signing key.
+        for place, contents in files.items():
+            if key in contents.replace(b"\0", b"").lower():
+                raise InputError(f"{place} holds the secret {name}, which must never be in a bundle")
+
+
 def signing_key(folder: Path | None) -> Ed25519PrivateKey:
     text = _read(folder, SIGNING)
     try:

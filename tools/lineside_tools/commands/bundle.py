@@ -65,9 +65,9 @@ def build(
     """
     from lineside_boards import files
     from lineside_boards.board_file import read_board
-    from lineside_boards.boot.bundle import read_head
+    from lineside_boards.boot.bundle import read_files, read_head
     from lineside_tools.bundles import building
-    from lineside_tools.bundles.keys import signing_key
+    from lineside_tools.bundles.keys import require_absent, signing_key
     from lineside_tools.terminal import note
 
     loaded, text = read_board(board)
@@ -80,6 +80,7 @@ def build(
         more_packages=packages or (),
         wheels=wheels or (),
     )
+    require_absent(keys, read_files(data))
     output = output or Path(f"{loaded.type_name}-{version}.bundle")
     files.write(output, data)
     note(f"Wrote {output}: version {version} for the type {loaded.type_name}, {len(data)} bytes")

@@ -88,9 +88,8 @@ def _as_in_the_row(entry: Entry, tester: Tester) -> set[str]:
     """Return the settings that a board has as its row gives them. Only `fleet config` reports a bad cell."""
     if entry.site.settings and entry.about["version"]:
         with suppress(InputError):
-            return {
-                ".".join(each.key) for each in cells.read(entry.site, tester.fetch("settings")) if each.is_met
-            }
+            row = cells.read(entry.site, tester.fetch("settings"))
+            return {".".join(each.key) for each in row if each.is_met}
     return set()
 
 

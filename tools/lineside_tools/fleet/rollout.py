@@ -99,9 +99,23 @@ class Rollout:
         else:
             entry.end(Result.WOULD_CHANGE if entry.changes or job.is_left_out else Result.UNCHANGED)
         if entry.result is Result.UNCHANGED:
-            judge_state(entry, tester)
-        if entry.result is Result.FAILED and change.may_be_the_cause(entry):
-            # Or each run of the same command would give the fault to one more board.
+            self._judge_unchanged(entry, tester)
+
+    def _judge_unchanged(self, entry: Entry, tester: Tester) -> None:
+        """Stop at a board that the change may have broken, or each run would break one more."""
+        judge_state(entry, tester)
+        if not self._change.may_be_the_cause(entry):
+            return
+        status, watch_s = entry.status, self._options.watch_s
+        assert status is not None
+        # A board that crashes again and again runs for a moment after each start.
+        is_new = (
+            entry.about["state"] == "running" and status["timing"]["uptime_s"] < service.START_S + watch_s
+        )
+        if is_new and (cause := service.watch(tester, status, watch_s)):
+            self._visitor.look(entry, tester)
+            entry.end(Result.FAILED, cause)
+        if entry.result is Result.FAILED:
             self._stop_at(entry, Result.FAILED, f"it has this change already, and {entry.detail}")
 
     def _find_partners(self, jobs: dict[str, _Job], chosen: Sequence[_Job]) -> None:

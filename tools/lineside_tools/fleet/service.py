@@ -70,14 +70,21 @@ def put_back(tester: Tester, key: bytes, watch_s: float) -> None:
         if time.monotonic() > deadline or first["about"]["state"] == "exception":
             raise _not_running(f"its state is {first['about']['state']}")
         time.sleep(POLL_S / 5)
+    if cause := watch(tester, first, watch_s):
+        raise _not_running(cause)
+
+
+def watch(tester: Tester, first: Mapping[str, Any], watch_s: float) -> str:
+    """Return why a board, which was running when it gave that status, does not go on running that long."""
     deadline = time.monotonic() + watch_s
     while (left_s := deadline - time.monotonic()) > 0:
         time.sleep(min(POLL_S, left_s))
-        now = status_of(tester)
-        if now["about"]["state"] != "running":
-            raise _not_running(f"its state is {now['about']['state']}")
-        if now["about"]["tag"] != first["about"]["tag"]:
-            raise _not_running("it has restarted")
+        about = status_of(tester)["about"]
+        if about["state"] != "running":
+            return f"its state is {about['state']}"
+        if about["tag"] != first["about"]["tag"]:
+            return "it has restarted"
+    return ""
 
 
 def _not_running(cause: str) -> RefusedError:
