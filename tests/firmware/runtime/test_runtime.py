@@ -5,7 +5,7 @@ import pytest
 
 from lineside_boards.board import Board
 from lineside_boards.declared import Configured
-from lineside_firmware.runtime import Controller, Params
+from lineside_firmware.runtime import Controller, Event, Params
 from lineside_hal.ports import MS, SECOND, DigitalIn, DigitalOut, Heartbeat, Safe, Vital
 from lineside_hil.simulation.world import World
 
@@ -135,3 +135,12 @@ def test_an_output_with_no_safe_value_is_refused():
 
     with pytest.raises(TypeError, match="relay declares no Safe value"):
         list(Configured(Logic, Params()).specs())
+
+
+def test_a_controller_that_declares_nothing_excuses_no_alarm_in_a_self_test():
+    class Plain(Controller):
+        def step(self, now):
+            pass
+
+    controller = Plain.__new__(Plain)
+    assert controller.is_due_to_held_outputs(Event(0, "plain", "alarm", "the supply is low")) is False

@@ -1,6 +1,7 @@
 """The released testers, firmware and launcher, as real processes, against today's."""
 
 import json
+import sys
 
 import pytest
 
@@ -10,6 +11,9 @@ from testkit.maintenance.first_release import FirstRelease
 from testkit.processes import eventually
 
 pytestmark = pytest.mark.needs("git")
+runs_released_firmware = pytest.mark.skipif(
+    sys.version_info >= (3, 13), reason="the first release's maintenance service cannot start on Python 3.13"
+)
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +22,7 @@ def released(tmp_path_factory):
 
 
 def test_a_released_tester_unlocks_a_new_board_until_the_keys_are_rotated(
-    released, run, cli, site, next_site, tmp_path
+    released, run, cli, site, next_site
 ):
     board = run()
     assert released.cli("maintenance", "on").returncode == 0
@@ -26,7 +30,15 @@ def test_a_released_tester_unlocks_a_new_board_until_the_keys_are_rotated(
     assert cli("rotate-keys", next_site.folder).status == 0
     refused = released.cli("maintenance", "off")
     assert (refused.returncode, "needs a newer tester" in refused.stderr) == (1, True)
-    # Released firmware does not know that the key is the board's own, and today's tester finds that out.
+
+
+@runs_released_firmware
+def test_todays_tester_finds_out_that_released_firmware_holds_a_boards_own_key(
+    released, run, cli, next_site, tmp_path
+):
+    board = run()
+    assert cli("maintenance", "on").status == 0
+    assert cli("rotate-keys", next_site.folder).status == 0
     (tmp_path / "echo.toml").write_text(ECHO)
     released.cli("bundle", "build", "echo.toml", "--version", "1", "--keys", next_site.folder)
     assert cli("flash", "echo-1.bundle", "--keys", next_site.folder).status == 0
@@ -34,6 +46,7 @@ def test_a_released_tester_unlocks_a_new_board_until_the_keys_are_rotated(
     assert cli("maintenance", "off", "--keys", next_site.folder).status == 0
 
 
+@runs_released_firmware
 def test_a_released_board_is_updated_and_rotated_under_its_own_launcher(
     released, run, cli, site, next_site, tmp_path
 ):
