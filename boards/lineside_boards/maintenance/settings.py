@@ -80,7 +80,7 @@ def differences(old_text: str, new_text: str) -> list[Change]:
     old_tables, new_tables = _tables(old_text), _tables(new_text)
     old, new = dict(flatten(old_tables)), dict(flatten(new_tables))
     changes = [
-        Change(key, old.get(key), new.get(key)) for key in old | new if _differ(old.get(key), new.get(key))
+        Change(key, old.get(key), new.get(key)) for key in old | new if differ(old.get(key), new.get(key))
     ]
     was, now = (list(tables.get("controllers", ())) for tables in (old_tables, new_tables))
     if [name for name in was if name in now] + [name for name in now if name not in was] != now:
@@ -115,7 +115,8 @@ def carry_over(old_base: str, config: str, new_base: str) -> str:
     return edit(new_base, [(change.key, change.new) for change in changes]) if changes else new_base
 
 
-def _differ(old: object, new: object) -> bool:
+def differ(old: object, new: object) -> bool:
+    """Return whether two values of a setting differ. Unlike Python, TOML tells true from 1."""
     return old != new or isinstance(old, bool) != isinstance(new, bool)
 
 
@@ -158,7 +159,7 @@ def _follow(document: MutableMapping[str, Any], old: dict[str, Any], new: dict[s
     for name in old.keys() - new.keys():
         del document[name]
     for name, value in new.items():
-        if not _differ(old.get(name), value):
+        if not differ(old.get(name), value):
             continue
         if isinstance(value, dict) and isinstance(document.get(name), dict):
             _follow(document[name], old[name], value)

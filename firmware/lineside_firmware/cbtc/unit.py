@@ -35,9 +35,9 @@ from lineside_hal.ports import SECOND, Commands, DigitalOut, Internal, Nanos, Sa
 Handover = TypeVar("Handover")
 
 _SPARE_GRACE_NS = 2 * HotStandby.FRESH_NS
+"""After a takeover, the partner has this long to stand by before it is reported lost."""
 _FIRST_ALARM_NS = 2 * HotStandby.FRESH_NS + max(_SPARE_GRACE_NS, GROUND_NS)
 """A unit that has just started takes command, and then misses its partner or a peer, within this time."""
-"""After a takeover, the partner has this long to stand by before it is reported lost."""
 _VERBS_WHILE_STANDING_BY = ("status", HELP)
 
 

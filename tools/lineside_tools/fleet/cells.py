@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from lineside_boards.maintenance.settings import Key
+from lineside_boards.maintenance.settings import Key, differ
 from lineside_boards.reading.errors import InputError, located, quoted, unknown
 from lineside_boards.reading.numbers import parse_written
 from lineside_boards.reading.toml import parse_setting
@@ -37,8 +37,7 @@ def read(site: Site, present: Mapping[str, Any]) -> Iterator[Cell]:
         with located(f"line {site.row.line}"):
             _require_owner(key, [*spelling, *(each for each in site.settings if each.endswith(".type"))])
             value = _value(site, column, text, "" if key in _ALWAYS_TEXT else old)
-        is_met = value == old and isinstance(value, bool) == isinstance(old, bool)
-        yield Cell(tuple(key.split(".")), value, is_met)
+        yield Cell(tuple(key.split(".")), value, is_met=not differ(old, value))
 
 
 def _require_owner(key: str, known: Sequence[str]) -> None:
